@@ -1,0 +1,1 @@
+"""The two convex steps: coefficients given the precision, and the precision given them."""

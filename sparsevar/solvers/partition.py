@@ -1,0 +1,107 @@
+"""The coefficient step for groups that span equations or differ between them."""
+
+import numpy as np
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.solvers.coefficients import CoefficientSolver
+from sparsevar.solvers.gram import Gram
+
+STEPS_PER_SWEEP = 10  # A proximal step does much less than a sweep of exact block updates.
+
+
+def _top_correlation_eigenvalue(factor: Floats) -> float:
+    """The largest eigenvalue of ``factor'factor`` once that has a unit diagonal."""
+    lengths = np.linalg.norm(factor, axis=0)
+    return float(np.linalg.norm(factor / np.where(lengths > 0, lengths, 1.0), 2)) ** 2
+
+
+class PartitionSolver(CoefficientSolver):
+    """Accelerated proximal steps with restarts. ``labels`` numbers each coefficient's group."""
+
+    def __init__(
+        self,
+        gram: Gram,
+        target: Floats,
+        labels: Ints,
+        weights: Floats,
+        mix: float = 0.0,
+        start: Floats | None = None,
+    ) -> None:
+        if start is not None:
+            start = np.where(weights[labels] < np.inf, start, 0.0)
+        super().__init__(gram, target, weights, start)
+        self.labels, self.mix = labels, mix
+        self.sizes = np.maximum(np.bincount(labels.ravel(), minlength=len(weights)), 1)
+        self._variances = np.mean(gram.x**2, axis=0)
+        self._overlap = _top_correlation_eigenvalue(gram.x)
+
+    def set_precision(self, precision: Floats, noise: Floats) -> None:
+        self.precision, self.noise = precision, noise
+        self.descent = precision @ self.cross
+        diagonal = precision.diagonal()
+        self._curvature = np.full(len(self.weights), 1e-300)
+        np.maximum.at(self._curvature, self.labels, np.outer(diagonal, self._variances))
+        overlap = self._overlap * _top_correlation_eigenvalue(np.linalg.cholesky(precision).T)
+        self._step = 1.0 / (self._curvature * max(overlap, 1.0))
+        self._unit = np.maximum(np.outer(diagonal * noise, np.sqrt(self._variances)), 1e-300)
+
+    def _proximal_step(self, coef: Floats, descent: Floats, level: float, step: Floats) -> Floats:
+        allowed = self.weights < np.inf
+        thresholds = level * np.where(allowed, self.weights, 0.0) * step
+        point = coef + step[self.labels] * descent
+        if self.mix:
+            cut = (thresholds * self.mix / np.sqrt(self.sizes))[self.labels]
+            point -= np.clip(point, -cut, cut)
+        norms = self.group_norms(point)
+        kept = np.maximum(norms - (1 - self.mix) * thresholds, 0.0) * allowed
+        return point * (kept / np.where(norms > 0, norms, 1.0))[self.labels]
+
+    def _violation(self, level: float) -> float:
+        moved = self._proximal_step(self.coef, self.descent, level, self._step) - self.coef
+        return float(self.group_norms(moved / self._step[self.labels] / self._unit).max())
+
+    def _objective(self, level: float) -> float:
+        loss = -0.5 * np.vdot(self.coef, self.precision @ self.target + self.descent)
+        return float(loss) + level * self.penalty()
+
+    def solve(self, level: float, tol: float, max_sweeps: int) -> float:
+        violation = self._violation(level)
+        start, start_objective = (self.coef, self.cross, self.descent), self._objective(level)
+        ahead, ahead_descent, streak = self.coef, self.descent, 0
+        for _ in range(max_sweeps):
+            if violation <= tol:
+                return violation
+            for _ in range(STEPS_PER_SWEEP):
+                coef = self._proximal_step(ahead, ahead_descent, level, self._step)
+                self.cross = self.target - self.gram.multiply(coef)
+                descent = self.precision @ self.cross
+                overshot = np.vdot((ahead - coef) / self._step[self.labels], coef - self.coef) > 0
+                streak = 0 if overshot else streak + 1
+                momentum = streak / (streak + 3)
+                ahead = coef + momentum * (coef - self.coef)
+                ahead_descent = descent + momentum * (descent - self.descent)
+                self.coef, self.descent = coef, descent
+            violation = self._violation(level)
+        if violation > tol and self._objective(level) > start_objective:  # Momentum can go uphill.
+            self.coef, self.cross, self.descent = start
+            return self._violation(level)
+        return violation
+
+    def group_norms(self, matrix: Floats) -> Floats:
+        return np.sqrt(np.bincount(self.labels.ravel(), matrix.ravel() ** 2, len(self.weights)))
+
+    def penalty(self) -> float:
+        absolute = np.bincount(self.labels.ravel(), np.abs(self.coef).ravel(), len(self.weights))
+        values = (1 - self.mix) * self.group_norms(self.coef)
+        values += self.mix * absolute / np.sqrt(self.sizes)
+        return float(values[values > 0] @ self.weights[values > 0])
+
+    def degrees_of_freedom(self, level: float) -> Floats:
+        nonzero = self.coef != 0
+        counts = np.bincount(self.labels[nonzero], minlength=len(self.weights))
+        live = counts > 0
+        pull = (self._curvature * self.group_norms(self.coef))[live]
+        kept = pull / (pull + level * (1 - self.mix) * self.weights[live])
+        share = np.zeros(len(counts))
+        share[live] = (1 + (counts[live] - 1) * kept) / counts[live]
+        return (share[self.labels] * nonzero).sum(axis=1)
