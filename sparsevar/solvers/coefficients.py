@@ -24,15 +24,16 @@ class CoefficientSolver(ABC):
     precision: Floats
     noise: Floats
     descent: Floats
+    _initial_descent: Floats | None
 
     def __init__(self, gram: Gram, target: Floats, weights: Floats, start: Floats | None) -> None:
         self.gram, self.target, self.weights = gram, target, weights
         self.coef = np.zeros(target.shape) if start is None else start.copy()
         self.cross = target.copy() if start is None else target - gram.multiply(start)
 
-    @abstractmethod
     def set_precision(self, precision: Floats, noise: Floats) -> None:
         """Change the precision, keeping the coefficients."""
+        self.precision, self.noise, self._initial_descent = precision, noise, None
 
     @abstractmethod
     def solve(self, level: float, tol: float, max_sweeps: int) -> float:
@@ -58,6 +59,12 @@ class CoefficientSolver(ABC):
         ratios = self.group_norms(self.descent)[penalised] / self.weights[penalised]
         return float(ratios.max(initial=0.0))
 
+    def loss_reduction(self) -> float:
+        """How far the fit lowers ``tr(E O)``, where E is the residuals' covariance."""
+        if self._initial_descent is None:
+            self._initial_descent = self.precision @ self.target
+        return float(np.vdot(self.coef, self._initial_descent + self.descent))
+
     def explained(self) -> Floats:
         """How far the fit lowers each equation's mean squared residual."""
         return np.einsum("kj,kj->k", self.coef, self.target + self.cross)
@@ -77,12 +84,14 @@ class BlockSolver(CoefficientSolver):
         self.blocks, self.sizes = blocks, np.diff(blocks.starts)
         if start is not None:
             start = np.where(np.repeat(weights, self.sizes, axis=1) < np.inf, start, 0.0)
+        if gram.lazy:  # It grows as it is used, so threads must not share it.
+            gram = Gram(gram.x)
         super().__init__(gram, target, np.ascontiguousarray(weights), start)
         self.descent = np.empty(target.shape)
         self._chosen = np.zeros(weights.shape, bool)
 
     def set_precision(self, precision: Floats, noise: Floats) -> None:
-        self.precision, self.noise = precision, noise
+        super().set_precision(precision, noise)
         q = len(precision)
         entries = np.flatnonzero(precision)
         starts = np.searchsorted(entries, np.arange(q + 1) * q)

@@ -36,7 +36,7 @@ class PartitionSolver(CoefficientSolver):
         self._overlap = _top_correlation_eigenvalue(gram.x)
 
     def set_precision(self, precision: Floats, noise: Floats) -> None:
-        self.precision, self.noise = precision, noise
+        super().set_precision(precision, noise)
         self.descent = precision @ self.cross
         diagonal = precision.diagonal()
         self._curvature = np.full(len(self.weights), 1e-300)
@@ -61,8 +61,7 @@ class PartitionSolver(CoefficientSolver):
         return float(self.group_norms(moved / self._step[self.labels] / self._unit).max())
 
     def _objective(self, level: float) -> float:
-        loss = -0.5 * np.vdot(self.coef, self.precision @ self.target + self.descent)
-        return float(loss) + level * self.penalty()
+        return level * self.penalty() - 0.5 * self.loss_reduction()
 
     def solve(self, level: float, tol: float, max_sweeps: int) -> float:
         violation = self._violation(level)

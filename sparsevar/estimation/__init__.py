@@ -1,0 +1,1 @@
+"""Scaling, tuning and the published schedules over the two convex steps, on plain arrays."""

@@ -1,0 +1,79 @@
+"""The groups of a penalty, and the solver that suits them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.estimation.problem import Problem
+from sparsevar.options import GroupLasso, HierarchicalLasso, Lasso, Penalty, SparseGroupLasso
+from sparsevar.solvers.blocks import GROUP, HIERARCHICAL, SPARSE_GROUP
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Either blocks of predictors shared by all equations (``starts``), or any ``labels``.
+
+    Values per group have shape (equations, blocks) in the first case and are flat in the second.
+    """
+
+    starts: Ints | None
+    labels: Ints | None
+    kind: int
+    mix: float
+    weights: Floats  # The user's, times the size factor.
+    own: Bools
+
+    def spread(self, per_group: Floats) -> Floats:
+        """Give each coefficient its group's value."""
+        if self.starts is None:
+            return per_group[self.labels]
+        return np.repeat(per_group, np.diff(self.starts), axis=1)
+
+    def total(self, per_coefficient: Floats) -> Floats:
+        if self.starts is not None:
+            return np.add.reduceat(per_coefficient, self.starts[:-1], axis=1)
+        assert self.labels is not None
+        return np.bincount(self.labels.ravel(), per_coefficient.ravel())
+
+    def norms(self, coef: Floats) -> Floats:
+        return np.sqrt(self.total(coef**2))
+
+    def by_equation(self, values: Floats) -> Floats:
+        """Give each group the mean of its equations' values."""
+        if self.labels is None:
+            return values[:, None]
+        ones = np.ones(self.labels.shape)
+        return self.total(values[:, None] * ones) / self.total(ones)
+
+    def excluding(self, coefficients: Bools) -> "Grouping":
+        """Force to zero every penalised group that lies within ``coefficients``."""
+        excluded = (self.total(1.0 * ~coefficients) == 0) & (self.weights > 0)
+        return replace(self, weights=np.where(excluded, np.inf, self.weights))
+
+
+def group(problem: Problem, penalty: Penalty, weights: Floats | None) -> Grouping:
+    """The problem's predictors must already be sorted by source."""
+    q, p = problem.y.shape[1], len(problem.source)
+    starts, labels = None, None
+    if isinstance(penalty, Lasso):
+        starts = np.arange(p + 1)
+    elif problem.partition is None:
+        starts = np.append(np.flatnonzero(np.diff(problem.source, prepend=-1)), p)
+    else:
+        labels = np.unique(problem.partition.ravel(), return_inverse=True)[1].reshape(q, p)
+    kind, mix = GROUP, 0.0
+    if isinstance(penalty, SparseGroupLasso):
+        kind, mix = SPARSE_GROUP, float(penalty.mix)
+    elif isinstance(penalty, HierarchicalLasso):
+        kind = HIERARCHICAL
+
+    bare = Grouping(starts, labels, kind, mix, np.empty(0), np.empty(0, bool))
+    sizes = bare.total(np.ones((q, p)))
+    factors = sizes ** (penalty.size_power if isinstance(penalty, GroupLasso) else 0.5)
+    if weights is not None:
+        factors *= bare.total(weights) / sizes
+    own = np.zeros(sizes.shape, bool)
+    if problem.lag is not None and starts is not None:
+        own = problem.source[starts[:-1]] == np.arange(q)[:, None]
+    return replace(bare, weights=factors, own=own)

@@ -1,0 +1,99 @@
+"""What goes into an estimation and what comes out. Matrices have the equations in their rows."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.options import Adaptive, Penalty, Selector
+
+Level = float | tuple[float, ...] | None  # A number, a descending grid, or "make a grid".
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A multivariate regression, of which a VAR is a special case."""
+
+    y: Floats
+    x: Floats  # Penalised predictors.
+    free: Floats  # Unpenalised predictors other than the intercept.
+    intercept: bool
+    source: Ints  # Numbers each predictor's group within an equation.
+    names: tuple[str, ...]  # Of the responses, for messages.
+    lag: Ints | None = None  # In a VAR: 0 for exog. Response k is then source k.
+    time: Ints | None = None  # In a VAR: each row's position in time.
+    partition: Ints | None = None  # Numbers each coefficient's group, overriding ``source``.
+
+    def take(self, rows: Ints) -> "Problem":
+        time = None if self.time is None else self.time[rows]
+        return replace(self, y=self.y[rows], x=self.x[rows], free=self.free[rows], time=time)
+
+
+class Shape(NamedTuple):
+    """Where a VAR's penalty presses hardest, and toward what."""
+
+    own_weight: float = 1.0
+    lag_decay: float = 0.0
+    random_walk: bool | Literal["persistent"] = False
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``fit``'s options, checked, with names resolved to positions."""
+
+    method: str  # One of the public names, or "fixed" for a given precision.
+    penalty: Penalty
+    select: Selector
+    shapes: tuple[tuple, ...]  # Candidates for each field of Shape, the presumed one first.
+    adaptive: Adaptive | None
+    lambda_coef: Level
+    lambda_precision: Level
+    use_precision: bool | None
+    start: str
+    equalize: bool  # Measure each equation's penalty against its own noise.
+    standardize: bool | str
+    tol: float
+    max_iter: int
+    prescreen: bool = False
+    weights: Floats | None = None  # One per coefficient, constant within groups.
+    precision_weights: Floats | None = None
+    precision: Floats | None = None
+    holdout: Problem | None = None
+
+    @property
+    def presumed_shape(self) -> Shape:
+        return Shape(*(values[0] for values in self.shapes))
+
+
+class Candidate(NamedTuple):
+    """One row of the selection table."""
+
+    stage: str
+    lambda_coef: float
+    lambda_precision: float
+    own_weight: float
+    lag_decay: float
+    random_walk: bool | str
+    use_precision: bool
+    df: float
+    score: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fit, in the user's units."""
+
+    coef: Floats
+    free_coef: Floats
+    intercept: Floats
+    precision: Floats
+    lambda_coef: float | Floats
+    lambda_precision: float | None
+    shape: Shape
+    use_precision: bool
+    alternated: bool
+    violation: float
+    converged: bool
+    candidates: tuple[Candidate, ...] = ()
+    selected: tuple[int, ...] = ()  # Positions in ``candidates``.
+    objectives: tuple[float, ...] = ()  # After each step of the alternation.
+    notes: tuple[Warning, ...] = field(default=(), compare=False)

@@ -1,0 +1,164 @@
+"""The published estimators, each a schedule over the coefficient and precision stages."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsevar.arrays import Floats
+from sparsevar.estimation import criteria
+from sparsevar.estimation.coefficient_path import CoefficientFit, solve_at
+from sparsevar.estimation.precision_path import (
+    PrecisionChoice,
+    PrecisionStep,
+    edge_count,
+    search_precision,
+)
+from sparsevar.estimation.sample import VARIANCE_FLOOR, root_mean_square
+from sparsevar.estimation.stages import (
+    CoefficientStage,
+    coupled,
+    precision_stage,
+    weighted_precision_step,
+)
+from sparsevar.estimation.surface import search_in_turn, search_pairs
+from sparsevar.estimation.tuning import Tuning
+from sparsevar.options import CV, ValidationSet
+
+MAX_ROUNDS = 2  # Of re-selecting both penalties; a third changed no measured figure.
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Both steps with their penalties chosen, ready to be solved to the final tolerance."""
+
+    coef: CoefficientFit
+    precision: PrecisionChoice | None = None
+    alternate: bool = False
+
+
+def plan(tuning: Tuning) -> Plan:
+    settings = tuning.settings
+    if settings.method in ("joint", "approximate") and settings.use_precision is not False:
+        return _alternating(tuning)
+    stage = CoefficientStage(tuning, settings.lambda_coef)
+    if settings.method == "separate":
+        return Plan(stage.separately())
+    if settings.method == "pwl":
+        choice = _stacked_precision(tuning, stage)
+        blocks = {i: _response_block(tuning, matrix) for i, matrix in choice.precisions.items()}
+        return Plan(stage.given(replace(choice, precisions=blocks), settings.lambda_coef), choice)
+    if settings.precision is not None:
+        scaled = [settings.precision * np.outer(s.y_scale, s.y_scale) for s in tuning.samples]
+        step = replace(stage.base, precisions=scaled, coupled=True)
+        return Plan(stage.solve(stage.weighted(step), settings.lambda_coef))
+    fit = stage.separately()
+    return Plan(fit, precision_stage(tuning, fit, guard_diagonal=not settings.equalize))
+
+
+def _response_block(tuning: Tuning, matrix: Floats) -> Floats:
+    q = tuning.samples[0].q
+    return np.ascontiguousarray(matrix[:q, :q])
+
+
+def _stacked_precision(tuning: Tuning, stage: CoefficientStage) -> PrecisionChoice:
+    """The graphical lasso of responses and predictors together."""
+    scatters, weights, holdouts = [], [], {}
+    for i, sample in enumerate(tuning.samples):
+        stacked = np.hstack([sample.y, sample.x])
+        spread = root_mean_square(stacked)
+        floor = np.where(spread > 0, VARIANCE_FLOOR * spread**2, 1.0)
+        scatters.append(stacked.T @ stacked / sample.n + np.diag(floor))
+        entries = np.ones(scatters[-1].shape)
+        if tuning.settings.precision_weights is not None:
+            entries[: sample.q, : sample.q] = tuning.settings.precision_weights
+        np.fill_diagonal(entries, 0.0)
+        weights.append(entries)
+        if sample.holdout is not None:
+            holdouts[i] = np.hstack(sample.holdout[::-1])
+    step = PrecisionStep(scatters, weights, holdouts, stage.base.candidate("", np.nan, 0, 0))
+    return search_precision(tuning, step, tuning.settings.lambda_precision, "precision")
+
+
+def _alternating(tuning: Tuning) -> Plan:
+    """Approximate MRCE stops after one round; the joint estimator goes on."""
+    settings = tuning.settings
+    joint, grid = settings.method == "joint", settings.lambda_coef
+    if settings.start == "zero":
+        stage = CoefficientStage(tuning, grid)
+        zeros = {i: np.zeros(part.target.shape) for i, part in enumerate(stage.base.regressions)}
+        start = CoefficientFit(stage.base, np.nan, zeros)
+    else:
+        # A level meant for the weighted step is on another scale than the separate fits'.
+        stage = CoefficientStage(tuning, grid if settings.use_precision is None else None)
+        start = stage.separately()
+
+    select = settings.select
+    validated = isinstance(select, CV | ValidationSet) and tuning.problem.time is None
+    fixed = isinstance(grid, float) and isinstance(settings.lambda_precision, float)
+    if joint and (fixed or validated):
+        if settings.start == "zero":
+            start = replace(start, step=stage.weighted(start.step))
+        return _joint_at_chosen_pair(tuning, start, fixed)
+    if validated and not fixed and not select.sequential:  # type: ignore[union-attr]
+        step = weighted_precision_step(tuning, start, guard_diagonal=True)
+        chosen = search_pairs(tuning, start, step)
+        choice = search_precision(tuning, step, chosen.lambda_precision, "")
+        fit = solve_at(tuning, coupled(start.step, choice), chosen.lambda_coef)
+        return Plan(replace(fit, chosen=chosen), choice)
+
+    choice = first_choice = precision_stage(tuning, start, guard_diagonal=True)
+    optional = settings.use_precision is None and settings.start != "zero"
+    if optional and edge_count(choice.precisions[0]) == 0:
+        return _without_precision(tuning, start, first_choice)
+    fit = stage.given(choice, grid)
+    if optional and not _precision_helps(tuning, fit, start):
+        return _without_precision(tuning, start, first_choice)
+    if not joint:
+        return Plan(fit, choice)
+    for _ in range(MAX_ROUNDS - 1 if tuning.criterion else 0):
+        choice = precision_stage(tuning, fit, guard_diagonal=True)
+        fit = stage.given(choice, grid)
+    return Plan(fit, choice, alternate=True)
+
+
+def _joint_at_chosen_pair(tuning: Tuning, start: CoefficientFit, fixed: bool) -> Plan:
+    settings, step = tuning.settings, weighted_precision_step(tuning, start, guard_diagonal=True)
+    fit = replace(start, step=replace(start.step, coupled=True), chosen=None)
+    if fixed:
+        assert isinstance(settings.lambda_coef, float)
+        assert isinstance(settings.lambda_precision, float)
+        choice = PrecisionChoice(step, settings.lambda_precision, {})
+        return Plan(replace(fit, level=settings.lambda_coef), choice, alternate=True)
+    if settings.select.sequential:  # type: ignore[union-attr]
+        first, second = search_in_turn(tuning, start, step)
+    else:
+        first = second = search_pairs(tuning, start, step)
+    choice = PrecisionChoice(step, second.lambda_precision, {}, second)
+    return Plan(replace(fit, level=first.lambda_coef, chosen=first), choice, alternate=True)
+
+
+def _without_precision(tuning: Tuning, fit: CoefficientFit, choice: PrecisionChoice) -> Plan:
+    if choice.step.weights[0].diagonal().any():  # With B settled, the diagonal needs no guard.
+        choice = precision_stage(tuning, fit, guard_diagonal=False)
+    return Plan(fit, choice)
+
+
+def _precision_helps(tuning: Tuning, weighted: CoefficientFit, apart: CoefficientFit) -> bool:
+    """Compare the two fits on the equations' own errors, which is how forecasts are judged.
+
+    A coefficient fitted under O chases only the part of its equation's noise that the other
+    equations do not explain, the share ``1 / (O_kk Sigma_kk)``, and is charged for that share.
+    Charged in full, it would lose even where the model is right.
+    """
+    criterion, sample = tuning.criterion, tuning.samples[0]
+    if criterion is None:
+        return weighted.score < apart.score
+    precision = weighted.step.precisions[0]
+    share = 1 / (precision.diagonal() * np.linalg.inv(precision).diagonal())
+
+    def score(fit: CoefficientFit, charged: Floats | float) -> float:
+        assert fit.variances is not None
+        assert fit.df is not None
+        return float(criteria.by_equation(criterion, sample, fit.variances, fit.df * charged).sum())
+
+    return score(weighted, share) <= score(apart, 1.0)
