@@ -1,1 +1,65 @@
+"""Sparse vector autoregression with a sparse error precision.
+
+The public interface is the names below, ``sparsevar.datasets`` and ``sparsevar.sklearn``.
+"""
+
+from sparsevar import datasets
+from sparsevar.exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    SelectionWarning,
+    SparseVARWarning,
+    StabilityWarning,
+)
+from sparsevar.loading import load
+from sparsevar.options import (
+    AIC,
+    BIC,
+    CV,
+    EBIC,
+    Adaptive,
+    GroupLasso,
+    HierarchicalLasso,
+    Joint,
+    Lasso,
+    Prior,
+    SparseGroupLasso,
+    ValidationSet,
+)
+from sparsevar.regression.model import MRCE
+from sparsevar.regression.results import MRCEResults
+from sparsevar.simulation import simulate_network, simulate_var
+from sparsevar.var.model import SparseVAR
+from sparsevar.var.order import select_order
+from sparsevar.var.results import SparseVARResults
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "AIC",
+    "BIC",
+    "CV",
+    "EBIC",
+    "MRCE",
+    "Adaptive",
+    "ConvergenceWarning",
+    "DataWarning",
+    "GroupLasso",
+    "HierarchicalLasso",
+    "Joint",
+    "Lasso",
+    "MRCEResults",
+    "Prior",
+    "SelectionWarning",
+    "SparseGroupLasso",
+    "SparseVAR",
+    "SparseVARResults",
+    "SparseVARWarning",
+    "StabilityWarning",
+    "ValidationSet",
+    "datasets",
+    "load",
+    "select_order",
+    "simulate_network",
+    "simulate_var",
+]

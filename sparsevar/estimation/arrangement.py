@@ -11,13 +11,15 @@ import numpy as np
 
 from sparsevar.arrays import Floats
 from sparsevar.estimation.problem import Problem, Settings
-from sparsevar.estimation.sample import Projection
+from sparsevar.estimation.sample import Projection, Sample
 
 
 def _signature(projection: Projection) -> Floats:
     # Any fixed, irregular weighting of the rows tells series apart.
     probe = np.sin(np.arange(1.0, len(projection.residuals) + 1) ** 2)
-    return np.abs(probe @ projection.residuals) / np.where(projection.constant, 1, projection.spread)
+    return np.abs(probe @ projection.residuals) / np.where(
+        projection.constant, 1, projection.spread
+    )
 
 
 class Arrangement:
@@ -25,6 +27,7 @@ class Arrangement:
 
     def __init__(self, problem: Problem) -> None:
         self.original = problem
+        self.samples: dict[tuple, list[Sample]] = {}  # Kept for the next fit of the same rows.
         x, y = Projection(problem, problem.x), Projection(problem, problem.y)
         varying = np.flatnonzero(~y.constant)
         self.equations = varying[np.argsort(_signature(y)[varying], kind="stable")]

@@ -70,9 +70,17 @@ def is_saturated(tuning: Tuning, regression: Regression, df: Floats) -> bool:
 
 
 def search_coefficients(
-    tuning: Tuning, step: CoefficientStep, grid: Level, stage: str, per_response: bool = False
+    tuning: Tuning,
+    step: CoefficientStep,
+    grid: Level,
+    stage: str,
+    per_response: bool = False,
+    rival: Candidate | None = None,
 ) -> CoefficientFit:
-    """The best level, with the solution there on each scored sample."""
+    """The best level, with the solution there on each scored sample.
+
+    A path is abandoned once it is denser than a ``rival`` and gaining too slowly to catch it.
+    """
     max_iter, tol, last = tuning.settings.max_iter, tuning.path_tol, tuning.scored[-1]
     solvers = {i: step.solver(i) for i in tuning.scored}
     top = 0.0
@@ -93,9 +101,12 @@ def search_coefficients(
         candidate = step.candidate(stage, level, size, score)
         tuning.candidates.append(candidate)
         table.append((level, parts))
+        gain = best.score - score
         if best.improved_by(score, size):
             coefs = {i: solver.coef.copy() for i, solver in solvers.items()}
             fit = CoefficientFit(step, level, coefs, score, df, variances, candidate)
+            if rival and grid is None and size > 1.5 * rival.df and score - 3 * gain > rival.score:
+                break
         elif grid is None and best.has_turned(size):
             settled = np.argmin([parts for _, parts in table], axis=0) < len(table) - 2
             if not per_response or settled.all():

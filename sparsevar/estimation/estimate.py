@@ -29,7 +29,12 @@ class _Solution:
 
 def estimate(problem: Problem, settings: Settings) -> Estimate:
     """Warnings are returned as notes, so that callers in loops and threads decide on them."""
-    arrangement = Arrangement(problem)
+    return estimate_arranged(Arrangement(problem), settings)
+
+
+def estimate_arranged(arrangement: Arrangement, settings: Settings) -> Estimate:
+    """Fits that are given the same arrangement share its sufficient statistics."""
+    problem = arrangement.original
     q, equations = len(problem.names), arrangement.equations
     notes: list[Warning] = []
     if len(equations) < q:
@@ -46,7 +51,7 @@ def estimate(problem: Problem, settings: Settings) -> Estimate:
         empty = np.zeros((q, problem.x.shape[1]))
         return _with_free_terms(problem, _nothing_to_fit(empty, precision, settings, notes))
 
-    tuning = Tuning.of(arrangement.problem, arrangement.arrange_settings(settings))
+    tuning = Tuning.of(arrangement, settings)
     _require_rows_for_least_squares(tuning)
     if settings.prescreen:
         tuning = prescreened(tuning)
@@ -68,6 +73,7 @@ def estimate(problem: Problem, settings: Settings) -> Estimate:
         free_coef=np.empty(0),
         intercept=np.empty(0),
         precision=precision if settings.precision is None else settings.precision,
+        varying=np.isin(np.arange(q), equations),
         lambda_coef=lambda_coef,
         lambda_precision=None if chosen.precision is None else chosen.precision.level,
         shape=fit.step.shape,
@@ -91,7 +97,7 @@ def _nothing_to_fit(
     level = settings.lambda_coef if isinstance(settings.lambda_coef, float) else np.nan
     none = np.empty(0)
     return Estimate(
-        coef, none, none, precision, level, None, Shape(), False, False, 0.0, True,
+        coef, none, none, precision, np.zeros(len(coef), bool), level, None, Shape(), False, False, 0.0, True,
         notes=tuple(notes),
     )  # fmt: skip
 
@@ -134,17 +140,25 @@ def _solve(tuning: Tuning, chosen: Plan) -> _Solution:
         violation = solver.solve(fit.level, tol, max_iter)
         if step.coupled:
             return _Solution(solver.coef, step.precisions[0], violation)
-        return _Solution(solver.coef, np.diag(1 / regression.scatter(solver.coef).diagonal()), violation)
+        return _Solution(
+            solver.coef, np.diag(1 / regression.scatter(solver.coef).diagonal()), violation
+        )
 
     penalty = penalty_matrix(choice.level, choice.step.weights[0])
     if chosen.alternate:
         tuned = not isinstance(settings.lambda_coef, float)
         # A tuned fit must stay the one that was chosen, and not ratchet toward interpolation.
-        bound = np.inf if not tuned or fit.df is None or not choice.precisions else _df_bound(tuning, fit.df)
+        bound = (
+            np.inf
+            if not tuned or fit.df is None or not choice.precisions
+            else _df_bound(tuning, fit.df)
+        )
         solver = regression.solver(step.weights[0], start)
         joint = alternate(regression, solver, fit.level, penalty, tol, max_iter, bound)
         if not joint.degenerate:
-            return _Solution(solver.coef, joint.precision.precision, joint.violation, joint.objectives)
+            return _Solution(
+                solver.coef, joint.precision.precision, joint.violation, joint.objectives
+            )
         if not tuned:
             exactly = exactly_fitted(regression, regression.scatter(solver.coef).diagonal())
             names = [tuning.problem.names[k] for k in np.flatnonzero(exactly)]

@@ -1,9 +1,12 @@
 """What goes into an estimation and what comes out. Matrices have the equations in their rows."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
-from sparsevar.arrays import Floats, Ints
+import numpy as np
+
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.options import Adaptive, Penalty, Selector
 
 Level = float | tuple[float, ...] | None  # A number, a descending grid, or "make a grid".
@@ -21,11 +24,12 @@ class Problem:
     names: tuple[str, ...]  # Of the responses, for messages.
     lag: Ints | None = None  # In a VAR: 0 for exog. Response k is then source k.
     time: Ints | None = None  # In a VAR: each row's position in time.
+    replicate: Ints | None = None  # In a VAR: each row's time course.
     partition: Ints | None = None  # Numbers each coefficient's group, overriding ``source``.
 
     def take(self, rows: Ints) -> "Problem":
-        time = None if self.time is None else self.time[rows]
-        return replace(self, y=self.y[rows], x=self.x[rows], free=self.free[rows], time=time)
+        by_row = {name: getattr(self, name) for name in ("y", "x", "free", "time", "replicate")}
+        return replace(self, **{name: v[rows] for name, v in by_row.items() if v is not None})
 
 
 class Shape(NamedTuple):
@@ -63,6 +67,9 @@ class Settings:
     def presumed_shape(self) -> Shape:
         return Shape(*(values[0] for values in self.shapes))
 
+    def with_shape(self, shape: Shape) -> "Settings":
+        return replace(self, shapes=tuple((value,) for value in shape))
+
 
 class Candidate(NamedTuple):
     """One row of the selection table."""
@@ -86,6 +93,7 @@ class Estimate:
     free_coef: Floats
     intercept: Floats
     precision: Floats
+    varying: Bools  # False for a constant response.
     lambda_coef: float | Floats
     lambda_precision: float | None
     shape: Shape
@@ -96,4 +104,23 @@ class Estimate:
     candidates: tuple[Candidate, ...] = ()
     selected: tuple[int, ...] = ()  # Positions in ``candidates``.
     objectives: tuple[float, ...] = ()  # After each step of the alternation.
-    notes: tuple[Warning, ...] = field(default=(), compare=False)
+    notes: tuple[Warning, ...] = ()
+
+    @cached_property
+    def partial_correlations(self) -> Floats:
+        spread = np.sqrt(self.precision.diagonal())
+        partial = 0.0 - self.precision / np.outer(spread, spread)
+        np.fill_diagonal(partial, 1.0)
+        return partial
+
+    @cached_property
+    def covariance(self) -> Floats:
+        # Inverted on the correlation scale, so that the series' units cost no accuracy.
+        spread = np.sqrt(self.precision.diagonal())
+        units = np.outer(spread, spread)
+        inverse = np.linalg.inv(self.precision / units)
+        return (inverse + inverse.T) / 2 / units
+
+    def residuals(self, problem: Problem) -> Floats:
+        fitted = self.intercept + problem.x @ self.coef.T + problem.free @ self.free_coef.T
+        return problem.y - fitted

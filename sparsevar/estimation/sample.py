@@ -39,7 +39,7 @@ class Projection:
             self.slopes = solution / spread[:, None]
         self.residuals = self.remove(free, values)
         self.spread = root_mean_square(self.residuals)
-        self.constant: Bools = self.spread <= 1e-13 * root_mean_square(values)
+        self.constant: Bools = self.spread <= 1e-13 * root_mean_square(values) + 1e-120
         self.residuals[:, self.constant] = 0.0
 
     def remove(self, free: Floats, values: Floats) -> Floats:
@@ -66,7 +66,7 @@ class Sample:
         self.x_scale = np.where(x.constant | (not standardize), 1.0, x.spread)
         spread = y.spread.copy()
         spread[y.constant] = (parent.spread * parent.y_scale)[y.constant] if parent else 1.0
-        self.y_scale = spread if standardize is True else np.ones(self.q)
+        self.y_scale: Floats = spread if standardize is True else np.ones(self.q)
         self.spread: Floats = spread / self.y_scale
         self.x, self.y = x.residuals / self.x_scale, y.residuals / self.y_scale
         self.holdout = None
@@ -103,7 +103,7 @@ class Sample:
 
     @cached_property
     def first_lags(self) -> tuple[Floats, Floats, Floats]:
-        """Equations, the columns of their own first lags, and a coefficient of one on this scale."""
+        """Equations, their own first lags' columns, and a coefficient of one on this scale."""
         columns = np.flatnonzero(self.lag == 1) if self.lag is not None else np.empty(0, int)
         columns = columns[self.source[columns] < self.q]
         equations = self.source[columns]

@@ -24,7 +24,7 @@ from sparsevar.estimation.surface import search_in_turn, search_pairs
 from sparsevar.estimation.tuning import Tuning
 from sparsevar.options import CV, ValidationSet
 
-MAX_ROUNDS = 2  # Of re-selecting both penalties; a third changed no measured figure.
+MAX_ROUNDS = 2  # Of re-selecting both penalties.
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def _alternating(tuning: Tuning) -> Plan:
     optional = settings.use_precision is None and settings.start != "zero"
     if optional and edge_count(choice.precisions[0]) == 0:
         return _without_precision(tuning, start, first_choice)
-    fit = stage.given(choice, grid)
+    fit = stage.given(choice, grid, start.chosen if optional and not tuning.criterion else None)
     if optional and not _precision_helps(tuning, fit, start):
         return _without_precision(tuning, start, first_choice)
     if not joint:

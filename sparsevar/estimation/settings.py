@@ -44,7 +44,7 @@ def _shapes(problem: Problem, penalty: Penalty, tuned: bool) -> tuple[tuple, ...
     lags = 0 if problem.lag is None else int(problem.lag.max(initial=0))
     if problem.lag is None and any(value is not None for value in given):
         raise ValueError("own_weight, lag_decay and random_walk apply to SparseVAR, not to MRCE.")
-    shapes = []
+    shapes: list[tuple] = []
     for position, (value, neutral) in enumerate(zip(given, Shape(), strict=True)):
         if value is not None:
             shapes.append((value,))
@@ -88,10 +88,14 @@ def resolve(
     adaptive = Adaptive() if adaptive is True else adaptive or None
     shapes = _shapes(problem, penalty, tuned)
     use_precision = joint.use_precision
-    if use_precision is None and not (is_var and tuned and name == "joint" and joint.start != "zero"):
+    if use_precision is None and not (
+        is_var and tuned and name == "joint" and joint.start != "zero"
+    ):
         use_precision = True
     on_given_grid = isinstance(lambda_coef, tuple) and not (is_var or isinstance(select, Criterion))
-    start = joint.start or ("zero" if name == "joint" and (on_given_grid or not tuned) else "separate")
+    start = joint.start or (
+        "zero" if name == "joint" and (on_given_grid or not tuned) else "separate"
+    )
     settings = Settings(
         method=name,
         penalty=penalty,
@@ -118,7 +122,10 @@ def resolve(
 
 def _refuse_contradictions(problem: Problem, settings: Settings, joint: Joint) -> None:
     method, penalty, select = settings.method, settings.penalty, settings.select
-    given_precision, tuned = settings.precision is not None, not isinstance(settings.lambda_coef, float)
+    given_precision, tuned = (
+        settings.precision is not None,
+        not isinstance(settings.lambda_coef, float),
+    )
     if given_precision and (method != "joint" or joint != Joint()):
         raise ValueError("precision=... fixes the precision, so leave method at its default.")
     estimates_precision = not given_precision and method != "separate"

@@ -10,8 +10,8 @@ from sparsevar.estimation.problem import Candidate, Level, Shape
 from sparsevar.estimation.tuning import Tuning
 from sparsevar.parallel import parallel_map
 
-# The first of each is presumed. Later lags usually matter less, as in the Minnesota prior.
-CANDIDATES = ((1.0, 0.3, 0.05), (1.0, 0.0), (False, "persistent", True))
+# The first of each is presumed: as in the Minnesota prior, own and recent lags matter most.
+CANDIDATES = ((0.3, 1.0, 0.05), (1.0, 0.0), (False, "persistent", True))
 OWN_WEIGHT, LAG_DECAY, RANDOM_WALK = range(3)
 
 
@@ -49,7 +49,7 @@ def choose_shape(tuning: Tuning, grid: Level, stage: str) -> tuple[Shape, Candid
     options, full = list(tuning.settings.shapes), tuning.samples[0]
     if not full.persistent.any():
         options[RANDOM_WALK] = options[RANDOM_WALK][:1]
-    elif full.persistent.all() or full.persistent.mean() < 0.5:
+    elif full.persistent.all():
         options[RANDOM_WALK] = options[RANDOM_WALK][:2]
     presumed = current = Shape(*(values[0] for values in options))
     if all(len(values) == 1 for values in options):

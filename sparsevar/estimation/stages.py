@@ -58,8 +58,10 @@ class CoefficientStage:
     def separately(self) -> CoefficientFit:
         return self.solve(self.weighted(self.base, self._known), self._grid, self._known)
 
-    def given(self, choice: PrecisionChoice, grid: Level) -> CoefficientFit:
-        return self.solve(self.weighted(coupled(self.base, choice)), grid)
+    def given(
+        self, choice: PrecisionChoice, grid: Level, rival: Candidate | None = None
+    ) -> CoefficientFit:
+        return self.solve(self.weighted(coupled(self.base, choice)), grid, rival=rival)
 
     def weighted(self, step: CoefficientStep, known: Candidate | None = None) -> CoefficientStep:
         """Add the adaptive weights, if any. ``known`` spares a path that was already run."""
@@ -76,14 +78,18 @@ class CoefficientStage:
         return replace(step, weights=weights, ratio=RATIO ** (1 + gamma))
 
     def solve(
-        self, step: CoefficientStep, grid: Level, known: Candidate | None = None
+        self,
+        step: CoefficientStep,
+        grid: Level,
+        known: Candidate | None = None,
+        rival: Candidate | None = None,
     ) -> CoefficientFit:
         tuning, penalty = self.tuning, self.tuning.settings.penalty
         if isinstance(grid, float):
             return solve_at(tuning, step, grid)
         if isinstance(penalty, Lasso) and penalty.per_response:
             return search_coefficients(tuning, step, grid, "coefficients", per_response=True)
-        return _search(tuning, step, grid, "coefficients", None if self.adaptive else known)
+        return _search(tuning, step, grid, "coefficients", None if self.adaptive else known, rival)
 
     def _least_squares(self) -> dict[int, Floats]:
         if any(len(sample.source) >= sample.room for sample in self.tuning.samples):
@@ -95,10 +101,15 @@ class CoefficientStage:
 
 
 def _search(
-    tuning: Tuning, step: CoefficientStep, grid: Level, stage: str, known: Candidate | None
+    tuning: Tuning,
+    step: CoefficientStep,
+    grid: Level,
+    stage: str,
+    known: Candidate | None,
+    rival: Candidate | None = None,
 ) -> CoefficientFit:
     if known is None:
-        fit = search_coefficients(tuning, step, grid, stage)
+        fit = search_coefficients(tuning, step, grid, stage, rival=rival)
     else:
         fit = search_coefficients(tuning.apart(), step, (known.lambda_coef,), stage)
         fit = replace(fit, chosen=known)

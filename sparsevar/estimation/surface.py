@@ -113,7 +113,10 @@ def search_in_turn(
     """Lee and Liu's (2012) order: ``lambda_coef`` at the middle ``lambda_precision`` by
     prediction error, and then ``lambda_precision`` by predictive likelihood."""
     grid = _precision_levels(tuning, precision)
-    row = [c._replace(stage="coefficients") for c in _row(tuning, start, precision, grid[len(grid) // 2])]
+    row = [
+        c._replace(stage="coefficients")
+        for c in _row(tuning, start, precision, grid[len(grid) // 2])
+    ]
     leader = min(row, key=lambda candidate: candidate.score)
     column = []
     for level in grid:

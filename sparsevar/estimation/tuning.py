@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sparsevar.arrays import Floats
+from sparsevar.estimation.arrangement import Arrangement
 from sparsevar.estimation.folds import split
 from sparsevar.estimation.grouping import Grouping, group
 from sparsevar.estimation.problem import Candidate, Problem, Settings, Shape
@@ -27,16 +28,20 @@ class Tuning:
     candidates: list[Candidate] = field(default_factory=list)
 
     @classmethod
-    def of(cls, problem: Problem, settings: Settings) -> "Tuning":
-        select = settings.select
-        full = Sample(problem, settings.standardize, settings.holdout)
-        folds = [
-            Sample(problem.take(train), settings.standardize, problem.take(test), full)
-            for train, test in (split(problem, select) if isinstance(select, CV) else [])
-        ]
+    def of(cls, arrangement: Arrangement, settings: Settings) -> "Tuning":
+        problem, settings = arrangement.problem, arrangement.arrange_settings(settings)
+        select, standardize = settings.select, settings.standardize
         criterion = select if isinstance(select, Criterion) else None
+        key = (standardize, None if criterion else select)
+        if key not in arrangement.samples:
+            full = Sample(problem, standardize, settings.holdout)
+            folds = [
+                Sample(problem.take(train), standardize, problem.take(test), full)
+                for train, test in (split(problem, select) if isinstance(select, CV) else [])
+            ]
+            arrangement.samples[key] = [full, *folds]
         grouping = group(problem, settings.penalty, settings.weights)
-        return cls(problem, [full, *folds], settings, grouping, criterion)
+        return cls(problem, arrangement.samples[key], settings, grouping, criterion)
 
     @property
     def scored(self) -> range:

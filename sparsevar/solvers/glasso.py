@@ -59,10 +59,10 @@ def regress_column(
             active[n] = i
             n += slopes[j, i] != 0.0
         for a in range(n):
-            i = np.uint64(active[a])
-            descent[a], local[a], levels[a] = correlation[j, i], slopes[j, i], penalty[j, i]
+            m = np.uint64(active[a])
+            descent[a], local[a], levels[a] = correlation[j, m], slopes[j, m], penalty[j, m]
             for b in range(n):
-                hessian[a, b] = covariance[i, np.uint64(active[b])]
+                hessian[a, b] = covariance[m, np.uint64(active[b])]
         for a in range(n):
             add_row(descent, -local[a], hessian, a, n)
         for _ in range(100):

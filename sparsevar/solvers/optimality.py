@@ -61,7 +61,7 @@ def screen(
             if kind != GROUP:  # The proximal step is zero exactly at the optimum.
                 for i in range(size):
                     point[i] = curvature * coef[k, start + i] + descent[k, start + i]
-                shrink(point, np.int64(size), threshold, kind, mix)
+                shrink(point, starts[j + 1] - starts[j], threshold, kind, mix)
                 for i in range(size):
                     gap += (point[i] - curvature * coef[k, start + i]) ** 2
             elif squares == 0.0:

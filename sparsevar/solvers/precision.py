@@ -36,7 +36,7 @@ class PrecisionSolver:
 
     def __init__(self) -> None:
         self._covariance: Floats | None = None
-        self._slopes = np.empty((0, 0))
+        self._slopes: Floats = np.empty((0, 0))
 
     def solve(
         self, scatter: Floats, penalty: Floats, tol: float, max_sweeps: int, certify: bool = True

@@ -31,7 +31,9 @@ class WorkingSet(NamedTuple):
 
 
 @kernel
-def pack(chosen: Bools, starts: Ints, weights: Floats, level: float, diagonal: Floats) -> WorkingSet:
+def pack(
+    chosen: Bools, starts: Ints, weights: Floats, level: float, diagonal: Floats
+) -> WorkingSet:
     q, n_blocks = chosen.shape
     block_starts = np.empty(q + 1, np.int64)
     column_starts = np.empty(q + 1, np.int64)

@@ -1,0 +1,92 @@
+"""Least squares on a selected support."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.checks import check_integer
+from sparsevar.estimation.problem import Problem
+from sparsevar.inputs.frames import text
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+def refit(problem: Problem, support: Bools) -> tuple[Floats, Floats, Ints]:
+    """Coefficients and standard errors laid out as ``params``, and residual degrees of freedom."""
+    n, offset = len(problem.y), int(problem.intercept)
+    regressors = np.hstack([problem.free, problem.x])
+    means = regressors.mean(axis=0) * offset
+    spread = np.linalg.norm(regressors - means, axis=0)
+    spread[spread == 0] = np.inf
+    scaled = (regressors - means) / spread
+    params = np.zeros((offset + len(means), len(problem.names)))
+    errors, df = np.full(params.shape, np.nan), np.zeros(len(problem.names), int)
+    for k, name in enumerate(problem.names):
+        used = np.flatnonzero(np.append(np.ones(problem.free.shape[1], bool), support[k]))
+        df[k] = n - offset - len(used)
+        if df[k] < 1 or (used.size and np.linalg.matrix_rank(scaled[:, used]) < len(used)):
+            raise ValueError(
+                f"Equation {name!r} has no unique least-squares fit: its {len(used)} predictors "
+                f"are too many for {n} rows, or linearly dependent. Raise lambda_coef."
+            )
+        level = problem.y[:, k].mean() * offset
+        inverse = np.linalg.pinv(scaled[:, used]) / spread[used, None]
+        slopes = inverse @ (problem.y[:, k] - level)
+        residuals = problem.y[:, k] - level - (regressors[:, used] - means[used]) @ slopes
+        noise = np.sqrt(residuals @ residuals / df[k])
+        params[offset + used, k] = slopes
+        errors[offset + used, k] = noise * np.linalg.norm(inverse, axis=1)
+        if offset:
+            params[0, k] = level - means[used] @ slopes
+            errors[0, k] = noise * np.linalg.norm(1 / n - means[used] @ inverse)
+    return params, errors, df
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RefitResults:
+    """Unpenalised estimates on the selected support. Made by ``results.refit()``.
+
+    The standard errors are conditional on the selection: they treat the support as if it had
+    been known beforehand, so they understate the uncertainty.
+    """
+
+    _params: pd.DataFrame
+    _errors: pd.DataFrame
+    _df_resid: pd.Series
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """Laid out as the fit's ``params``, and zero off the support."""
+        return self._params.copy()
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """Standard errors conditional on the selection; NaN off the support."""
+        return self._errors.copy()
+
+    @property
+    def df_resid(self) -> pd.Series:
+        """Each equation's residual degrees of freedom."""
+        return self._df_resid.copy()
+
+    def summary(self, max_rows: int = 100) -> "Summary":
+        """The first ``max_rows`` estimates, by equation."""
+        from sparsevar.reporting.tables import Report, Table, number
+
+        params, errors = self._params.to_numpy().T, self._errors.to_numpy().T
+        cells = np.argwhere(~np.isnan(errors))
+        rows = [
+            [text(self._params.columns[k]), text(self._params.index[j]), number(params[k, j]),
+             number(errors[k, j])]
+            for k, j in cells[: check_integer("max_rows", max_rows, 1)]
+        ]  # fmt: skip
+        title = "Least squares on the selected support"
+        if len(rows) < len(cells):
+            title += f" ({len(rows)} of {len(cells):,})"
+        headers = ["equation", "predictor", "coef", "conditional std err"]
+        note = "Standard errors are conditional on the selection, and understate the uncertainty."
+        return Report([Table(title, headers, rows or [["none", "", "", ""]], "llrr")], [note])

@@ -1,0 +1,198 @@
+"""The labelled view of an estimate that both models share."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Floats
+from sparsevar.base.labels import Labels
+from sparsevar.base.model import Model
+from sparsevar.base.refit import RefitResults, refit
+from sparsevar.estimation.problem import Candidate, Estimate, Problem, Settings, Shape
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """Every table and array handed out is a copy, so a result never changes."""
+
+    model: Model
+    _options: dict[str, Any]
+    _estimate: Estimate
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: {self.neqs} equations, {self.nobs} rows, "
+            f"{np.count_nonzero(self._estimate.coef)} nonzero coefficients>"
+        )
+
+    @property
+    def _problem(self) -> Problem:
+        return self.model._design[0]
+
+    @property
+    def _labels(self) -> Labels:
+        return self.model._design[1]
+
+    @cached_property
+    def _settings(self) -> Settings:
+        return self.model._settings(self._options)
+
+    @cached_property
+    def _residuals(self) -> Floats:
+        return self._estimate.residuals(self._problem)
+
+    @cached_property
+    def _params(self) -> Floats:
+        fitted = self._estimate
+        constant = [fitted.intercept] if self._problem.intercept else []
+        return np.vstack([*constant, fitted.free_coef.T, fitted.coef.T])
+
+    def _by_equation(self, values: Floats, index: pd.Index) -> pd.DataFrame:
+        return pd.DataFrame(values, index.copy(), self._labels.responses.copy(), copy=True)
+
+    def _by_parameter(self, values: Floats) -> pd.DataFrame:
+        rows = [*self._labels.unpenalised, *self._labels.predictors]
+        return self._by_equation(values, pd.Index(rows, tupleize_cols=False))
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """Coefficients in the data's units, with the equations in columns."""
+        return self._by_parameter(self._params)
+
+    @property
+    def intercept(self) -> Floats:
+        """Each equation's constant."""
+        return self._estimate.intercept.copy()
+
+    @property
+    def precision(self) -> pd.DataFrame:
+        """The errors' sparse inverse covariance."""
+        return self._by_equation(self._estimate.precision, self._labels.responses)
+
+    @property
+    def sigma_u(self) -> pd.DataFrame:
+        """The inverse of ``precision``. It divides by ``nobs``, as ``sigma_u_mle`` does."""
+        return self._by_equation(self._estimate.covariance, self._labels.responses)
+
+    @property
+    def partial_corr(self) -> pd.DataFrame:
+        """Correlations of two errors given all the others."""
+        return self._by_equation(self._estimate.partial_correlations, self._labels.responses)
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """Residuals on the rows fitted."""
+        return self._by_equation(self._residuals, self._labels.rows)
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        """Fitted values on the rows fitted."""
+        return self._by_equation(self._problem.y - self._residuals, self._labels.rows)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows fitted."""
+        return len(self._problem.y)
+
+    @property
+    def neqs(self) -> int:
+        """The number of equations."""
+        return len(self._labels.responses)
+
+    @property
+    def names(self) -> list[Hashable]:
+        """The equations' labels."""
+        return self._labels.responses.tolist()
+
+    @cached_property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood at ``params`` and ``precision``, without constant series."""
+        varying = self._estimate.varying
+        precision = self._estimate.precision[np.ix_(varying, varying)]
+        spread = np.sqrt(precision.diagonal())
+        scaled, errors = precision / np.outer(spread, spread), self._residuals[:, varying] * spread
+        log_det = np.linalg.slogdet(scaled)[1] + 2 * np.log(spread).sum()
+        constant = len(spread) * np.log(2 * np.pi)
+        return float(self.nobs * (log_det - constant) - np.vdot(errors @ scaled, errors)) / 2
+
+    def _criterion(self, price: float) -> float:
+        varying = self._estimate.varying
+        count = np.count_nonzero(self._estimate.coef) + varying.sum() * len(
+            self._labels.unpenalised
+        )
+        return float(
+            (price * count - 2 * self.llf) / self.nobs - varying.sum() * (1 + np.log(2 * np.pi))
+        )
+
+    @property
+    def aic(self) -> float:
+        """Per row, as in statsmodels' VAR. Counts nonzero and unpenalised coefficients only."""
+        return self._criterion(2.0)
+
+    @property
+    def bic(self) -> float:
+        """As ``aic``, at ``log(nobs)`` per coefficient. Tuning scores are in ``selection``."""
+        return self._criterion(np.log(self.nobs))
+
+    @property
+    def hqic(self) -> float:
+        """As ``aic``, at ``2 log(log(nobs))`` per coefficient."""
+        return self._criterion(2 * np.log(np.log(self.nobs)))
+
+    @property
+    def lambda_coef(self) -> Any:
+        """The coefficients' penalty level: a float, or a Series when each response has its own."""
+        level = self._estimate.lambda_coef
+        if isinstance(level, np.ndarray):
+            return pd.Series(level.copy(), self._labels.responses.copy(), name="lambda_coef")
+        return float(level)
+
+    @property
+    def lambda_precision(self) -> float | None:
+        """The precision's penalty level; None if the precision was given or ignored."""
+        return self._estimate.lambda_precision
+
+    @property
+    def use_precision(self) -> bool:
+        """Whether the precision weighted the coefficient step."""
+        return self._estimate.use_precision
+
+    @property
+    def selection(self) -> pd.DataFrame:
+        """Every candidate that was scored, in order. Lower is better within one ``stage``.
+
+        ``selected`` marks the rows that gave the two penalties.
+        """
+        table = pd.DataFrame(list(self._estimate.candidates), columns=list(Candidate._fields))
+        table["selected"] = table.index.isin(self._estimate.selected)
+        return table.drop(columns=list(Shape._fields)) if self._problem.lag is None else table
+
+    @property
+    def converged(self) -> bool:
+        """Whether ``kkt_violation`` is within ``tol``."""
+        return self._estimate.converged
+
+    @property
+    def kkt_violation(self) -> float:
+        """The largest violation of either step's optimality conditions, as a correlation."""
+        return self._estimate.violation
+
+    def refit(self) -> RefitResults:
+        """Least squares on the selected coefficients, equation by equation."""
+        params, errors, df = refit(self._problem, self._estimate.coef != 0)
+        df_resid = pd.Series(df, self._labels.responses.copy())
+        return RefitResults(self._by_parameter(params), self._by_parameter(errors), df_resid)
+
+    def plot_selection(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the scores in ``selection``: a curve, or a surface if pairs were searched."""
+        from sparsevar.plotting.selection import plot_selection
+
+        return plot_selection(self.selection, type(self._settings.select).__name__, ax)

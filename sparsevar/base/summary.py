@@ -1,0 +1,114 @@
+"""The tables of ``summary()``."""
+
+import numpy as np
+
+from sparsevar.base.network_results import NetworkResults
+from sparsevar.inputs.frames import row_text, text
+from sparsevar.options import CV, PENALTIES, ValidationSet
+from sparsevar.reporting.tables import Report, Table, number
+
+Facts = list[tuple[str, str]]
+
+
+def summarize(
+    results: NetworkResults, title: str, model_facts: Facts, shape_facts: Facts, max_rows: int
+) -> Report:
+    rows = results._labels.rows
+    sample = [
+        ("Sample", f"{row_text(rows[0])} to {row_text(rows[-1])}"),
+        ("Observations", f"{results.nobs:,}"),
+        *model_facts,
+        *_sparsity(results),
+        ("Log likelihood", f"{results.llf:,.2f}"),
+        ("AIC, BIC, HQIC", ", ".join(map(number, (results.aic, results.bic, results.hqic)))),
+    ]
+    tables = [
+        Table(title, None, sample, "ll"),
+        Table("Selection", None, _selection(results, shape_facts), "ll"),
+        _coefficients(results, max_rows),
+        _partial_correlations(results, max(max_rows // 4, 1)),
+    ]
+    notes = [
+        "Coefficients are shrunk and were selected on these data, so no p-values are given.",
+        "std coef is in standard deviations of the response per one of the predictor.",
+    ]
+    return Report(tables, notes)
+
+
+def _share(count: int, total: int) -> str:
+    return f"{count:,} of {total:,} ({count / total:.1%})" if total else "0 of 0"
+
+
+def _sparsity(results: NetworkResults) -> Facts:
+    coef, q = results._estimate.coef, results.neqs
+    edges = (int(np.count_nonzero(results._estimate.precision)) - q) // 2
+    return [
+        ("Nonzero coefficients", _share(int(np.count_nonzero(coef)), coef.size)),
+        ("Contemporaneous edges", _share(edges, q * (q - 1) // 2)),
+    ]
+
+
+def _selection(results: NetworkResults, shape_facts: Facts) -> Facts:
+    settings, fitted = results._settings, results._estimate
+    select = settings.select
+    selector = type(select).__name__
+    if isinstance(select, CV):
+        selector = "rolling-origin validation" if shape_facts else f"{select.folds}-fold validation"
+    elif isinstance(select, ValidationSet):
+        selector = "a validation set"
+
+    def level(given: object, value: object) -> str:
+        shown = "one per response" if isinstance(value, np.ndarray) else f"{value:.4g}"
+        return f"{shown} ({'given' if isinstance(given, float) else 'chosen by ' + selector})"
+
+    penalty = next(name for name, kind in PENALTIES.items() if isinstance(settings.penalty, kind))
+    facts = [
+        ("Method", "given precision" if settings.method == "fixed" else settings.method),
+        ("Penalty", penalty + (", adaptive weights" if settings.adaptive else "")),
+        ("lambda_coef", level(settings.lambda_coef, fitted.lambda_coef)),
+    ]
+    if fitted.lambda_precision is not None:
+        facts.append(
+            ("lambda_precision", level(settings.lambda_precision, fitted.lambda_precision))
+        )
+    use = "yes" if fitted.use_precision else "no"
+    if settings.method == "joint" and fitted.use_precision and not fitted.alternated:
+        use += ", held fixed because alternating would overfit"
+    verdict = "yes" if fitted.converged else "NO"
+    return [
+        *facts,
+        *shape_facts,
+        ("Weighted by precision", use + (" (chosen)" if settings.use_precision is None else "")),
+        ("Converged", f"{verdict} (KKT violation {fitted.violation:.0e})"),
+    ]
+
+
+def _coefficients(results: NetworkResults, limit: int) -> Table:
+    coef, standardized, labels = results._estimate.coef, results._standardized, results._labels
+    cells = np.argwhere(coef != 0)
+    title = "Nonzero coefficients"
+    if len(cells) > limit:
+        title += f" (the {limit} largest of {len(cells):,}; all are in params)"
+        sizes = np.abs(standardized[coef != 0])
+        cells = cells[np.sort(np.argsort(-sizes, kind="stable")[:limit])]
+    rows, previous = [], None
+    for k, j in cells:
+        equation = text(labels.responses[k]) if k != previous else ""
+        rows.append(
+            [equation, text(labels.predictors[j]), number(coef[k, j]), number(standardized[k, j])]
+        )
+        previous = k
+    headers = ["equation", "predictor", "coef", "std coef"]
+    return Table(title, headers, rows or [["none", "", "", ""]], "llrr")
+
+
+def _partial_correlations(results: NetworkResults, limit: int) -> Table:
+    edges = results.edges("contemporaneous")
+    title = "Partial correlations"
+    if len(edges) > limit:
+        title += f" (the {limit} strongest of {len(edges):,})"
+    rows = [
+        [text(source), text(target), number(weight)]
+        for source, target, weight, _ in edges.head(limit).itertuples(index=False)
+    ]
+    return Table(title, ["error", "error", "partial corr"], rows or [["none", "", ""]], "llr")

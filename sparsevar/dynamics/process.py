@@ -1,0 +1,95 @@
+"""A VAR with known coefficients: its paths, responses and stability."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsevar.arrays import Floats
+
+UNIT_ROOT = 1 - 1e-10  # A root that is exactly one may be computed as slightly less.
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    coefs: Floats  # [lag, equation, source]
+    intercept: Floats
+    input_coefs: Floats  # [equation, trend or exog]
+    covariance: Floats
+
+    def drift(self, inputs: Floats) -> Floats:
+        return self.intercept + inputs @ self.input_coefs.T
+
+    def run(self, history: Floats, pushes: Floats) -> Floats:
+        """Continue ``history`` [..., lags, k], adding ``pushes`` [..., steps, k] at each step."""
+        lags, steps = len(self.coefs), pushes.shape[-2]
+        start = np.broadcast_to(history, pushes.shape[:-2] + history.shape[-2:])
+        path = np.concatenate([start, pushes], axis=-2)
+        with np.errstate(over="ignore", invalid="ignore"):  # An explosive path may overflow.
+            for t in range(lags, lags + steps):
+                for lag, matrix in enumerate(self.coefs, start=1):
+                    path[..., t, :] += path[..., t - lag, :] @ matrix.T
+        return path[..., lags:, :]
+
+    def responses(self, impact: Floats, count: int) -> Iterator[Floats]:
+        """The first ``count`` moving-average matrices, each times ``impact``."""
+        recent = [impact]
+        for step in range(count):
+            if step:
+                terms = (a @ b for a, b in zip(self.coefs, recent, strict=False))
+                recent = [sum(terms, np.zeros(impact.shape)), *recent][: max(len(self.coefs), 1)]
+            yield recent[0]
+
+    def cholesky(self) -> Floats:
+        spread = np.sqrt(self.covariance.diagonal())
+        correlation = self.covariance / spread / spread[:, None]
+        try:
+            return spread[:, None] * np.linalg.cholesky(correlation)
+        except np.linalg.LinAlgError:  # Singular to rounding.
+            return spread[:, None] * np.linalg.cholesky(correlation + 1e-10 * np.eye(len(spread)))
+
+    def impact(self, kind: str) -> Floats:
+        """The immediate effect of each shock, in the columns."""
+        if kind == "orthogonalized":
+            return self.cholesky()
+        if kind == "generalized":
+            return self.covariance / np.sqrt(self.covariance.diagonal())
+        return np.eye(len(self.covariance))
+
+    def forecast_errors(self, steps: int) -> Floats:
+        """Standard deviations [step, series], taking the coefficients as known."""
+        terms = [(term**2).sum(axis=1) for term in self.responses(self.cholesky(), steps)]
+        return np.sqrt(np.cumsum(terms, axis=0))
+
+    def variance_shares(self, periods: int, kind: str) -> Iterator[Floats]:
+        """[series, shock] at each horizon. Generalised shares are scaled to sum to one."""
+        total = np.zeros(self.covariance.shape)
+        for term in self.responses(self.impact(kind), periods):
+            total += term**2
+            yield total / total.sum(axis=1, keepdims=True)
+
+    def is_stable(self) -> bool:
+        spread = np.sqrt(self.covariance.diagonal())
+        reach = np.abs(self.coefs).sum(axis=0) * spread / spread[:, None]
+        vector = np.ones(len(reach))
+        for _ in range(20):  # If even the absolute values contract, no eigenvalues are needed.
+            image = reach @ vector
+            if (image < UNIT_ROOT * vector).all():
+                return True
+            vector = image / image.max() + 1e-3
+        return self.spectral_radius() < UNIT_ROOT
+
+    def spectral_radius(self) -> float:
+        """The largest root's modulus, from the companion matrix of each feedback loop alone."""
+        from scipy.sparse.csgraph import connected_components
+
+        lags = len(self.coefs)
+        if not self.coefs.any():
+            return 0.0
+        count, loop = connected_components(self.coefs.any(axis=0), connection="strong")
+        radius = 0.0
+        for members in (np.flatnonzero(loop == label) for label in range(count)):
+            companion = np.eye(lags * len(members), k=-len(members))
+            companion[: len(members)] = np.hstack(list(self.coefs[:, members[:, None], members]))
+            radius = max(radius, float(np.abs(np.linalg.eigvals(companion)).max()))
+        return radius

@@ -1,0 +1,64 @@
+"""A backtest's windows and horizons, checked before any work."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.checks import check_integer
+from sparsevar.dynamics.timeline import Timeline
+from sparsevar.inputs.frames import row_text
+from sparsevar.inputs.panel import Panel
+
+
+@dataclass(frozen=True)
+class Scheme:
+    start: int
+    horizons: tuple[int, ...]
+    window: int | None
+    refit_every: int
+
+    def training(self, timeline: Timeline, size: int) -> Timeline:
+        return timeline.window(0 if self.window is None else size - self.window, size)
+
+
+def read_scheme(panel: Panel, start: Any, horizon: Any, window: Any, refit_every: Any) -> Scheme:
+    if np.iterable(horizon) and not isinstance(horizon, str):
+        horizons = tuple(sorted({check_integer("horizon", step, 1) for step in horizon}))
+    else:
+        horizons = tuple(range(1, check_integer("horizon", horizon, 1) + 1))
+    if not horizons:
+        raise ValueError("horizon is empty. List the steps ahead to score.")
+    size, length = _first_size(panel, start), int(panel.position.max()) + 1
+    if size + horizons[-1] > length:
+        raise ValueError(
+            f"start={start!r} trains on {size} rows, and horizon {horizons[-1]} then needs "
+            f"{size + horizons[-1]}, but there are {length}. Use an earlier start (an integer is "
+            "a number of rows) or a shorter horizon."
+        )
+    if window is not None and check_integer("window", window, 1) > size:
+        raise ValueError(f"window={window} exceeds the {size} rows up to start. Start later.")
+    return Scheme(size, horizons, window, check_integer("refit_every", refit_every, 1))
+
+
+def _first_size(panel: Panel, start: Any) -> int:
+    if isinstance(start, Integral | Real):
+        return check_integer("start", start, 1)
+    rows = panel.rows_of(int(panel.replicate[np.argmax(panel.position)]))
+    times = panel.times[rows]
+    if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+        raise TypeError(f"start={start!r} needs dated rows. Give the number of training rows.")
+    try:
+        if isinstance(times, pd.DatetimeIndex) and not isinstance(start, str):
+            start = start.end_time if isinstance(start, pd.Period) else pd.Timestamp(start)
+            start = start.tz_localize(times.tz) if start.tz is None else start
+        count = times.slice_locs(end=start)[1]
+    except (KeyError, TypeError, ValueError):
+        count = 0
+    if count == 0:
+        raise ValueError(
+            f"start={start!r} is not a date within {row_text(times[0])} to {row_text(times[-1])}."
+        )
+    return int(panel.position[rows][count - 1]) + 1

@@ -1,0 +1,1 @@
+"""The one layer that reads what users pass in, shared by every entry point."""

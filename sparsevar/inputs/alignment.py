@@ -1,0 +1,79 @@
+"""Matching rows and columns by their labels."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.exceptions import listing
+from sparsevar.inputs.frames import row_text, text
+
+
+def positions_of(wanted: Sequence[Hashable], present: Sequence[Hashable], what: str) -> Ints:
+    """Where each wanted name is. ``what`` begins the message, as in "history lacks columns"."""
+    lookup = {text(name): position for position, name in enumerate(present)}
+    absent = [name for name in wanted if text(name) not in lookup]
+    if absent:
+        raise ValueError(f"{what} {listing(absent)}; there are {listing(list(present))}.")
+    return np.array([lookup[text(name)] for name in wanted], int)
+
+
+def select_columns(
+    frame: pd.DataFrame, columns: pd.Index, by_name: bool, role: str
+) -> pd.DataFrame:
+    """The model's columns in its order: by name when both sides have names, else by position."""
+    if by_name:
+        return frame.iloc[:, positions_of(list(columns), list(frame), f"{role} lacks the columns")]
+    if frame.shape[1] != len(columns):
+        raise ValueError(
+            f"{role} has {frame.shape[1]} columns, but needs {len(columns)}: "
+            f"{listing(list(columns))}."
+        )
+    return frame.set_axis(columns, axis=1)
+
+
+def match_rows(wanted: pd.Index, present: pd.Index, role: str) -> Ints:
+    if wanted.equals(present):
+        return np.arange(len(wanted))
+    positions = np.full(len(wanted), -1)
+    if present.is_unique and present.nlevels == wanted.nlevels:
+        positions = present.get_indexer(wanted)
+    if (positions < 0).any():
+        absent = [row_text(label) for label in wanted[positions < 0]]
+        raise ValueError(
+            f"{role} is on a different index: it needs exactly one row for each of the "
+            f"{len(wanted)} rows from {row_text(wanted[0])} to {row_text(wanted[-1])}, and lacks "
+            f"{listing(absent, 4)}. Reindex it, or pass an array to match rows by position."
+        )
+    return positions
+
+
+def labelled_matrix(
+    value: Any, name: str, row_choices: Sequence[Sequence[Hashable]], columns: Sequence[Hashable]
+) -> tuple[Floats, int]:
+    """A matrix whose rows are one of ``row_choices``, and which one. Frames are aligned by name."""
+    try:
+        matrix = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a matrix of numbers.") from None
+    shapes = [(len(rows), len(columns)) for rows in row_choices]
+    if matrix.ndim == 1 and len(columns) == 1:
+        matrix = matrix[:, None]
+    if matrix.shape not in shapes:
+        expected = " or ".join(map(str, dict.fromkeys(shapes)))
+        raise ValueError(f"{name} must have shape {expected}, not {matrix.shape}.")
+    choices = [i for i, shape in enumerate(shapes) if shape == matrix.shape]
+    choice = choices[0]
+    if isinstance(value, pd.DataFrame):
+        given = {text(label) for label in value.index}
+        choice = next((i for i in choices if set(map(text, row_choices[i])) == given), choice)
+        for axis, wanted in enumerate((row_choices[choice], columns)):
+            labels = value.axes[axis]
+            if not labels.equals(pd.RangeIndex(len(labels))) or set(labels) == set(wanted):
+                what = f"{name} lacks the {'columns' if axis else 'rows'}"
+                matrix = matrix.take(positions_of(wanted, list(labels), what), axis)
+    if np.isnan(matrix).any():
+        raise ValueError(f"{name} has missing values.")
+    return matrix, choice

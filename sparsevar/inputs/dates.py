@@ -1,0 +1,175 @@
+"""Recognising dates and times, however they are held."""
+
+import datetime
+import re
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from sparsevar.inputs.frames import is_number_dtype
+
+_CLOCK = r"(?:[ T]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[AaPp][Mm]|Z|UTC|[-+]\d\d:?\d\d)?)?"
+_YEAR_FIRST = rf"\d{{4}}([-/.])\d{{1,2}}\1\d{{1,2}}{_CLOCK}|\d{{4}}[-/]\d{{1,2}}"
+_YEAR_LAST = rf"(\d{{1,2}})[-/.](\d{{1,2}})[-/.](\d{{4}}|\d\d)({_CLOCK})"
+_MONTH_NAME = r"(?i)(?=.*\d\d)(.*[^a-z])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)" + (
+    r"(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?([^a-z].*)?"
+)
+_PERIODS = (  # A pattern, and the period's text and frequency.
+    (r"(?i)(\d{4})[-:. ]?q([1-4])", r"\1Q\2", "Q"),
+    (r"(?i)q([1-4])[-:/ ]?(\d{4})", r"\2Q\1", "Q"),
+    (r"(?i)(\d{4})[-: ]?m(\d{1,2})", r"\1-\2", "M"),
+    (r"(\d{1,2})[-/](\d{4})", r"\2-\1", "M"),
+)
+_ISO_WEEK = r"(\d{4})-?W(\d\d)"
+_PERIOD_SPAN = r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)"
+_DATE_LIKE = re.compile(
+    "|".join(
+        f"(?:{pattern.removeprefix('(?i)')})"
+        for pattern in (
+            _YEAR_FIRST, _YEAR_LAST, _MONTH_NAME, _ISO_WEEK, _PERIOD_SPAN, r"\d{1,2}:\d\d(:\d\d)?",
+            *(pattern for pattern, _, _ in _PERIODS),
+        )
+    ),
+    re.IGNORECASE,
+)  # fmt: skip
+
+_TIME_NAME = re.compile(
+    r"(?i:(observation|trade|obs)?[ _.]?(date|datetime|timestamp|time|time[ _.]?(point|step)|year|"
+    r"yr|quarter|qtr|month|week|day|hour|minute|period|step)s?([ _.]*\(.*\)|[_.](h|hr|min|s|d))?"
+    r"|sasdate|yyyymm(dd)?|index|obs|unnamed: 0)|t"
+)
+
+
+def is_time_name(name: Hashable) -> bool:
+    if isinstance(name, tuple):  # Two-level columns after reset_index: ("Date", "").
+        name = "".join(map(str, name))
+    return isinstance(name, str) and _TIME_NAME.fullmatch(name.strip()) is not None
+
+
+def is_calendar(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+
+
+def as_dates(values: pd.Index, where: str) -> pd.Index | None:
+    """Dates, periods or durations held in any type but numbers; None for anything else."""
+    if is_calendar(values):
+        return values
+    if is_number_dtype(values.dtype) or types.is_complex_dtype(values.dtype):
+        return None
+    cells = values.astype(object)
+    present = cells[cells.notna()]
+    if len(present) == 0:
+        return None
+    if all(isinstance(cell, pd.Period) for cell in present):
+        return pd.PeriodIndex(cells, name=values.name)
+    if all(isinstance(cell, datetime.timedelta) for cell in present):
+        return pd.TimedeltaIndex(cells, name=values.name)
+    if all(isinstance(cell, datetime.date | np.datetime64) for cell in present):
+        zones = {str(getattr(cell, "tzinfo", None)) for cell in present}
+        dates = pd.to_datetime(cells.where(cells.notna(), None), utc=len(zones) > 1)
+        return dates.rename(values.name)
+
+    written = [str(cell).strip() for cell in present]
+    dated = [_DATE_LIKE.fullmatch(cell) is not None for cell in written]
+    if 2 * sum(dated) <= len(written):
+        return None
+    parsed = _parse(written, where) if all(dated) else None
+    if parsed is None:
+        odd = written[dated.index(False) if not all(dated) else 0]
+        raise ValueError(
+            f"{where} looks like dates, but {odd!r} cannot be read as one for certain. Remove "
+            "rows that are not data, and convert it with pd.to_datetime(..., format=...)."
+        )
+    positions = np.where(cells.notna(), np.cumsum(cells.notna()) - 1, -1)
+    return parsed.take(positions, allow_fill=True, fill_value=pd.NaT).rename(values.name)
+
+
+def _parse(written: list[str], where: str) -> pd.Index | None:
+    def all_match(pattern: str) -> bool:
+        return all(re.fullmatch(pattern, cell) for cell in written)
+
+    for pattern, template, frequency in _PERIODS:
+        if all_match(pattern):
+            dates = _to_datetime([re.sub(pattern, template, cell) for cell in written])
+            return None if dates is None else dates.to_period(frequency)
+    if all_match(_ISO_WEEK):
+        return _to_datetime([re.sub(_ISO_WEEK, r"\1-\2-1", cell) for cell in written], "%G-%V-%u")
+    if all_match(_PERIOD_SPAN):
+        return _to_datetime([cell[11:] for cell in written])
+    if all_match(r"\d{1,2}:\d\d(:\d\d)?"):
+        return pd.to_timedelta([cell + ":00" * (2 - cell.count(":")) for cell in written])
+    if all_match(_YEAR_LAST):
+        return _parse_year_last(written, where)
+    if all_match(_YEAR_FIRST) or all(re.search(r"\d{4}", cell) for cell in written):
+        return _to_datetime(written) if all_match(f"{_YEAR_FIRST}|.*[A-Za-z]{{3}}.*") else None
+    return _in_order(_to_datetime(written, "%d-%b-%y"))
+
+
+def _parse_year_last(written: list[str], where: str) -> pd.Index | None:
+    parts = [match.groups() for cell in written if (match := re.fullmatch(_YEAR_LAST, cell))]
+    short = any(len(year) == 2 for _, _, year, _ in parts)
+
+    def reading(day_first: bool) -> pd.DatetimeIndex | None:
+        cells = []
+        for a, b, year, clock in parts:
+            month, day = (b, a) if day_first else (a, b)
+            if int(month) > 12:
+                return None
+            century = "" if len(year) == 4 else "19" if year >= "69" else "20"
+            cells.append(f"{century}{year}-{month:0>2}-{day:0>2}{clock}")
+        return _to_datetime(cells)
+
+    day_first, month_first = reading(True), reading(False)
+    if day_first is not None and month_first is not None and not day_first.equals(month_first):
+        example = written[int(np.argmax(day_first != month_first))]
+        raise ValueError(
+            f"{where} holds ambiguous dates: {example!r} could be day first or month first. "
+            "Convert it with pd.to_datetime(..., dayfirst=True) or dayfirst=False."
+        )
+    dates = month_first if day_first is None else day_first
+    return _in_order(dates) if short else dates
+
+
+def _in_order(dates: pd.DatetimeIndex | None) -> pd.DatetimeIndex | None:
+    """The century of a two-digit year is a guess, trusted only if no sorting rests on it."""
+    if dates is None or dates.is_monotonic_increasing or dates.is_monotonic_decreasing:
+        return dates
+    return dates if dates.year.max() - dates.year.min() < 50 else None
+
+
+def _to_datetime(cells: list[str], format_: str = "mixed") -> pd.DatetimeIndex | None:
+    offsets = {match.group() for cell in cells if (match := re.search(r"[-+]\d\d:\d\d$", cell))}
+    try:
+        return pd.to_datetime(cells, format=format_, utc=len(offsets) > 1)
+    except (ValueError, OverflowError):
+        return None
+
+
+def from_digits(values: pd.Index) -> pd.Index | None:
+    """Dates written as the numbers yyyymmdd or yyyymm."""
+    numbers = values.to_numpy(dtype=float, na_value=np.nan)
+    if not (numbers == np.round(numbers)).all():
+        return None
+    for digits, format_ in ((4, "%Y%m%d"), (2, "%Y%m")):
+        if 1700 * 10**digits <= numbers.min() and numbers.max() < 2200 * 10**digits:
+            dates = _to_datetime([str(int(number)) for number in numbers], format_)
+            if dates is not None:
+                return (dates if digits == 4 else dates.to_period("M")).rename(values.name)
+    return None
+
+
+def from_parts(parts: dict[str, pd.Index]) -> pd.Index | None:
+    """Periods from a year and a quarter or month, or dates from a year, month and day."""
+    columns = {name.strip().lower().replace("qtr", "quarter"): part for name, part in parts.items()}
+    if set(columns) not in ({"year", "quarter"}, {"year", "month"}, {"year", "month", "day"}):
+        return None
+    if not all(is_number_dtype(part.dtype) for part in columns.values()):
+        return None
+    numbers = {name: part.to_numpy(dtype=float, na_value=np.nan) for name, part in columns.items()}
+    month = numbers["month"] if "month" in numbers else 3 * numbers["quarter"]
+    dates = from_digits(pd.Index(1e4 * numbers["year"] + 100 * month + numbers.get("day", 1)))
+    if not isinstance(dates, pd.DatetimeIndex) or "day" in numbers:
+        return dates
+    return dates.to_period("M" if "month" in numbers else "Q")

@@ -1,0 +1,1 @@
+"""Graphs, edge rankings, stability selection, responses and connectedness."""

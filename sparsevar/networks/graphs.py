@@ -1,0 +1,62 @@
+"""Edge lists, and the graphs and hub tables made from them."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Bools, Floats
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def label_index(labels: Sequence[Hashable], name: str | None = None) -> pd.Index:
+    """Tuples stay single labels."""
+    return pd.Index(list(labels), name=name, tupleize_cols=False)
+
+
+def edge_list(
+    sources: Sequence[Hashable],
+    targets: Sequence[Hashable],
+    present: Bools,
+    attributes: Mapping[str, Floats],
+) -> pd.DataFrame:
+    """One row per edge, strongest first. Matrices have the sources in their rows."""
+    i, j = np.nonzero(present)
+    order = np.argsort(-np.abs(attributes["weight"][i, j]), kind="stable")
+    i, j = i[order], j[order]
+    ends = {"source": label_index(sources)[i], "target": label_index(targets)[j]}
+    return pd.DataFrame({**ends, **{name: matrix[i, j] for name, matrix in attributes.items()}})
+
+
+def without_loops(edges: pd.DataFrame) -> pd.DataFrame:
+    return edges[edges["source"].astype(object) != edges["target"].astype(object)]
+
+
+def to_graph(nodes: Sequence[Hashable], edges: pd.DataFrame, directed: bool) -> "nx.Graph":
+    """Attributes become plain Python numbers, which every graph format can write."""
+    import networkx as nx
+
+    graph: Any = nx.DiGraph() if directed else nx.Graph()
+    graph.add_nodes_from(nodes)
+    names = list(edges.columns[2:])
+    for source, target, *values in zip(*(edges[name].tolist() for name in edges), strict=True):
+        graph.add_edge(source, target, **dict(zip(names, values, strict=True)))
+    return graph
+
+
+def hub_table(directed: "nx.DiGraph", contemporaneous: "nx.Graph") -> pd.DataFrame:
+    nodes = list(directed)
+    table = pd.DataFrame(
+        {
+            "out_degree": [directed.out_degree(node) for node in nodes],
+            "in_degree": [directed.in_degree(node) for node in nodes],
+            "out_strength": [float(directed.out_degree(node, "weight")) for node in nodes],
+            "in_strength": [float(directed.in_degree(node, "weight")) for node in nodes],
+            "contemporaneous_degree": [len(contemporaneous.adj.get(node, ())) for node in nodes],
+        },
+        index=label_index(nodes),
+    )
+    return table.sort_values(["out_degree", "out_strength"], ascending=False, kind="stable")

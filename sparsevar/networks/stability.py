@@ -1,0 +1,141 @@
+"""Stability selection: how often each edge is found again in half of the data."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.checks import check_choice, check_flag, check_number
+from sparsevar.estimation.estimate import estimate
+from sparsevar.estimation.problem import Problem, Settings
+from sparsevar.exceptions import ConvergenceWarning, warn
+from sparsevar.networks.graphs import edge_list, label_index, to_graph, without_loops
+from sparsevar.networks.subsamples import by_node, draw_subsamples, resampling_units
+from sparsevar.parallel import parallel_map
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+NetworkKind = Literal["directed", "contemporaneous"]
+NETWORK_KINDS = ("directed", "contemporaneous")
+DEFAULT_THRESHOLD = 0.5
+
+
+def _refit(
+    problem: Problem, settings: Settings, node: Ints, n_nodes: int, rows: Ints
+) -> tuple[Floats, Floats, bool]:
+    """Each edge's sign in one subsample, with NaN for no edge."""
+    fit = estimate(problem.take(rows), settings)
+    found = by_node(np.abs(fit.coef), node, n_nodes) > 0
+    directed = np.where(found, np.sign(by_node(fit.coef, node, n_nodes)), np.nan)
+    contemporaneous = np.where(fit.precision != 0, -np.sign(fit.precision), np.nan)
+    np.fill_diagonal(contemporaneous, np.nan)
+    return directed.astype(np.float16), contemporaneous.astype(np.float16), fit.converged
+
+
+def count_edges(
+    problem: Problem,
+    settings: Settings,
+    node: Ints,
+    n_nodes: int,
+    n_resamples: int,
+    block_length: int | None,
+    seed: int,
+    n_jobs: int,
+) -> tuple[Floats, Floats]:
+    """For both networks: the share of subsamples with each edge, stacked on its mean sign."""
+    units = resampling_units(problem, block_length)
+    subsamples = draw_subsamples(units, 0.5, n_resamples, seed)
+    if units.max() < 3 or min(map(len, subsamples)) < 3 + problem.free.shape[1]:
+        raise ValueError(
+            f"{len(units)} rows in {units.max() + 1} blocks are too few to fit halves of. "
+            "Stability selection needs more rows, or a shorter block_length."
+        )
+    # Only the support is read, and a rougher solution has the same one.
+    shared = (problem, replace(settings, tol=max(settings.tol, 1e-5)), node, n_nodes)
+    q, failures = len(problem.names), 0
+    totals = (np.zeros((2, n_nodes, q)), np.zeros((2, q, q)))
+    for *signs, converged in parallel_map(_refit, shared, subsamples, n_jobs, "stability"):
+        failures += not converged
+        for total, sign in zip(totals, signs, strict=True):
+            total += [~np.isnan(sign), np.nan_to_num(sign)]
+    if failures:
+        warn(
+            [
+                ConvergenceWarning(
+                    f"{failures} of {n_resamples} refits did not converge. Raise max_iter."
+                )
+            ]
+        )
+    return totals[0] / n_resamples, totals[1] / n_resamples
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StabilityResults:
+    """Selection frequencies of the edges of both networks. Made by ``results.stability()``."""
+
+    _sources: Sequence[Hashable]
+    _targets: Sequence[Hashable]
+    _directed: Floats
+    _contemporaneous: Floats
+
+    @property
+    def directed(self) -> pd.DataFrame:
+        """The share of subsamples with each edge: sources in rows, targets in columns."""
+        rows, columns = label_index(self._sources, "source"), label_index(self._targets, "target")
+        return pd.DataFrame(self._directed[0].copy(), rows, columns)
+
+    @property
+    def contemporaneous(self) -> pd.DataFrame:
+        """The share of subsamples with each contemporaneous edge."""
+        names = label_index(self._targets)
+        return pd.DataFrame(self._contemporaneous[0].copy(), names, names)
+
+    def edges(
+        self, kind: NetworkKind = "directed", threshold: float = DEFAULT_THRESHOLD
+    ) -> pd.DataFrame:
+        """Edges found in more than ``threshold`` of the subsamples (in all of them, at 1).
+
+        ``weight`` and ``stability`` are both that share; ``sign`` is the more frequent sign.
+        """
+        directed = check_choice("kind", kind, NETWORK_KINDS) == "directed"
+        share, sign = self._directed if directed else self._contemporaneous
+        present = (share > check_number("threshold", threshold, 0, 1)) | (share == 1)
+        attributes = {"weight": share, "stability": share, "sign": np.where(sign < 0, -1, 1)}
+        if directed:
+            return edge_list(self._sources, self._targets, present, attributes)
+        return edge_list(self._targets, self._targets, np.triu(present), attributes)
+
+    def directed_graph(
+        self, threshold: float = DEFAULT_THRESHOLD, *, self_loops: bool = True
+    ) -> "nx.DiGraph":
+        """The directed network of :meth:`edges`."""
+        edges = self.edges("directed", threshold)
+        if not check_flag("self_loops", self_loops):
+            edges = without_loops(edges)
+        return to_graph([*self._sources, *self._targets], edges, directed=True)
+
+    def contemporaneous_graph(self, threshold: float = DEFAULT_THRESHOLD) -> "nx.Graph":
+        """The contemporaneous network of :meth:`edges`."""
+        return to_graph(self._targets, self.edges("contemporaneous", threshold), directed=False)
+
+    def plot(
+        self,
+        kind: NetworkKind = "directed",
+        threshold: float = DEFAULT_THRESHOLD,
+        *,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Draw the stable edges of one network."""
+        from sparsevar.plotting.networks import plot_network
+
+        if check_choice("kind", kind, NETWORK_KINDS) == "directed":
+            graph = self.directed_graph(threshold, self_loops=False)
+        else:
+            graph = self.contemporaneous_graph(threshold)
+        return plot_network(graph, f"Stable {kind} edges (frequency above {threshold:g})", ax)

@@ -1,0 +1,118 @@
+"""``MRCE``."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, Literal
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.base.labels import Labels
+from sparsevar.base.model import Model
+from sparsevar.checks import check_choice
+from sparsevar.estimation.problem import Estimate, Problem, Settings
+from sparsevar.inputs.dependence import constant_predictor_notes, dependence_notes
+from sparsevar.inputs.frames import text
+from sparsevar.inputs.table import Table, read_table
+from sparsevar.options import ValidationSet
+from sparsevar.regression.groups import read_groups
+from sparsevar.regression.results import MRCEResults
+
+MIN_ROWS = 3
+
+
+class MRCE(Model[MRCEResults]):
+    """Sparse multivariate regression with a sparse error precision.
+
+    Parameters
+    ----------
+    endog : DataFrame, Series or array_like
+        One column per response.
+    exog : DataFrame, Series or array_like
+        One column per predictor, without a constant. A categorical or text column becomes one
+        group of dummies, with its first level as the baseline.
+    groups : array_like or mapping, optional
+        A label for each predictor, which groups them within each equation; or a predictors by
+        responses array of labels, for any partition of the coefficients.
+    missing : {"raise", "drop"}
+        "drop" skips rows with a missing or infinite cell.
+
+    Examples
+    --------
+    >>> import numpy as np, sparsevar as sv
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.standard_normal((100, 6))
+    >>> y = x[:, :2] + rng.standard_normal((100, 2))
+    >>> sv.MRCE(y, x).fit().predict(x[:5]).shape
+    (5, 2)
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        groups: Any = None,
+        missing: Literal["raise", "drop"] = "raise",
+    ) -> None:
+        table = read_table(endog, exog, check_choice("missing", missing, ("raise", "drop")))
+        if len(table.y) < MIN_ROWS:
+            raise ValueError(
+                f"MRCE needs at least {MIN_ROWS} complete rows, and has {len(table.y)}."
+            )
+        if "const" in table.coding.columns.tolist():
+            raise ValueError(
+                "exog has a column 'const', but MRCE adds the constant itself. Drop it."
+            )
+        self._set_up(table, *read_groups(groups, table))
+
+    def _set_up(
+        self, table: Table, source: Ints, groups: list[Hashable], partition: Ints | None
+    ) -> None:
+        self._table, self._source, self._groups, self._partition = table, source, groups, partition
+
+    def __repr__(self) -> str:
+        rows, predictors, responses = self._size
+        return f"<MRCE: {responses} responses, {predictors} predictors, {rows} rows>"
+
+    @property
+    def _size(self) -> tuple[int, int, int]:
+        return len(self._table.y), self._table.x.shape[1], self._table.y.shape[1]
+
+    def _problem(self, y: Floats, x: Floats) -> Problem:
+        names = tuple(map(text, self._table.columns))
+        return Problem(y, x, x[:, :0], True, self._source, names, partition=self._partition)
+
+    def _build(self) -> tuple[Problem, Labels]:
+        table, coding = self._table, self._table.coding
+        return self._problem(table.y, table.x), Labels(
+            rows=table.index,
+            responses=table.columns,
+            unpenalised=["const"],
+            predictors=coding.names,
+            groups=self._groups,
+            nodes=coding.columns.tolist(),
+            node=coding.origin,
+        )
+
+    def _selector(self, select: Any) -> Any:
+        if not isinstance(select, ValidationSet):
+            return select
+        holdout = read_table(select.endog, select.exog, "raise", like=self._table)
+        return replace(select, endog=holdout.y, exog=holdout.x)
+
+    def _settings(self, options: dict[str, Any]) -> Settings:
+        settings, select = super()._settings(options), options["select"]
+        if isinstance(select, ValidationSet):
+            return replace(settings, holdout=self._problem(select.endog, select.exog))
+        return settings
+
+    def _results(self, options: dict[str, Any], fitted: Estimate) -> MRCEResults:
+        return MRCEResults(self, options, fitted, self._table)
+
+    def _notes(self, fitted: Estimate) -> list[Warning]:
+        problem, labels = self._design
+        predictors = [text(name) for name in labels.predictors]
+        return [
+            *dependence_notes(problem.y, problem.names, "responses"),
+            *dependence_notes(problem.x, predictors, "predictors"),
+            *constant_predictor_notes(problem.x, predictors),
+        ]

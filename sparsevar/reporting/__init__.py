@@ -1,0 +1,1 @@
+"""Summary tables in text, HTML, LaTeX and CSV."""

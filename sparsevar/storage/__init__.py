@@ -1,0 +1,1 @@
+"""The saved-file format: JSON and arrays in a zip archive, without pickle."""

@@ -1,0 +1,111 @@
+"""Comparing lag orders on a common sample."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.checks import check_integer
+from sparsevar.estimation.estimate import estimate
+from sparsevar.estimation.settings import resolve
+from sparsevar.exceptions import warn
+from sparsevar.var.model import SparseVAR
+
+_CRITERIA = ("aic", "bic", "hqic")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OrderSelection:
+    """Information criteria by lag order. Made by :func:`select_order`."""
+
+    _table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"{self._table}\nselected: {self.selected_orders}"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The three criteria and the number of nonzero coefficients, one row per order."""
+        return self._table.copy()
+
+    @property
+    def selected_orders(self) -> dict[str, int]:
+        """The best order under each criterion; the shortest where they tie."""
+        scores = self._table[list(_CRITERIA)]
+        return {
+            name: int((scores[name] <= scores[name].min() + 1e-6).idxmax()) for name in _CRITERIA
+        }
+
+    @property
+    def aic(self) -> int:
+        """The order that AIC prefers."""
+        return self.selected_orders["aic"]
+
+    @property
+    def bic(self) -> int:
+        """The order that BIC prefers."""
+        return self.selected_orders["bic"]
+
+    @property
+    def hqic(self) -> int:
+        """The order that HQIC prefers."""
+        return self.selected_orders["hqic"]
+
+
+def select_order(
+    endog: Any,
+    maxlags: int,
+    *,
+    exog: Any = None,
+    trend: Literal["n", "c", "ct", "ctt"] = "c",
+    replicates: Any = None,
+    missing: Literal["raise", "drop"] = "raise",
+    center_replicates: bool = False,
+    penalize_exog: bool = False,
+    **fit_options: Any,
+) -> OrderSelection:
+    """Fit orders 0 to ``maxlags``, all on the rows that ``maxlags`` leaves.
+
+    Parameters
+    ----------
+    endog, exog, trend, replicates, missing, center_replicates, penalize_exog
+        As in :class:`SparseVAR`.
+    maxlags : int
+        The longest order.
+    **fit_options
+        Passed to :meth:`SparseVAR.fit` at every order.
+
+    Notes
+    -----
+    The criteria are a result's ``aic``, ``bic`` and ``hqic``, less the price of a parameter for
+    each zero in the precision. Without that, an order could win by having a denser precision.
+    """
+    longest = SparseVAR(
+        endog, check_integer("maxlags", maxlags, 0), exog=exog, trend=trend, replicates=replicates,
+        missing=missing, center_replicates=center_replicates, penalize_exog=penalize_exog,
+    )  # fmt: skip
+    options, problem = longest._checked_options(fit_options), longest._design[0]
+    assert problem.lag is not None
+    rows = []
+    notes: list[Warning] = []
+    for order in range(maxlags + 1):
+        kept = problem.lag <= order
+        shorter = replace(
+            problem, x=problem.x[:, kept], source=problem.source[kept], lag=problem.lag[kept]
+        )
+        weights = None if options["weights"] is None else options["weights"][:, kept]
+        fitted = estimate(shorter, resolve(shorter, **{**options, "weights": weights}))
+        notes += fitted.notes
+        padded = np.zeros((len(problem.names), len(kept)))
+        padded[:, kept] = fitted.coef
+        results = longest._results(options, replace(fitted, coef=padded))
+        absent = np.count_nonzero(fitted.precision == 0) / 2
+        prices = (2, np.log(results.nobs), 2 * np.log(np.log(results.nobs)))
+        scores = [
+            getattr(results, name) - price * absent / results.nobs
+            for name, price in zip(_CRITERIA, prices, strict=True)
+        ]
+        rows.append([*scores, int(np.count_nonzero(padded))])
+    warn(notes)
+    return OrderSelection(pd.DataFrame(rows, columns=[*_CRITERIA, "nonzero"]).rename_axis("lags"))
