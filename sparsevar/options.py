@@ -242,7 +242,7 @@ class Adaptive:
     Parameters
     ----------
     gamma : float
-        The exponent.
+        The exponent. The papers use 1, which leaves strong false edges almost unshrunk.
     pilot : {"auto", "lasso", "ols"}
         The same penalty tuned liberally (by AIC, or by validation if ``select`` validates),
         separate lassos tuned by ``select``, or least squares.
@@ -251,7 +251,7 @@ class Adaptive:
         a tuned graphical lasso, or the inverse residual covariance when ``pilot="ols"``.
     """
 
-    gamma: float = 1.0
+    gamma: float = 0.75
     pilot: Literal["auto", "lasso", "ols"] = "auto"
     precision: bool = True
 

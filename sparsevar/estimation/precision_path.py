@@ -67,6 +67,14 @@ def solve_precision(
     return solver.solve(scatter, penalty, tol, max_iter, certify)
 
 
+def entry_units(tuning: Tuning, scatter: Floats) -> Floats | float:
+    """Equalized, a tuned penalty applies on the residuals' correlation scale."""
+    if not (tuning.settings.equalize and tuning.settings.lambda_precision is None):
+        return 1.0
+    spread = np.sqrt(scatter.diagonal())
+    return spread * spread[:, None]
+
+
 def precision_step(tuning: Tuning, fit: CoefficientFit, guard_diagonal: bool) -> PrecisionStep:
     """The graphical lasso of a fit's residuals.
 
@@ -80,11 +88,8 @@ def precision_step(tuning: Tuning, fit: CoefficientFit, guard_diagonal: bool) ->
         given = settings.precision_weights
         entries = np.ones(scatter.shape) if given is None else given.copy()
         np.fill_diagonal(entries, guard_diagonal and regression.is_wide(step.weights[i]))
-        if settings.equalize and settings.lambda_precision is None:
-            spread = np.sqrt(scatter.diagonal())
-            entries *= spread * spread[:, None]
         scatters.append(scatter)
-        weights.append(entries)
+        weights.append(entries * entry_units(tuning, scatter))
     holdouts = {}
     if tuning.criterion is None:
         holdouts = {i: step.regressions[i].holdout_errors(fit.coefs[i]) for i in tuning.scored}

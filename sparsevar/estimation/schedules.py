@@ -25,6 +25,9 @@ from sparsevar.estimation.tuning import Tuning
 from sparsevar.options import CV, ValidationSet
 
 MAX_ROUNDS = 2  # Of re-selecting both penalties.
+# Per coefficient: the optimism of 2 that it does not incur, and 1 as benefit of the doubt. Where
+# the model is wrong, as when a common factor is shrunk away, the shortfall is typically 4 to 10.
+REFUND = 3.0
 
 
 @dataclass(frozen=True)
@@ -147,18 +150,18 @@ def _precision_helps(tuning: Tuning, weighted: CoefficientFit, apart: Coefficien
     """Compare the two fits on the equations' own errors, which is how forecasts are judged.
 
     A coefficient fitted under O chases only the part of its equation's noise that the other
-    equations do not explain, the share ``1 / (O_kk Sigma_kk)``, and is charged for that share.
-    Charged in full, it would lose even where the model is right.
+    equations do not explain, the share ``1 / (O_kk Sigma_kk)``. So its in-sample errors are
+    larger even where the model is right, and it is refunded for the rest.
     """
     criterion, sample = tuning.criterion, tuning.samples[0]
     if criterion is None:
         return weighted.score < apart.score
-    precision = weighted.step.precisions[0]
-    share = 1 / (precision.diagonal() * np.linalg.inv(precision).diagonal())
 
-    def score(fit: CoefficientFit, charged: Floats | float) -> float:
+    def score(fit: CoefficientFit) -> float:
         assert fit.variances is not None
         assert fit.df is not None
-        return float(criteria.by_equation(criterion, sample, fit.variances, fit.df * charged).sum())
+        return float(criteria.by_equation(criterion, sample, fit.variances, fit.df).sum())
 
-    return score(weighted, share) <= score(apart, 1.0)
+    precision = weighted.step.precisions[0]
+    unchased = 1 - 1 / (precision.diagonal() * np.linalg.inv(precision).diagonal())
+    return bool(score(weighted) - REFUND * (unchased @ weighted.df) <= score(apart))

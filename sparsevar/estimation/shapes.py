@@ -7,11 +7,12 @@ from sparsevar.estimation import criteria
 from sparsevar.estimation.coefficient_path import CoefficientStep, search_coefficients
 from sparsevar.estimation.grouping import Grouping
 from sparsevar.estimation.problem import Candidate, Level, Shape
+from sparsevar.estimation.sample import Sample
 from sparsevar.estimation.tuning import Tuning
 from sparsevar.parallel import parallel_map
 
 # The first of each is presumed: as in the Minnesota prior, own and recent lags matter most.
-CANDIDATES = ((0.3, 1.0, 0.05), (1.0, 0.0), (False, "persistent", True))
+CANDIDATES = ((0.2, 1.0, 0.05), (1.0, 0.0), (False, "persistent", True))
 OWN_WEIGHT, LAG_DECAY, RANDOM_WALK = range(3)
 
 
@@ -21,12 +22,16 @@ def shaped_weights(grouping: Grouping, own_weight: float) -> Floats:
     return weights
 
 
+def equation_units(tuning: Tuning, sample: Sample) -> Floats:
+    return sample.noise if tuning.settings.equalize else np.ones(sample.q)
+
+
 def separate_step(tuning: Tuning, shape: Shape) -> CoefficientStep:
     """The equations apart. Equalized, one level asks the same t-statistic of all of them."""
     grouping, weights, precisions = tuning.grouping, [], []
     shaped = shaped_weights(grouping, shape.own_weight)
     for sample in tuning.samples:
-        noise = sample.noise if tuning.settings.equalize else np.ones(sample.q)
+        noise = equation_units(tuning, sample)
         weights.append(shaped / grouping.by_equation(noise))
         precisions.append(np.diag(noise**-2.0))
     return CoefficientStep(tuning.regressions(shape), weights, precisions, coupled=False)

@@ -17,11 +17,12 @@ from sparsevar.estimation.grouping import group
 from sparsevar.estimation.precision_path import (
     PrecisionChoice,
     PrecisionStep,
+    entry_units,
     precision_step,
     search_precision,
 )
 from sparsevar.estimation.problem import Candidate, Level
-from sparsevar.estimation.shapes import choose_shape, separate_step, shaped_weights
+from sparsevar.estimation.shapes import choose_shape, equation_units, separate_step, shaped_weights
 from sparsevar.estimation.tuning import Tuning
 from sparsevar.options import GroupLasso, Lasso
 
@@ -72,9 +73,10 @@ class CoefficientStage:
             pilot = _search(self.tuning.piloting(), step, None, "pilot", known).coefs
         # The pilot's own lags are already favoured once, so the root of the weight is enough.
         shaped = shaped_weights(grouping, np.sqrt(step.shape.own_weight))
-        weights = [
-            adaptive_weights(shaped, grouping.norms(pilot[i]), gamma) for i in range(len(pilot))
-        ]
+        weights = []
+        for i, sample in enumerate(self.tuning.samples):
+            units = grouping.by_equation(equation_units(self.tuning, sample)) ** (gamma - 1)
+            weights.append(adaptive_weights(shaped * units, grouping.norms(pilot[i]), gamma))
         return replace(step, weights=weights, ratio=RATIO ** (1 + gamma))
 
     def solve(
@@ -139,12 +141,10 @@ def weighted_precision_step(
         pilot = search_precision(tuning, replace(step, scatters=scatters), 0.0, "")
     else:
         pilot = search_precision(tuning, step, None, "precision pilot")
-    given = tuning.settings.precision_weights
-    weights = []
-    for i, entries in enumerate(step.weights):
-        plain = np.ones(entries.shape) if given is None else given.copy()
-        np.fill_diagonal(plain, entries.diagonal() > 0)
-        weights.append(adaptive_weights(plain, pilot.precisions[i], adaptive.gamma))
+    weights = [
+        adaptive_weights(entries, pilot.precisions[i] * entry_units(tuning, scatter), adaptive.gamma)
+        for i, (entries, scatter) in enumerate(zip(step.weights, step.scatters, strict=True))
+    ]
     return replace(step, weights=weights, power=1 + adaptive.gamma)
 
 
