@@ -179,10 +179,20 @@ class Regression:
             restored[equations, columns] += values
         return restored
 
-    def scatter(self, coef: Floats) -> Floats:
-        """The residuals' covariance."""
-        residuals = self.y - self.gram.x @ coef.T
-        scatter = residuals.T @ residuals / self.sample.n
+    @cached_property
+    def _response_scatter(self) -> Floats:
+        return self.y.T @ self.y / self.sample.n
+
+    def scatter(self, coef: Floats, cross: Floats | None = None) -> Floats:
+        """The residuals' covariance. A solver's ``cross`` gives it without a pass over the rows."""
+        scatter = None
+        if cross is not None and self.sample.n > coef.shape[1]:
+            explained = coef @ (self.target + cross).T
+            scatter = self._response_scatter - (explained + explained.T) / 2
+        # That difference loses too many digits when the fit is close.
+        if scatter is None or (scatter.diagonal() < 1e-3 * self.variances).any():
+            residuals = self.y - self.gram.x @ coef.T
+            scatter = residuals.T @ residuals / self.sample.n
         scatter.flat[:: len(scatter) + 1] += VARIANCE_FLOOR * self.sample.spread**2
         return scatter
 

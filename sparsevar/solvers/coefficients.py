@@ -59,6 +59,10 @@ class CoefficientSolver(ABC):
         ratios = self.group_norms(self.descent)[penalised] / self.weights[penalised]
         return float(ratios.max(initial=0.0))
 
+    def move_to(self, coef: Floats) -> None:
+        """Replace the coefficients. ``set_precision`` must follow."""
+        self.coef, self.cross = coef, self.target - self.gram.multiply(coef)
+
     def loss_reduction(self) -> float:
         """How far the fit lowers ``tr(E O)``, where E is the residuals' covariance."""
         if self._initial_descent is None:
