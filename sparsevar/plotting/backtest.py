@@ -3,6 +3,7 @@
 from itertools import cycle, product
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from sparsevar.plotting import canvas
@@ -24,13 +25,16 @@ def plot_backtest(losses: pd.DataFrame, horizon: int, ax: "Axes | None" = None) 
     excess = losses.sub(losses[REFERENCE], axis=0).drop(columns=REFERENCE).cumsum()
     x, marker = place_times(ax, losses.index), "o" if len(losses) <= 20 else ""
     styles = cycle(product(("-", "-."), canvas.PALETTE))
+    # Later fits are thinner, so that those with the same forecasts do not hide each other.
+    count = sum(model not in _BASELINE_DASHES for model in excess)
+    widths = iter(np.linspace(1.5, min(0.8 + 0.8 * count, 4), count)[::-1])
     lines = {}
     for model in excess:
         baseline = model in _BASELINE_DASHES
         dashes, colour = (_BASELINE_DASHES[model], canvas.GREY) if baseline else next(styles)
         (lines[model],) = ax.plot(
             x, excess[model].to_numpy(), color=colour, linestyle=dashes, marker=marker,
-            markersize=3, linewidth=1.2 if baseline else 1.8,
+            markersize=3, linewidth=1.2 if baseline else next(widths),
         )  # fmt: skip
     lines[REFERENCE] = ax.axhline(0, color=canvas.INK, linewidth=0.8, zorder=1)
 

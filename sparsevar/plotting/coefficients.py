@@ -29,7 +29,7 @@ def plot_coefficients(
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     widest = 9.0 if count == 1 else 15.0 / columns
     width, height = (
-        min(max(1.6 + 0.13 * len(names), 3.2), widest) for names in (predictors, equations)
+        min(max(1.6 + 0.13 * len(names), 3.8), widest) for names in (predictors, equations)
     )
     if ax is None:
         figure, axes = canvas.panel_grid(count, columns, (width, height), (1.2, 0.4))
@@ -37,15 +37,15 @@ def plot_coefficients(
         figure, ax = canvas.one_panel(ax, (width, height))
         axes = [ax]
 
-    sizes = np.concatenate([np.abs(matrix[matrix != 0]) for matrix in panels.values()])
-    limit = float(sizes.max()) if sizes.size else 1.0
+    activity = np.abs(list(panels.values())).max(axis=0)
+    limit = float(activity.max(initial=0)) or 1.0
     for i, (panel, (title, matrix)) in enumerate(zip(axes, panels.items(), strict=True)):
         image = panel.imshow(
             np.ma.masked_equal(matrix, 0), _colours(), vmin=-limit, vmax=limit, aspect="auto",
             interpolation="nearest", origin="upper",
         )  # fmt: skip
         canvas.set_title(panel, title)
-        _name_cells(panel, equations, predictors)
+        _name_cells(panel, activity, equations, predictors)
         if i % columns == 0:
             panel.set_ylabel("Equation", fontsize=canvas.NORMAL)
         if i + columns >= count:
@@ -69,10 +69,12 @@ def _colours() -> "Colormap":
     return LinearSegmentedColormap.from_list("signs", stops).with_extremes(bad="white")
 
 
-def _name_cells(ax: "Axes", rows: Sequence[Hashable], columns: Sequence[Hashable]) -> None:
+def _name_cells(
+    ax: "Axes", activity: Floats, rows: Sequence[Hashable], columns: Sequence[Hashable]
+) -> None:
     width, height = canvas.size_in_points(ax)
-    _name_axis(ax.xaxis, columns, width, rotation=90)
-    _name_axis(ax.yaxis, rows, height)
+    _name_axis(ax.xaxis, columns, activity.sum(axis=0), width, rotation=90)
+    _name_axis(ax.yaxis, rows, activity.sum(axis=1), height)
     ax.tick_params(length=2, color=canvas.GREY)
     ax.spines[:].set_color(canvas.GREY)
     if max(len(rows), len(columns)) <= MOST_GRID_LINES:
@@ -82,12 +84,18 @@ def _name_cells(ax: "Axes", rows: Sequence[Hashable], columns: Sequence[Hashable
     ax.grid(False)
 
 
-def _name_axis(axis: "Axis", labels: Sequence[Hashable], length: float, **style: Any) -> None:
-    """Name every cell if that can be read, and otherwise evenly spaced ones."""
+def _name_axis(
+    axis: "Axis", labels: Sequence[Hashable], activity: Floats, length: float, **style: Any
+) -> None:
+    """Name every cell if that can be read, and otherwise the most active that keep a distance."""
     room = length / max(len(labels), 1)
-    stride = 1 if room >= 6.5 else math.ceil(14 / room)
-    names = [canvas.caption(label) for label in list(labels)[::stride]]
-    size = min(canvas.SMALL, 0.85 * room * stride)
-    axis.set_ticks(
-        range(0, len(labels), stride), names, fontsize=size, **style, **canvas.literal(*names)
-    )
+    distance = 1 if room >= 6.5 else math.ceil(11 / room)
+    free, shown = np.ones(len(labels), dtype=bool), []
+    for i in np.argsort(-activity, kind="stable").tolist():
+        if free[i]:
+            shown.append(i)
+            free[max(i - distance + 1, 0) : i + distance] = False
+    shown.sort()
+    names = [canvas.caption(labels[i]) for i in shown]
+    size = min(canvas.SMALL, 0.85 * room * distance)
+    axis.set_ticks(shown, names, fontsize=size, **style, **canvas.literal(*names))

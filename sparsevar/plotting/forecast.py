@@ -33,7 +33,7 @@ def plot_fan(
         raise ValueError("series is empty. Name at least one.")
     if len(series) == 1:
         figure, ax = canvas.one_panel(ax, (7, 4))
-        axes = [ax]
+        axes, columns = [ax], 1
     elif ax is None:
         columns = 2 if len(series) in (2, 4) else max(3, math.isqrt(len(series)))
         figure, axes = canvas.panel_grid(len(series), columns, (3.8, 2.3), (0, 0.4))
@@ -48,6 +48,8 @@ def plot_fan(
         entries = _draw_fan(panel, place_times(panel, times), past, ahead, bounds)
         canvas.set_title(panel, canvas.caption(mean.columns[j]))
         canvas.tidy(panel)
+    for panel in axes[:-columns]:
+        panel.set_xlabel("")
 
     if len(axes) == 1:
         low, high = axes[0].get_ylim()

@@ -20,8 +20,10 @@ MOST_EDGES = 600
 # Unsigned edges are shares of variance, which are hardly ever exactly zero.
 UNSIGNED_EDGES_PER_NODE = 3
 MOST_NAMES, HUB_NAMES = 50, 25  # Beyond the first number of nodes, only the hubs are named.
+BEND = 0.12  # Of an arrow, which keeps the two directions of a pair apart.
 _KINDS = {1: "positive", -1: "negative", 0: "share transmitted"}
 _COLOURS = {1: canvas.POSITIVE, -1: canvas.NEGATIVE, 0: canvas.GREY}
+_HOLLOW: dict[str, Any] = {"c": "white", "edgecolors": canvas.GREY, "linewidths": 0.8}
 
 
 class _Edge(NamedTuple):
@@ -40,13 +42,15 @@ def plot_network(graph: "nx.Graph", title: str, ax: "Axes | None" = None) -> "Fi
     canvas.set_title(ax, title)
 
     edges, notes = _strongest_edges(graph)
+    if not edges:
+        _draw_ring(ax, list(graph))
+        canvas.say(ax, "No edges")
+        return figure
+
     ends = {end for edge in edges for end in (edge.source, edge.target)}
     linked = [node for node in graph if node in ends]
     apart = [node for node in graph if node not in ends]
     floor = _draw_apart(ax, apart, "without a strong edge" if notes else "without edges")
-    if not edges:
-        canvas.say(ax, "No edges")
-        return figure
 
     position = {node: i for i, node in enumerate(linked)}
     links = np.array([(position[edge.source], position[edge.target]) for edge in edges])
@@ -56,7 +60,8 @@ def plot_network(graph: "nx.Graph", title: str, ax: "Axes | None" = None) -> "Fi
     crowded = len(linked) > MOST_NAMES
     named = np.argsort(-radii, kind="stable")[: HUB_NAMES if crowded else None].tolist()
     size = canvas.NORMAL if len(linked) <= 15 else canvas.SMALL
-    name_nodes(ax, points, radii, {i: canvas.caption(linked[i]) for i in named}, links, size)
+    names = {i: canvas.caption(linked[i]) for i in named}
+    name_nodes(ax, points, radii, names, links, BEND * graph.is_directed(), size)
     if crowded:
         notes.append(f"The {HUB_NAMES} largest hubs are named.")
     _add_key(ax, {edge.sign for edge in edges}, " ".join(notes))
@@ -79,6 +84,22 @@ def _strongest_edges(graph: "nx.Graph") -> tuple[list[_Edge], list[str]]:
     return edges[-limit:], [f"The strongest {limit:,} of {len(edges):,} edges are drawn."]
 
 
+def _draw_ring(ax: "Axes", nodes: list[Hashable]) -> None:
+    angles = np.linspace(0, 2 * np.pi, len(nodes), endpoint=False)
+    x, y, named = np.sin(angles), np.cos(angles), len(nodes) <= MOST_NAMES
+    points = 0.5 + 0.33 * np.column_stack([x, y])
+    ax.scatter(points[:, 0], points[:, 1], s=40 if named else 12, **_HOLLOW)
+    for node, point, across, up in zip(nodes, points, x, y, strict=True) if named else ():
+        name, side = canvas.caption(node), 1 if across > -1e-9 else -1
+        # Many names fit only as spokes.
+        slope = np.degrees(np.arctan2(side * up, side * across)) if len(nodes) > 12 else 0
+        ax.annotate(
+            name, tuple(point), (8 * across, 10 * up), textcoords="offset points", va="center",
+            ha="left" if side > 0 else "right", rotation=slope, rotation_mode="anchor",
+            fontsize=canvas.SMALL, color=canvas.INK, **canvas.literal(name),
+        )  # fmt: skip
+
+
 def _draw_apart(ax: "Axes", nodes: list[Hashable], reason: str) -> float:
     """Line up the unlinked nodes along the bottom. Returns the share of the height they take."""
     if not nodes:
@@ -94,7 +115,7 @@ def _draw_apart(ax: "Axes", nodes: list[Hashable], reason: str) -> float:
     row, column = np.divmod(np.arange(len(nodes)), columns)
     x = 0.5 + (column - (columns - 1) / 2) * min(cell * 1.3 / width, 1 / columns)
     y = (rows - row - 0.3) * line / height
-    ax.scatter(x, y, 20 if named else 12, "white", edgecolors=canvas.GREY, linewidths=0.8)
+    ax.scatter(x, y, s=20 if named else 12, **_HOLLOW)
     style: dict[str, Any] = {"ha": "center", "fontsize": size, "color": canvas.GREY}
     for name, *point in zip(names, x, y, strict=True) if named else ():
         ax.annotate(
@@ -118,7 +139,8 @@ def _draw_nodes(ax: "Axes", links: Ints, directed: bool, floor: float) -> tuple[
     degree = (adjacent if directed else adjacent | adjacent.T).sum(axis=1)
     largest = np.clip(0.12 * math.sqrt(width * height / n), 3, 9)
     radii = largest * np.sqrt(0.15 + 0.85 * degree / max(degree.max(), 4))
-    ax.scatter(*points.T, (2 * radii) ** 2, "#4A4F57", edgecolors="white", linewidths=0.8, zorder=3)
+    x, y = points.T
+    ax.scatter(x, y, s=(2 * radii) ** 2, c="#4A4F57", edgecolors="white", linewidths=0.8, zorder=3)
     return points, radii
 
 
@@ -135,8 +157,7 @@ def _draw_edges(
             tuple(points[source]),
             tuple(points[target]),
             arrowstyle="-|>,head_length=0.5,head_width=0.2" if directed else "-",
-            # The bend keeps the two directions of a pair apart.
-            connectionstyle=f"arc3,rad={0.12 if directed else 0}",
+            connectionstyle=f"arc3,rad={BEND * directed}",
             mutation_scale=(12 + 4 * share) * scale,
             shrinkA=radii[source],
             shrinkB=radii[target] + directed,

@@ -5,25 +5,33 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Floats, Ints
 from sparsevar.plotting.canvas import INK, literal, size_in_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LETTER_WIDTH = 0.65  # Of the font size, on average.
+DOTS_PER_EDGE = 30
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 
 
 def name_nodes(
-    ax: "Axes", points: Floats, radii: Floats, names: Mapping[int, str], links: Floats, size: float
+    ax: "Axes",
+    points: Floats,
+    radii: Floats,
+    names: Mapping[int, str],
+    links: Ints,
+    bend: float,
+    size: float,
 ) -> None:
-    """Write ``names`` in their order. ``links`` holds each edge's two nodes."""
+    """Write ``names`` in their order. ``links`` holds each edge's two nodes, ``bend`` its curve."""
     from matplotlib.patheffects import withStroke
 
     panel = np.array(size_in_points(ax))
     centres = points * panel
     taken, halves = centres, np.column_stack([radii, radii])
+    dots, lengths = _trace(centres[links[:, 0]], centres[links[:, 1]], bend)
     halo: Any = [withStroke(linewidth=2.5, foreground="white")]
     directions = _SIDES / np.linalg.norm(_SIDES, axis=1, keepdims=True)
     for node, name in names.items():
@@ -32,10 +40,8 @@ def name_nodes(
         boxes = centres[node] + offsets + _SIDES * half
         overlap = np.maximum(half + halves - np.abs(boxes[:, None] - taken), 0).prod(axis=2)
         outside = np.maximum(np.abs(boxes - panel / 2) + half - panel / 2, 0).sum(axis=1)
-        # A name on top of the node's own edges would cover their arrowheads.
-        edges = centres[links[links[:, ::-1] == node]] - centres[node]
-        facing = directions @ (edges / np.linalg.norm(edges, axis=1, keepdims=True)).T
-        cost = overlap.sum(axis=1) + size * outside + 10 * (np.maximum(facing, 0) ** 3).sum(axis=1)
+        covered = (np.abs(boxes[:, None] - dots) < half).all(axis=2) @ lengths
+        cost = 3 * overlap.sum(axis=1) + size * outside + covered
         best = int(np.argmin(cost))
         across, up = _SIDES[best]
         ax.annotate(
@@ -44,3 +50,11 @@ def name_nodes(
             fontsize=size, color=INK, path_effects=halo, zorder=4, **literal(name),
         )  # fmt: skip
         taken, halves = np.vstack([taken, boxes[best]]), np.vstack([halves, half])
+
+
+def _trace(starts: Floats, ends: Floats, bend: float) -> tuple[Floats, Floats]:
+    """Dots along matplotlib's "arc3" curves, and the length of edge that each stands for."""
+    along, chords = np.linspace(0, 1, DOTS_PER_EDGE)[:, None, None], ends - starts
+    dots = starts + along * chords + 2 * along * (1 - along) * bend * chords[:, ::-1] * [1, -1]
+    lengths = np.linalg.norm(chords, axis=1) / DOTS_PER_EDGE
+    return dots.reshape(-1, 2), np.tile(lengths, DOTS_PER_EDGE)

@@ -46,11 +46,12 @@ def plot_responses(
     across = len(columns) if min(len(rows), len(columns)) > 1 else min(count, 3)
     size = (5.5, 3.2) if count == 1 else (2.5, 1.8) if across > 3 else (3.2, 2.2)
     figure, axes = canvas.panel_grid(count, across, size, (0.2, 0.6))
+    bounds = None if bands is None else np.asarray(bands)
     first_of_row: dict[int, Axes] = {}
     for place, (ax, (i, j)) in enumerate(zip(axes, product(rows, columns), strict=True)):
         if first_of_row.setdefault(i, ax) is not ax:  # One response has one unit.
             ax.sharey(first_of_row[i])
-        _draw_response(ax, values[:, i, j], [bound[:, i, j] for bound in _pair(bands)])
+        _draw_response(ax, values[:, i, j], None if bounds is None else bounds[..., i, j])
         impulse, response = canvas.caption(names[j]), canvas.caption(names[i])
         gap = " " if len(impulse + response) <= 28 else "\n"
         canvas.set_title(ax, f"{impulse} →{gap}{response}", canvas.NORMAL)
@@ -60,13 +61,11 @@ def plot_responses(
     return figure
 
 
-def _pair(bands: tuple[Floats, Floats] | None) -> list[Floats]:
-    return [] if bands is None else [np.asarray(bound) for bound in bands]
-
-
 def _effects(values: Floats, spread: Floats, kind: str) -> Floats:
     """[response, impulse]: the peak effect on another series, in standard deviations."""
-    effects = np.abs(values).max(axis=0) / np.where(spread > 0, spread, np.inf)[:, None]
+    # Effects at the moment of the shock only break ties: their panels are flat afterwards.
+    peaks = np.abs(values[1:]).max(axis=0, initial=0) + 1e-3 * np.abs(values[0])
+    effects = peaks / np.where(spread > 0, spread, np.inf)[:, None]
     np.fill_diagonal(effects, 0)
     return effects * spread if kind == "unit" else effects
 
@@ -77,10 +76,11 @@ def _choose(
     def largest(totals: Floats) -> list[int]:
         return sorted(np.argsort(-totals, kind="stable")[:MOST_SERIES].tolist())
 
+    own_first = effects + effects.sum() * np.eye(len(effects))
     if impulses is not None:
-        return impulses, largest(effects[:, impulses].sum(1)) if responses is None else responses
+        return impulses, largest(own_first[:, impulses].sum(1)) if responses is None else responses
     if responses is not None:
-        return largest(effects[list(responses)].sum(0)), responses
+        return largest(own_first[list(responses)].sum(0)), responses
     # Grow the set from the strongest pair, so that its members affect each other.
     mutual = effects + effects.T
     chosen = [int(mutual.max(axis=1).argmax())]
@@ -91,13 +91,13 @@ def _choose(
     return sorted(chosen), sorted(chosen)
 
 
-def _draw_response(ax: "Axes", values: Floats, bounds: list[Floats]) -> None:
+def _draw_response(ax: "Axes", values: Floats, bounds: Floats | None) -> None:
     from matplotlib.ticker import MaxNLocator
 
     steps = np.arange(len(values))
     ax.plot(steps, values, color=canvas.BLUE, marker="o" if len(steps) <= 13 else "", markersize=3)
     ax.axhline(0, color=canvas.GREY, linewidth=0.6, zorder=1)
-    if bounds:
+    if bounds is not None:
         ax.fill_between(steps, bounds[0], bounds[1], color=canvas.BLUE, alpha=0.2)
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     ax.yaxis.set_major_locator(MaxNLocator(4))

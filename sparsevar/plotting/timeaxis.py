@@ -1,6 +1,6 @@
 """Any kind of time label on a horizontal axis."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,6 @@ def place_times(ax: "Axes", times: pd.Index) -> Floats:
 
     shown = range(0, len(times), -(-len(times) // ticks))
     names = [caption(row_text(times[i])) for i in shown]
-    slant = {"rotation": 30, "ha": "right"} if max(map(len, names)) > 8 else {}
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if max(map(len, names)) > 8 else {}
     ax.set_xticks(shown, names, **slant, **literal(*names))
     return np.arange(len(times), dtype=float)
