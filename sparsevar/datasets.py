@@ -48,6 +48,10 @@ def _read(source: _Source, cache_dir: str | os.PathLike[str] | None) -> tuple[An
     store = pooch.create(folder, "", registry={name: f"sha256:{source.sha256}"}, urls={name: url})
     try:
         path = store.fetch(name, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT))
+    except PermissionError as error:
+        raise PermissionError(
+            f"Cannot keep {source.name} in {folder}. Pass a cache_dir that you may write to."
+        ) from error
     except OSError as error:
         raise OSError(
             f"Could not download {source.name} from {url}. Check the connection, or put that "
@@ -90,6 +94,7 @@ def fetch_mammary(cache_dir: str | os.PathLike[str] | None = None) -> pd.DataFra
     ``attrs["source"]``. Caching and errors are as in :func:`fetch_stock04`.
     """
     values, names = _read(_MAMMARY, cache_dir)
+    # The file lists the three replicates of time 1 first, and R keeps these labels elsewhere.
     rows = pd.MultiIndex.from_product([range(1, 19), range(1, 4)], names=["time", "replicate"])
     frame = pd.DataFrame(values, rows, names).swaplevel().sort_index()
     frame.attrs["source"] = _MAMMARY.credit
