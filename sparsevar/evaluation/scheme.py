@@ -9,7 +9,8 @@ import pandas as pd
 
 from sparsevar.checks import check_integer
 from sparsevar.dynamics.timeline import Timeline
-from sparsevar.inputs.frames import row_text
+from sparsevar.inputs.dates import is_calendar
+from sparsevar.inputs.frames import is_number_dtype, row_text
 from sparsevar.inputs.panel import Panel
 
 
@@ -44,21 +45,40 @@ def read_scheme(panel: Panel, start: Any, horizon: Any, window: Any, refit_every
 
 
 def _first_size(panel: Panel, start: Any) -> int:
+    times = panel.times
     if isinstance(start, Integral | Real):
-        return check_integer("start", start, 1)
-    rows = panel.rows_of(int(panel.replicate[np.argmax(panel.position)]))
-    times = panel.times[rows]
-    if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+        # A year cannot be taken for a number of rows if there are not that many.
+        numbered = panel.timed and is_number_dtype(times.dtype)
+        if not (numbered and start > panel.position.max() + 1 and start in times):
+            return check_integer("start", start, 1)
+    elif not is_calendar(times):
         raise TypeError(f"start={start!r} needs dated rows. Give the number of training rows.")
+
+    rows = panel.rows_of(int(panel.replicate[np.argmax(panel.position)]))
+    times, position = times[rows], panel.position[rows]
     try:
-        if isinstance(times, pd.DatetimeIndex) and not isinstance(start, str):
-            start = start.end_time if isinstance(start, pd.Period) else pd.Timestamp(start)
-            start = start.tz_localize(times.tz) if start.tz is None else start
-        count = times.slice_locs(end=start)[1]
+        count = times.slice_locs(end=_as_time(start, times))[1]
     except (KeyError, TypeError, ValueError):
         count = 0
     if count == 0:
         raise ValueError(
             f"start={start!r} is not a date within {row_text(times[0])} to {row_text(times[-1])}."
         )
-    return int(panel.position[rows][count - 1]) + 1
+    if (panel.times[panel.position <= position[count - 1]] > times[count - 1]).any():
+        raise ValueError(
+            f"The replicates begin at different times and advance together, so start={start!r} "
+            "would train some of them on later rows. Give the number of training rows."
+        )
+    return int(position[count - 1]) + 1
+
+
+def _as_time(start: Any, times: pd.Index) -> Any:
+    """Text stays text, so that "2020" or "2020-06" means the end of that span."""
+    if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex) or isinstance(start, str):
+        return start
+    moment = start.end_time.floor("s") if isinstance(start, pd.Period) else pd.Timestamp(start)
+    if isinstance(times, pd.PeriodIndex):
+        return moment.tz_localize(None).to_period(times.freq)
+    if moment.tz is None or times.tz is None:
+        return moment.tz_localize(None).tz_localize(times.tz)
+    return moment

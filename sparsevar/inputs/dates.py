@@ -2,7 +2,8 @@
 
 import datetime
 import re
-from collections.abc import Hashable
+from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -10,17 +11,18 @@ from pandas.api import types
 
 from sparsevar.inputs.frames import is_number_dtype
 
-_CLOCK = r"(?:[ T]+\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[AaPp][Mm]|Z|UTC|[-+]\d\d:?\d\d)?)?"
+_ZONE = r"Z|UTC|[-+]\d\d(?::?\d\d)?"
+_CLOCK = rf"(?:[ T]+\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[AaPp][Mm]|{_ZONE})?)?"
 _YEAR_FIRST = rf"\d{{4}}([-/.])\d{{1,2}}\1\d{{1,2}}{_CLOCK}|\d{{4}}[-/]\d{{1,2}}"
 _YEAR_LAST = rf"(\d{{1,2}})[-/.](\d{{1,2}})[-/.](\d{{4}}|\d\d)({_CLOCK})"
 _MONTH_NAME = r"(?i)(?=.*\d\d)(.*[^a-z])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)" + (
     r"(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?([^a-z].*)?"
 )
-_PERIODS = (  # A pattern, and the period's text and frequency.
-    (r"(?i)(\d{4})[-:. ]?q([1-4])", r"\1Q\2", "Q"),
-    (r"(?i)q([1-4])[-:/ ]?(\d{4})", r"\2Q\1", "Q"),
-    (r"(?i)(\d{4})[-: ]?m(\d{1,2})", r"\1-\2", "M"),
-    (r"(\d{1,2})[-/](\d{4})", r"\2-\1", "M"),
+_PERIODS = (  # A pattern, and its year and number, and the months in each.
+    (r"(?i)(\d{4})[-:. ]?q([1-4])", r"\1-\2", 3),
+    (r"(?i)q([1-4])[-:/ ]?(\d{4})", r"\2-\1", 3),
+    (r"(?i)(\d{4})[-: ]?m(\d{1,2})", r"\1-\2", 1),
+    (r"(\d{1,2})[-/](\d{4})", r"\2-\1", 1),
 )
 _ISO_WEEK = r"(\d{4})-?W(\d\d)"
 _PERIOD_SPAN = r"\d{4}-\d\d-\d\d/(\d{4}-\d\d-\d\d)"
@@ -34,18 +36,6 @@ _DATE_LIKE = re.compile(
     ),
     re.IGNORECASE,
 )  # fmt: skip
-
-_TIME_NAME = re.compile(
-    r"(?i:(observation|trade|obs)?[ _.]?(date|datetime|timestamp|time|time[ _.]?(point|step)|year|"
-    r"yr|quarter|qtr|month|week|day|hour|minute|period|step)s?([ _.]*\(.*\)|[_.](h|hr|min|s|d))?"
-    r"|sasdate|yyyymm(dd)?|index|obs|unnamed: 0)|t"
-)
-
-
-def is_time_name(name: Hashable) -> bool:
-    if isinstance(name, tuple):  # Two-level columns after reset_index: ("Date", "").
-        name = "".join(map(str, name))
-    return isinstance(name, str) and _TIME_NAME.fullmatch(name.strip()) is not None
 
 
 def is_calendar(index: pd.Index) -> bool:
@@ -62,16 +52,19 @@ def as_dates(values: pd.Index, where: str) -> pd.Index | None:
     present = cells[cells.notna()]
     if len(present) == 0:
         return None
-    if all(isinstance(cell, pd.Period) for cell in present):
+    if all(isinstance(cell, pd.Period) and cell.freq == present[0].freq for cell in present):
         return pd.PeriodIndex(cells, name=values.name)
     if all(isinstance(cell, datetime.timedelta) for cell in present):
         return pd.TimedeltaIndex(cells, name=values.name)
     if all(isinstance(cell, datetime.date | np.datetime64) for cell in present):
         zones = {str(getattr(cell, "tzinfo", None)) for cell in present}
-        dates = pd.to_datetime(cells.where(cells.notna(), None), utc=len(zones) > 1)
-        return dates.rename(values.name)
+        if len(zones) == 1:
+            with suppress(ValueError):  # Dates out of range get the message below.
+                return pd.to_datetime(cells.where(cells.notna(), None)).rename(values.name)
 
     written = [str(cell).strip() for cell in present]
+    if all(re.fullmatch(r"\d{8}", cell) for cell in written) and len(present) == len(values):
+        return from_digits(pd.Index(map(int, written), name=values.name))
     dated = [_DATE_LIKE.fullmatch(cell) is not None for cell in written]
     if 2 * sum(dated) <= len(written):
         return None
@@ -90,10 +83,11 @@ def _parse(written: list[str], where: str) -> pd.Index | None:
     def all_match(pattern: str) -> bool:
         return all(re.fullmatch(pattern, cell) for cell in written)
 
-    for pattern, template, frequency in _PERIODS:
+    for pattern, template, months in _PERIODS:
         if all_match(pattern):
-            dates = _to_datetime([re.sub(pattern, template, cell) for cell in written])
-            return None if dates is None else dates.to_period(frequency)
+            pairs = (re.sub(pattern, template, cell).split("-") for cell in written)
+            dates = _to_datetime([f"{year}-{int(n) * months}" for year, n in pairs], "%Y-%m")
+            return None if dates is None else dates.to_period("M" if months == 1 else "Q")
     if all_match(_ISO_WEEK):
         return _to_datetime([re.sub(_ISO_WEEK, r"\1-\2-1", cell) for cell in written], "%G-%V-%u")
     if all_match(_PERIOD_SPAN):
@@ -104,7 +98,7 @@ def _parse(written: list[str], where: str) -> pd.Index | None:
         return _parse_year_last(written, where)
     if all_match(_YEAR_FIRST) or all(re.search(r"\d{4}", cell) for cell in written):
         return _to_datetime(written) if all_match(f"{_YEAR_FIRST}|.*[A-Za-z]{{3}}.*") else None
-    return _in_order(_to_datetime(written, "%d-%b-%y"))
+    return _in_order(_to_datetime([re.sub("[ /]", "-", cell) for cell in written], "%d-%b-%y"))
 
 
 def _parse_year_last(written: list[str], where: str) -> pd.Index | None:
@@ -140,9 +134,17 @@ def _in_order(dates: pd.DatetimeIndex | None) -> pd.DatetimeIndex | None:
 
 
 def _to_datetime(cells: list[str], format_: str = "mixed") -> pd.DatetimeIndex | None:
-    offsets = {match.group() for cell in cells if (match := re.search(r"[-+]\d\d:\d\d$", cell))}
+    zones = [re.search(rf":\d\d(?:\.\d+)?\s*({_ZONE})$", cell) for cell in cells]
     try:
-        return pd.to_datetime(cells, format=format_, utc=len(offsets) > 1)
+        if len({zone and zone[1] for zone in zones}) == 1:
+            return pd.to_datetime(cells, format=format_)
+        if not all(zones):
+            return None
+        # Summer time changes the offset. Daily data mean their local dates; others, the instants.
+        local = [zone.string[: zone.start(1)] for zone in zones if zone]
+        wall = pd.to_datetime(local, format=format_)
+        daily = len(set(wall.time)) == 1
+        return wall if daily else pd.to_datetime(cells, format=format_, utc=True)
     except (ValueError, OverflowError):
         return None
 
@@ -160,9 +162,9 @@ def from_digits(values: pd.Index) -> pd.Index | None:
     return None
 
 
-def from_parts(parts: dict[str, pd.Index]) -> pd.Index | None:
+def from_parts(parts: Sequence[tuple[str, pd.Index]]) -> pd.Index | None:
     """Periods from a year and a quarter or month, or dates from a year, month and day."""
-    columns = {name.strip().lower().replace("qtr", "quarter"): part for name, part in parts.items()}
+    columns = {name.replace("qtr", "quarter"): part for name, part in parts}
     if set(columns) not in ({"year", "quarter"}, {"year", "month"}, {"year", "month", "day"}):
         return None
     if not all(is_number_dtype(part.dtype) for part in columns.values()):

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Bools, Floats
 from sparsevar.exceptions import DataWarning, listing
 
 TOLERANCE = 1e-9  # Unexplained share of variance: wide enough for values rounded in a file.
+MOST_TERMS = 8
 
 
 def dependence_notes(values: Floats, names: Sequence[str], role: str = "series") -> list[Warning]:
@@ -18,7 +19,10 @@ def dependence_notes(values: Floats, names: Sequence[str], role: str = "series")
     n, k = unit.shape
     if k < 2 or n < 5:
         return []
-    involved = _exact_combinations(unit) if k < n - 2 else _short_combinations(unit)
+    if k < n - 2:
+        involved = _exact_combinations(unit)
+    else:  # Every series is then some combination of the others, so only a simple one is news.
+        involved = _short_combinations(unit) | _has_total(centred[:, varying])
     if not involved.any():
         return []
     return [
@@ -30,7 +34,7 @@ def dependence_notes(values: Floats, names: Sequence[str], role: str = "series")
     ]
 
 
-def _exact_combinations(unit: Floats) -> Floats:
+def _exact_combinations(unit: Floats) -> Bools:
     correlation = unit.T @ unit
     try:
         if np.linalg.cholesky(correlation).diagonal().min() ** 2 > 100 * TOLERANCE:
@@ -43,17 +47,40 @@ def _exact_combinations(unit: Floats) -> Floats:
     return np.linalg.norm(eigenvectors[:, eigenvalues < limit], axis=1) > 1e-4
 
 
-def _short_combinations(unit: Floats) -> Floats:
-    """With more series than rows every series is some combination, so look for multiples only."""
-    involved = np.zeros(unit.shape[1], bool)
-    for first in range(0, unit.shape[1], 500):
-        close = np.abs(unit[:, first : first + 500].T @ unit) > 1 - TOLERANCE
-        involved[first : first + 500] = close.sum(axis=1) > 1
+def _has_total(centred: Floats) -> bool:
+    """Whether one series is the sum of all the others, or they are shares of a constant."""
+    total, sizes = centred.sum(axis=1), np.sum(centred**2, axis=0)
+    left = np.sum((total[:, None] - 2 * centred) ** 2, axis=0)
+    return bool(min(left.min(), total @ total) < TOLERANCE * np.median(sizes))
+
+
+def _short_combinations(unit: Floats) -> Bools:
+    """Explain each series by a few others, picked greedily (orthogonal matching pursuit)."""
+    n, k = unit.shape
+    # The search must stay cheap beside the fit, so the largest tables get multiples only.
+    terms = max(min(MOST_TERMS, n // 3, int(1e9 / (k * k * (n + 20)))), 1)
+    involved = np.zeros(k, bool)
+    for first in range(0, k, 250):
+        targets = np.arange(first, min(first + 250, k))
+        left, picks = unit.T[targets], [targets]
+        basis: list[Floats] = []
+        for _ in range(terms):
+            match = np.abs(left @ unit)
+            np.put_along_axis(match, np.column_stack(picks), -1.0, axis=1)
+            picks.append(match.argmax(axis=1))
+            direction = unit.T[picks[-1]]
+            for earlier in basis:
+                direction -= earlier * np.sum(earlier * direction, axis=1, keepdims=True)
+            direction /= np.maximum(np.linalg.norm(direction, axis=1, keepdims=True), 1e-8)
+            basis.append(direction)
+            left -= direction * np.sum(direction * left, axis=1, keepdims=True)
+        for members in np.column_stack(picks)[np.sum(left**2, axis=1) < TOLERANCE]:
+            involved[members] |= _exact_combinations(unit[:, members])
     return involved
 
 
 def constant_predictor_notes(values: Floats, names: Sequence[str]) -> list[Warning]:
     """For a model with an intercept."""
-    constant = [names[j] for j in np.flatnonzero(np.ptp(values, axis=0) == 0)]
+    constant = [names[j] for j in np.flatnonzero(np.ptp(values, axis=0) == 0).tolist()]
     message = f"{listing(constant)} in exog: constant over the rows fitted, so given no effect."
     return [DataWarning(message)] if constant else []

@@ -1,7 +1,7 @@
 """A regression's data: responses, and predictors with their categories coded as dummies."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,18 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.exceptions import listing
-from sparsevar.inputs.alignment import match_rows, select_columns
-from sparsevar.inputs.axes import Axes, split_axes
-from sparsevar.inputs.frames import (
-    as_frame,
-    has_names,
+from sparsevar.inputs.alignment import select_columns, take_rows
+from sparsevar.inputs.axes import Axes, pair_rows, split_axes
+from sparsevar.inputs.cells import (
+    filled_rows,
     holds_categories,
-    is_number_dtype,
+    inner_rows,
     refuse_empty_columns,
     require_complete,
-    text,
     to_floats,
 )
+from sparsevar.inputs.dates import is_calendar
+from sparsevar.inputs.frames import is_number_dtype, read_source, text
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +40,12 @@ class Coding:
                 continue
             categories = frame.iloc[:, j].astype("category").cat.remove_unused_categories()
             levels.append(tuple(categories.cat.categories.tolist()))
-            if len(categories.cat.categories) == len(frame) > 2:
+            count, meant = len(categories.cat.categories), isinstance(dtype, pd.CategoricalDtype)
+            if count == len(frame) > 2 or (count > max(len(frame) / 2, 10) and not meant):
                 raise ValueError(
-                    f"Column {frame.columns[j]!r} of exog has another label in every row, so it "
-                    "cannot be a predictor. Make it the index, or drop it."
+                    f"Column {frame.columns[j]!r} of exog has {count} labels, such as "
+                    f"{categories.cat.categories[0]!r}, in {len(frame)} rows: too many for a "
+                    "predictor. Convert it to numbers, make it the index, or drop it."
                 )
         return cls(frame.columns.copy(), named, tuple(levels))
 
@@ -92,71 +94,79 @@ class Table:
     coding: Coding
 
 
-def _predictor_axes(exog: Any, like: Coding | None) -> Axes:
-    frame = as_frame(exog, "exog", "x")
-    if like is None:
-        return _regression_axes(frame, "exog")
-    if not has_names(exog) and np.ndim(exog) == 1 and len(frame) == len(like.columns) > 1:
-        frame = frame.T.reset_index(drop=True)  # One observation.
-    axes = _regression_axes(frame, "exog")
-    data = select_columns(axes.data, like.columns, has_names(exog) and like.named, "exog")
-    return Axes(data, axes.rows, axes.timed)
+def _predictors(exog: Any, like: Coding | None, clock: Collection[Hashable] = ()) -> Axes:
+    source = read_source(exog, "exog", None if like is None else like.columns)
+    if like is not None:
+        axes = split_axes(source, None, "even", like.columns if like.named else (), clock)
+        return replace(axes, data=select_columns(axes.data, source, like.columns, like.named))
+    # Dates that the user made a category are meant as fixed effects.
+    effects = [
+        name
+        for name, dtype in source.frame.dtypes.items()
+        if isinstance(dtype, pd.CategoricalDtype) and source.frame[name].duplicated().any()
+    ]
+    return split_axes(source, None, "dates", effects, clock)
 
 
-def _regression_axes(frame: pd.DataFrame, role: str) -> Axes:
-    """Rows need no order in time here, so the user's index stays unless a column has dates."""
-    axes = split_axes(frame, role, numeric_time=False)
-    if axes.data.shape[1] < frame.shape[1]:
-        return axes
-    dated = axes.timed and not is_number_dtype(axes.rows.dtype)
-    return Axes(axes.data, axes.rows if dated else axes.data.index, dated)
+def _dated(axes: Axes) -> bool:
+    """Rows need no order in time here, so any other index stays as the user gave it."""
+    return bool(axes.clock) or (is_calendar(axes.rows) and axes.data.index.nlevels == 1)
+
+
+def _labels(axes: Axes) -> pd.Index:
+    return axes.rows if _dated(axes) else axes.data.index
 
 
 def read_predictors(exog: Any, coding: Coding) -> tuple[Floats, pd.Index]:
-    axes = _predictor_axes(exog, coding)
-    values = coding.encode(axes.data)
-    require_complete(values, axes.rows, coding.columns[coding.origin], "exog", "Fill it in.")
-    return values, axes.rows
+    axes = _predictors(exog, coding)
+    filled = axes.data.notna().any(axis=1).to_numpy()
+    rows = np.flatnonzero(inner_rows(filled) | ~filled.any())
+    values, index = coding.encode(axes.data.iloc[rows]), take_rows(_labels(axes), rows)
+    require_complete(values, index, coding.columns[coding.origin], "exog", "Fill it in.")
+    return values, index
 
 
 def read_table(endog: Any, exog: Any, missing: str, like: Table | None = None) -> Table:
     """``like`` is the table whose columns a validation set must have."""
-    responses = _regression_axes(as_frame(endog, "endog", "y"), "endog")
-    predictors = _predictor_axes(exog, like.coding if like else None)
+    source = read_source(endog, "endog")
+    responses = split_axes(source, None, "even", like.columns if like and like.named else ())
+    predictors = _predictors(exog, like.coding if like else None, responses.clock)
     data = responses.data
     if like is not None:
-        data = select_columns(data, like.columns, has_names(endog) and like.named, "endog")
+        data = select_columns(data, source, like.columns, like.named)
     y = to_floats(data, "endog")
     refuse_empty_columns(y, data.columns, "endog")
 
-    indexed = [isinstance(part, pd.Series | pd.DataFrame) for part in (endog, exog)]
-    index = responses.rows if indexed[0] or responses.timed else predictors.rows
-    if responses.timed and predictors.timed:
-        rows = match_rows(responses.rows, predictors.rows, "exog")
-    elif all(indexed):
-        rows = match_rows(data.index, predictors.data.index, "exog")
-        index = predictors.rows[rows] if predictors.timed else index
-    elif len(predictors.data) != len(y):
-        raise ValueError(f"exog has {len(predictors.data)} rows, but needs endog's {len(y)}.")
-    else:
-        rows = np.arange(len(y))
-    frame = predictors.data.iloc[rows]
+    # Shifting either side leaves empty rows at its ends, which the other side need not have.
+    keep = _time_order(responses, np.arange(len(y)))
+    keep = keep[inner_rows(filled_rows(y)[keep])]
+    rows, labelled = pair_rows(responses, keep, predictors), responses
+    if not _dated(responses) and (_dated(predictors) or not source.indexed):
+        labelled, order = predictors, _time_order(predictors, rows)
+        keep, rows = keep[order], rows[order]
+    index = take_rows(_labels(labelled), keep if labelled is responses else rows)
+    y, frame = y[keep], predictors.data.iloc[rows]
 
-    # Shifting either side leaves empty rows at its ends.
-    order = (
-        index.argsort(kind="stable") if responses.timed or predictors.timed else np.arange(len(y))
-    )
-    filled = ~np.isnan(y).all(axis=1) & frame.notna().any(axis=1).to_numpy()
-    present = np.flatnonzero(filled[order])
-    keep = order[present[0] : present[-1] + 1] if present.size else order
+    present = frame.notna().to_numpy()
+    refuse_empty_columns(np.where(present, 0.0, np.nan), frame.columns, "exog")
+    usable = inner_rows(present.any(axis=1))
     if missing == "drop":
-        keep = keep[np.isfinite(y[keep]).all(axis=1) & frame.notna().all(axis=1).to_numpy()[keep]]
-    coding = like.coding if like else Coding.of(frame.iloc[keep], has_names(exog))
-    x, y, index = coding.encode(frame.iloc[keep]), y[keep], index[keep]
+        usable = np.isfinite(y).all(axis=1) & present.all(axis=1)
+    keep = np.flatnonzero(usable)
+    coding = like.coding if like else Coding.of(frame.iloc[keep], predictors.source.named)
+    x = coding.encode(frame.iloc[keep])
     if missing == "drop":
         finite = np.isfinite(x).all(axis=1)
-        x, y, index = x[finite], y[finite], index[finite]
+        x, keep = x[finite], keep[finite]
+    y, index = y[keep], take_rows(index, keep)
     hint = "Fill it in, or pass missing='drop' to skip such rows."
     require_complete(y, index, data.columns, "endog", hint)
     require_complete(x, index, coding.columns[coding.origin], "exog", hint)
-    return Table(y, x, index, data.columns.copy(), has_names(endog), coding)
+    return Table(y, x, index, data.columns.copy(), source.named, coding)
+
+
+def _time_order(axes: Axes, rows: Ints) -> Ints:
+    """The order that sorts ``rows`` by date, which folds of neighbouring rows depend on."""
+    if _dated(axes) and axes.timed:
+        return axes.rows[rows].argsort(kind="stable")
+    return np.arange(len(rows))

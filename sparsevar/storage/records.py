@@ -13,8 +13,8 @@ _ESTIMATE = (
 _SHAPE = ("own_weight", "lag_decay", "random_walk")
 _CANDIDATE = ("stage", "lambda_coef", "lambda_precision", *_SHAPE, "use_precision", "df", "score")
 _PANEL = (
-    "values", "columns", "named", "times", "position", "replicate", "replicates", "exog",
-    "exog_columns", "exog_named",
+    "values", "columns", "named", "times", "timed", "position", "replicate", "replicates",
+    "exog", "exog_columns", "exog_named",
 )  # fmt: skip
 _TABLE = ("y", "x", "index", "columns", "named")
 _CODING = ("columns", "named", "levels")

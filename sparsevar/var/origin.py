@@ -11,9 +11,11 @@ from sparsevar.arrays import Floats
 from sparsevar.dynamics.timeline import TRENDS, Timeline
 from sparsevar.exceptions import warn
 from sparsevar.inputs.alignment import positions_of
-from sparsevar.inputs.calendar import continued, read_calendar
-from sparsevar.inputs.frames import require_complete, row_text
-from sparsevar.inputs.panel import Panel, read_future_exog, read_panel
+from sparsevar.inputs.calendar import continued
+from sparsevar.inputs.cells import require_complete
+from sparsevar.inputs.frames import row_text, text
+from sparsevar.inputs.future import read_future_exog
+from sparsevar.inputs.panel import Panel, read_history
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,87 +32,89 @@ def find_origin(
 ) -> Origin:
     lags, source, role = timeline.lags, panel, "endog"
     if history is not None:
-        source, role = _read_history(history, panel, lags), "history"
+        (source, notes), role = read_history(history, panel), "history"
+        warn(notes)
     if replicate is not None and panel.replicates is None:
         raise ValueError("replicate= was given, but the model has no replicates.")
-    own = 0 if source.replicates is None else _position(source, replicate)
-    rows = source.rows_of(own)
+    own = _number(source, replicate)
     if source.replicates is not None:
         replicate = source.replicates[own]
     # A history from a new replicate can use the last one's calendar, but not its level.
-    known = panel.replicates is not None and replicate in panel.replicates.tolist()
-    fitted = _position(panel, replicate if known or timeline.center else None)
+    labels = [] if panel.replicates is None else panel.replicates
+    new = replicate is not None and text(replicate) not in map(text, labels)
+    if new and timeline.center:
+        raise ValueError(
+            f"The level of replicate {replicate!r} is unknown, and center_replicates=True needs "
+            "it. Fit a model that includes that replicate."
+        )
+    fitted = _number(panel, None if new else replicate)
+    if replicate is None and panel.replicates is not None:
+        replicate = panel.replicates[fitted]
 
+    rows = source.rows_of(own)
     values, times, position = source.values[rows], source.times[rows], source.position[rows]
     if len(values) < lags:
         raise ValueError(f"{role} has {len(values)} rows, but a forecast needs the last {lags}.")
     tail = slice(len(values) - lags, None)
     hint = f"A forecast needs the last {lags} rows whole: pass a history= that has them."
     require_complete(values[tail], times[tail], panel.columns, role, hint)
-    if (np.diff(position[tail]) > 1).any():
-        raise ValueError(f"{role} skips a time just before {row_text(times[-1])}. {hint}")
+    for gap in np.flatnonzero(np.diff(position[tail]) > 1):
+        raise ValueError(f"{role} skips a time after {row_text(times[tail][gap])}. {hint}")
 
-    sample_times = panel.times[panel.rows_of(fitted)]
-    step = read_calendar(sample_times).step if times.dtype == sample_times.dtype else None
     last = position[-1]
     if history is not None and len(TRENDS[timeline.trend]) > 1:
-        last = _place_in_time(panel, fitted, times, values)
+        last = _place_in_time(panel, panel.rows_of(fitted), source, rows, new)
+    step = (panel if source.shares_clock(panel) else source).calendar.step
     future = continued(times, steps, step)
-    inputs = timeline.inputs(last + np.arange(1, steps + 1), read_future_exog(exog, panel, future))
+    inputs, future = read_future_exog(exog, panel, source, replicate, times[-1:], future)
+    inputs = timeline.inputs(last + np.arange(1, steps + 1), inputs)
     level = timeline.levels[fitted]
     return Origin(
         pd.DataFrame(values, times, panel.columns), values[tail] - level, level, future, inputs
     )
 
 
-def _position(panel: Panel, replicate: Hashable) -> int:
+def _number(panel: Panel, replicate: Hashable) -> int:
     if replicate is None or panel.replicates is None:
         return int(panel.replicate[-1])
     return int(positions_of([replicate], panel.replicates.tolist(), "No replicate is labelled")[0])
 
 
-def _read_history(history: Any, panel: Panel, lags: int) -> Panel:
-    k = len(panel.columns)
-    if np.ndim(history) == 1 and len(history) == k > 1 and lags <= 1:  # One observation.
-        history = history.to_frame().T if isinstance(history, pd.Series) else np.array([history])
-    name = None if panel.replicates is None else panel.replicates.name
-    if name is not None and isinstance(history, pd.DataFrame):
-        name = name if name in history.columns or name in history.index.names else None
-    elif (
-        isinstance(history, pd.DataFrame)
-        and history.index.nlevels > 1
-        and panel.replicates is not None
-    ):
-        name = history.index.names[0]
-    else:
-        name = None
-    # Only the last rows are used, so gaps before them do no harm.
-    source, notes = read_panel(history, None, name, "keep", "history", like=panel)
-    warn(notes)
-    return source
-
-
-def _place_in_time(panel: Panel, replicate: int, times: pd.Index, values: Floats) -> int:
+def _place_in_time(panel: Panel, fitted: slice, history: Panel, rows: slice, new: bool) -> int:
     """The position of a history's last row, which a trend needs."""
-    rows = panel.rows_of(replicate)
-    sample, position = panel.times[rows], panel.position[rows]
-    shared = min(len(values), len(sample))
-    if np.array_equal(values[:shared], panel.values[rows][:shared], equal_nan=True) and (
-        len(values) >= len(sample) or times[-1] == sample[len(values) - 1]
-    ):
-        return int(position[shared - 1]) + len(values) - shared
-    counted_from_zero = isinstance(times, pd.RangeIndex) and times.start == 0
-    if times.dtype == sample.dtype and not (counted_from_zero and len(times) < len(sample)):
+    sample, position = panel.times[fitted], panel.position[fitted]
+    times, own = history.times[rows], history.position[rows]
+    # An array's rows are numbered from zero wherever it was cut from.
+    labelled = history.timed or times[0] != 0 or len(times) >= len(sample)
+    if labelled and history.shares_clock(panel):
         if times[-1] in sample:
             return int(position[sample.get_loc(times[-1])])
-        if sample[-1] in times:
-            return int(position[-1]) + len(times) - 1 - int(times.get_loc(sample[-1]))
-        for reach in (len(times) + 100, 100 * len(sample)):
-            if read_calendar(sample).step is not None and times[-1] in (
-                later := continued(sample, reach)
-            ):
+        if not new and sample[-1] in times:
+            return int(position[-1] + own[-1] - own[times.get_loc(sample[-1])])
+        later = sample[-1:]
+        while not new and panel.calendar.step is not None and later[-1] < times[-1]:
+            later = continued(sample, 2 * len(later), panel.calendar.step)
+            if times[-1] in later:
                 return int(position[-1]) + 1 + int(later.get_loc(times[-1]))
+    if new:
+        return int(own[-1])
+
+    # Without labels, the values must show it: one shift at which all shared rows agree.
+    known, values = panel.values[fitted], history.values[rows]
+    inside = np.flatnonzero((known == values[-1]).all(axis=1))
+    beyond = len(known) + np.flatnonzero((values[-2::-1] == known[-1]).all(axis=1))
+    ends = [end for end in (*inside, *beyond) if _agree(known, values, end)]
+    if len(ends) == 1:
+        shared = min(ends[0], len(known) - 1)
+        return int(position[shared] + ends[0] - shared)
     raise ValueError(
         "The model has a time trend, so history must show where it ends: give it the dates or "
-        "row labels of the sample's own calendar, or start it at the sample's first row."
+        "row labels of the sample's own calendar, or include the sample's last row in it."
     )
+
+
+def _agree(known: Floats, values: Floats, end: int) -> bool:
+    """Whether ``values`` match the sample if their last row is its row ``end``."""
+    rows = np.arange(end + 1 - len(values), end + 1)
+    shared = (rows >= 0) & (rows < len(known))
+    return np.array_equal(known[rows[shared]], values[shared], equal_nan=True)

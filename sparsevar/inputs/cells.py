@@ -1,0 +1,149 @@
+"""A table's cells as float64, and what to do about those that are not numbers."""
+
+import re
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from sparsevar.arrays import Bools, Floats
+from sparsevar.exceptions import listing
+from sparsevar.inputs.frames import is_number_dtype, row_text
+
+_PLACEHOLDER = re.compile(r"(?i)\W*|#.*|n\.?/?[ad]\.?|nan|null|missing|[-+]?inf")
+LARGEST = 1e100  # Squares of values and of their reciprocals must fit in a float.
+
+_MENDS = (
+    (r"[-+]?[\d.,]+\s*%", "converters={{{name!r}: lambda s: float(s.rstrip('% ')) / 100}}"),
+    (r"[-+]?\d{1,3}(,\d{3})+\.\d*|[-+]?\d{1,3}(,\d{3}){2,}", "thousands=','"),
+    (r"[-+]?\d{1,3}(\.\d{3})+,\d*", "decimal=',', thousands='.'"),
+    (r"[-+]?[1-9]\d{0,2},\d{3}", "thousands=',' (or decimal=',', if that is a decimal comma)"),
+    (r"[-+]?\d*,\d+([eE][-+]?\d+)?", "decimal=','"),
+    (r"[-+]?\d{1,3}([ '\u00a0\u202f]\d{3})+([.,]\d*)?", "thousands={separator!r}"),
+    (
+        r"[-+(\u2212]?[$€£¥]?\s*[\d.,]*\d\s*[$€£¥)]?",
+        "converters={{{name!r}: ...}} to strip the sign",
+    ),
+)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real | Decimal | np.bool_)
+
+
+def _reads_as_number(value: Any) -> bool:
+    written = str(value).strip()
+    if any(re.fullmatch(pattern, written) for pattern, _ in _MENDS):
+        return True
+    try:
+        return bool(np.isfinite(float(written)))
+    except ValueError:
+        return False
+
+
+def holds_categories(column: pd.Series) -> bool:
+    """Whether a column is labels, rather than numbers or numbers held as text."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    if is_number_dtype(column.dtype) or types.is_complex_dtype(column.dtype):
+        return False
+    present = [cell for cell in column.dropna() if not _PLACEHOLDER.fullmatch(str(cell).strip())]
+    if not present:  # Signs such as + and - are labels, where there is nothing else.
+        return not all(map(_is_number, column.dropna()))
+    return 2 * sum(_is_number(value) or _reads_as_number(value) for value in present) < len(present)
+
+
+def _not_numbers(column: pd.Series, role: str) -> Exception:
+    name = column.name
+    if types.is_complex_dtype(column.dtype):
+        return TypeError(f"Column {name!r} of {role} is complex. Pass its real or absolute value.")
+    odd = [value for value in column.dropna().tolist() if not _is_number(value)]
+    odd = odd or column.dropna().tolist()[:1]
+    for separator in ";\t|":
+        if separator in str(name):
+            return ValueError(
+                f"Column {name!r} of {role} holds several fields, such as {odd[0]!r}. Read the "
+                f"file with pd.read_csv(..., sep={separator!r})."
+            )
+    if holds_categories(column):
+        return ValueError(
+            f"Column {name!r} of {role} holds labels such as {odd[0]!r}, not numbers. Drop it, "
+            f"code it with pd.get_dummies, or pass replicates={name!r} if it names time courses."
+        )
+    unread = [value for value in odd if pd.isna(pd.to_numeric(str(value), errors="coerce"))]
+    value, option = odd[0], f"dtype={{{name!r}: float}}"
+    if unread:
+        value, option = unread[0], f"na_values=[{unread[0]!r}]"
+        if unread == column.dropna().tolist()[: len(unread)] and not _PLACEHOLDER.fullmatch(
+            str(value)
+        ):
+            option = f"skiprows=... if that row is a heading, else {option}"
+    for pattern, mend in _MENDS:
+        match = next((v for v in unread if re.fullmatch(pattern, str(v).strip())), None)
+        if match is not None:
+            separator = re.sub(r"[-+\d.,]", "", str(match).strip())[:1]
+            value, option = match, mend.format(name=name, separator=separator)
+            break
+    return ValueError(
+        f"Column {name!r} of {role} holds numbers as text, such as {value!r}. Read the file with "
+        f"pd.read_csv(..., {option}), or convert the column with pd.to_numeric."
+    )
+
+
+def to_floats(frame: pd.DataFrame, role: str) -> Floats:
+    """A fresh array, with NaN for every kind of missing cell."""
+    dtypes = frame.dtypes.tolist()
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in set(dtypes)):
+        values = np.array(frame.to_numpy(dtype=float), order="C")
+    else:
+        values = np.empty(frame.shape)
+        for j, dtype in enumerate(dtypes):
+            column = frame.iloc[:, j]
+            if is_number_dtype(dtype):
+                values[:, j] = column.to_numpy(dtype=float, na_value=np.nan)
+                continue
+            cells = column.dropna().tolist()
+            if not all(map(_is_number, cells)):
+                raise _not_numbers(column, role)
+            values[:, j] = np.nan
+            values[column.notna().to_numpy(), j] = [float(cell) for cell in cells]
+    sizes = np.max(np.abs(values), axis=0, where=np.isfinite(values), initial=0.0)
+    for j in np.flatnonzero((sizes > LARGEST) | ((sizes > 0) & (sizes < 1 / LARGEST)))[:1]:
+        raise ValueError(
+            f"Column {frame.columns[j]!r} of {role} is of size {sizes[j]:.1e}, and its variance "
+            "would not fit in a float. Rescale it."
+        )
+    return values
+
+
+def require_complete(values: Floats, rows: pd.Index, columns: Any, role: str, hint: str) -> None:
+    bad = ~np.isfinite(values)
+    if bad.any():
+        i, j = np.argwhere(bad)[0]
+        kind = "a missing" if np.isnan(values[i, j]) else "an infinite"
+        others = f" (and {bad.sum() - 1} more)" if bad.sum() > 1 else ""
+        raise ValueError(
+            f"{role} has {kind} value in column {columns[j]!r} at row {row_text(rows[i])}"
+            f"{others}. {hint}"
+        )
+
+
+def refuse_empty_columns(values: Floats, columns: Any, role: str) -> None:
+    empty = np.flatnonzero(~np.isfinite(values).any(axis=0))
+    if empty.size:
+        raise ValueError(
+            f"{role} has only missing values in {listing([columns[j] for j in empty])}. Remove "
+            "such columns, for example with dropna(axis=1, how='all')."
+        )
+
+
+def filled_rows(values: Floats) -> Bools:
+    return np.asarray(~np.isnan(values).all(axis=1))
+
+
+def inner_rows(filled: Bools) -> Bools:
+    """All rows but the empty ones at either end."""
+    return np.logical_or.accumulate(filled) & np.logical_or.accumulate(filled[::-1])[::-1]
