@@ -17,9 +17,11 @@ def load(path: str | os.PathLike[str]) -> SparseVARResults | MRCEResults:
         if content["model"] == "SparseVAR":
             model = SparseVAR.__new__(SparseVAR)
             model._set_up(records.read_panel_record(content["data"]), **content["specification"])
-        else:
+        elif content["model"] == "MRCE":
             model = MRCE.__new__(MRCE)
             model._set_up(records.read_table_record(content["data"]), **content["specification"])
+        else:
+            raise LookupError(content["model"])
         return model._results(content["options"], records.read_estimate(content["estimate"]))
-    except (LookupError, TypeError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise archive.damaged(path) from error

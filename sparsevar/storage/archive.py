@@ -3,9 +3,10 @@
 import io
 import json
 import os
+import shutil
 import uuid
 import zipfile
-import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,14 +33,16 @@ def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
                         np.lib.format.write_array(member, array, allow_pickle=False)
             file.flush()
             os.fsync(file.fileno())
+        with suppress(OSError):  # Saving again must not open a private file to others.
+            shutil.copymode(target, draft)
         os.replace(draft, target)
     except OSError as error:
         reason = error.strerror or error
         message = f"Could not save to {path}: {reason}. Any earlier file there is unchanged"
         raise OSError(error.errno, message) from error
     finally:
-        if draft.parent.is_dir():
-            draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def damaged(path: str | os.PathLike[str]) -> ValueError:
@@ -57,8 +60,9 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             ours, version = manifest["format"] == FORMAT, int(manifest["version"])
             if ours and version == VERSION:
                 return _decode(archive, manifest["content"])
-        except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError,
-                NotImplementedError, RuntimeError, OSError) as error:  # fmt: skip
+        except MemoryError:
+            raise
+        except Exception as error:  # Each decompressor and parser has errors of its own.
             raise damaged(path) from error
     if ours and version > VERSION:
         raise ValueError(

@@ -3,15 +3,16 @@
 import dataclasses
 import datetime
 import math
-import re
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.frequencies import to_offset
 
 from sparsevar import options
+from sparsevar.storage.indexes import index_record, read_index
 
 _OPTIONS = {
     kind.__name__: kind
@@ -20,38 +21,13 @@ _OPTIONS = {
         options.Adaptive, options.Joint, options.ValidationSet,
     )
 }  # fmt: skip
-
-
-def _zone_name(zone: Any) -> str | None:
-    if zone is None:
-        return None
-    if match := re.search(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", str(zone)):
-        return "dateutil/" + match[1]
-    fixed = zone.utcoffset(None)
-    named = re.fullmatch(r"[\w/+-]+", str(zone))
-    if named or fixed is None:
-        return str(zone)
-    return str(datetime.timezone(fixed))
-
-
-def _frequency(offset: Any) -> Any:
-    if isinstance(offset, pd.offsets.CustomBusinessDay):
-        holidays = [str(day) for day in offset.holidays]
-        return {"n": offset.n, "weekmask": offset.weekmask, "holidays": holidays}
-    if type(offset) is pd.DateOffset:
-        return {"n": offset.n, **offset.kwds}
-    return None if offset is None else offset.freqstr
-
-
-def _offset(frequency: Any) -> Any:
-    if isinstance(frequency, dict):
-        return (pd.offsets.CustomBusinessDay if "weekmask" in frequency else pd.DateOffset)(
-            **frequency
-        )
-    try:
-        return to_offset(frequency)
-    except ValueError:  # pandas has renamed some frequencies, such as M to ME.
-        return "infer"
+# Labels that their text restores exactly.
+_TEXTUAL: dict[str, tuple[type, Callable[[str], Any]]] = {
+    "date": (datetime.date, datetime.date.fromisoformat),
+    "clock": (datetime.time, datetime.time.fromisoformat),
+    "decimal": (Decimal, Decimal),
+    "uuid": (UUID, UUID),
+}
 
 
 class Encoder:
@@ -61,7 +37,7 @@ class Encoder:
     def encode(self, value: Any) -> Any:
         if value is pd.NA or value is pd.NaT:
             return None
-        if isinstance(value, np.generic) and not isinstance(value, np.datetime64):
+        if isinstance(value, np.generic) and value.dtype.kind not in "Mm":
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
             return {"float": str(value)}
@@ -77,46 +53,24 @@ class Encoder:
             self.arrays.append(value)
             return {"array": len(self.arrays) - 1}
         if isinstance(value, pd.Index):
-            return {"index": self.encode(self._index(value))}
-        if isinstance(value, datetime.datetime | pd.Period | pd.Timedelta):
+            return {"index": self.encode(index_record(value))}
+        if isinstance(value, datetime.datetime | datetime.timedelta | pd.Period | np.generic):
             return {"time": self.encode(pd.Index([value]))}
-        if isinstance(value, datetime.date):
-            return {"date": value.isoformat()}
+        for tag, (kind, _) in _TEXTUAL.items():
+            if isinstance(value, kind):
+                return {tag: str(value)}
+        if isinstance(value, bytes):
+            return {"bytes": value.hex()}
         if isinstance(value, pd.Interval):
             return {"interval": self.encode([value.left, value.right, value.closed])}
-        if type(value) in _OPTIONS.values():
-            fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-            return {"option": self.encode([type(value).__name__, fields])}
+        for name, option in _OPTIONS.items():
+            if isinstance(value, option):  # Its public name and its public arguments.
+                fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(option)}
+                return {"option": self.encode([name, fields])}
         raise TypeError(
             f"A label of type {type(value).__name__} ({value!r}) cannot be saved. Use text, "
             "numbers, dates or tuples of them."
         )
-
-    def _index(self, index: pd.Index) -> dict[str, Any]:
-        if isinstance(index, pd.MultiIndex):
-            return {
-                "kind": "multi",
-                "levels": [index.get_level_values(i) for i in range(index.nlevels)],
-            }
-        parts: dict[str, Any]
-        if isinstance(index, pd.RangeIndex):
-            parts = {"kind": "range", "values": [index.start, index.stop, index.step]}
-        elif isinstance(index, pd.DatetimeIndex):
-            instants = index if index.tz is None else index.tz_convert(None)
-            parts = {
-                "kind": "datetime",
-                "values": instants.to_numpy(),
-                "zone": _zone_name(index.tz),
-            }
-            parts["frequency"] = _frequency(index.freq)
-        elif isinstance(index, pd.PeriodIndex):
-            starts = np.array([str(period.start_time) for period in index], "datetime64[us]")
-            parts = {"kind": "period", "values": starts, "frequency": index.freqstr}
-        elif isinstance(index.dtype, np.dtype) and index.dtype.kind in "biufm":
-            parts = {"kind": "array", "values": index.to_numpy()}
-        else:
-            parts = {"kind": "labels", "values": index.tolist()}
-        return {**parts, "name": index.name}
 
 
 class Decoder:
@@ -135,29 +89,11 @@ class Decoder:
             "float": float,
             "tuple": tuple,
             "array": self._array,
-            "index": _index,
+            "index": read_index,
             "time": lambda index: index[0],
-            "date": datetime.date.fromisoformat,
+            "bytes": bytes.fromhex,
+            **{tag: reader for tag, (_, reader) in _TEXTUAL.items()},
             "interval": lambda parts: pd.Interval(*parts),
             "option": lambda parts: _OPTIONS[parts[0]](**parts[1]),
         }
         return readers[tag](self.decode(body))
-
-
-def _index(parts: dict[str, Any]) -> pd.Index:
-    kind = parts["kind"]
-    if kind == "multi":
-        return pd.MultiIndex.from_arrays(parts["levels"])
-    values, name = parts["values"], parts["name"]
-    if kind == "range":
-        return pd.RangeIndex(*values, name=name)
-    if kind == "period":
-        return pd.DatetimeIndex(values, name=name).to_period(
-            re.sub("^A-", "Y-", parts["frequency"])
-        )
-    if kind == "datetime":
-        dates = pd.DatetimeIndex(values, name=name)
-        if parts["zone"] is not None:
-            dates = dates.tz_localize("UTC").tz_convert(parts["zone"])
-        return pd.DatetimeIndex(dates, freq=_offset(parts["frequency"]))
-    return pd.Index(values, name=name, tupleize_cols=False)
