@@ -58,7 +58,7 @@ def _first_size(panel: Panel, start: Any) -> int:
     times, position = times[rows], panel.position[rows]
     try:
         count = times.slice_locs(end=_as_time(start, times))[1]
-    except (KeyError, TypeError, ValueError):
+    except (AttributeError, KeyError, TypeError, ValueError):
         count = 0
     if count == 0:
         raise ValueError(

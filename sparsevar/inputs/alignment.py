@@ -43,7 +43,7 @@ def match_rows(wanted: pd.Index, present: pd.Index, role: str) -> Ints:
         return np.arange(len(wanted))
     positions = np.full(len(wanted), -1)
     if present.is_unique and present.nlevels == wanted.nlevels:
-        with suppress(TypeError):  # Such as dates with and without a time zone.
+        with suppress(Exception):  # pandas and pytz raise many things for labels of unlike kinds.
             positions = present.get_indexer(wanted)
     elif present.has_duplicates:
         repeated = row_text(present[present.duplicated()][0])

@@ -66,7 +66,7 @@ def split_axes(
     if timed and rows.hasnans:
         raise ValueError(
             f"{role} has no time in row {kept[np.argmax(rows.isna())]} (counting from 0). "
-            "Fill it in, or drop the row."
+            "Fill it in, or drop the row if it holds units or notes."
         )
     return Axes(source, frame, kept, rows, timed, names, labels)
 
@@ -102,7 +102,8 @@ def _time_columns(
             if known or pd.isna(middle[j]) or may_be_clock(name, middle[j].real):
                 numbers = _numbers(frame.iloc[:, j])
                 if known or is_clock(name, numbers, course, reach):
-                    found[name] = pd.Index(numbers, name=name)
+                    exact = dtype == np.int64
+                    found[name] = pd.Index(frame.iloc[:, j] if exact else numbers, name=name)
     return found
 
 
@@ -111,8 +112,9 @@ def _numeric_time(values: pd.Index) -> tuple[pd.Index, bool]:
     if (dates := from_digits(values)) is not None:
         return dates, True
     numbers = _numbers(values)
+    numbers = np.where(np.isinf(numbers), np.nan, numbers)
     whole = np.isfinite(numbers).all() and (numbers % 1 == 0).all() and abs(numbers).max() < 2**63
-    if not isinstance(values, pd.RangeIndex):
+    if values.dtype != np.int64:  # Floats would round a count of nanoseconds.
         values = pd.Index(numbers.astype(np.int64) if whole else numbers, name=values.name)
     years, since_1970 = numbers.min() >= 1500 and numbers.max() < 2200, numbers.min() >= 1e8
     return values, bool(years or since_1970 or is_time_name(values.name) or not whole)

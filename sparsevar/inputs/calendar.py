@@ -61,6 +61,8 @@ def _regular(places: Any, linked: Bools, as_step: Callable[[Any], Any]) -> Calen
     if not distances.size:
         return Calendar(None, np.ones(0))
     typical = np.sort(distances)[(len(distances) - 1) // 2]
+    if typical == 0:  # Finer than a float resolves.
+        return Calendar(None, np.ones(len(distances)))
     strides = distances / typical
     regular = np.mean(abs(strides - 1) < 0.02) >= 0.75
     if not regular and len(np.unique(places)) >= 20:  # A long grid with many holes is still one.
@@ -93,7 +95,7 @@ def _date_calendar(times: pd.DatetimeIndex, linked: Bools) -> Calendar:
     typical = np.median(distances)
     if typical < 0.9:
         seconds = (times - times[0]).total_seconds()
-        return _regular(seconds, linked, lambda step: to_offset(_duration(round(step, 6))))
+        return _regular(seconds, linked, lambda step: to_offset(_duration(float(f"{step:.9g}"))))
     if trading := _trading_days(wall, linked):
         return trading
     months = np.asarray(12 * wall.year + wall.month)

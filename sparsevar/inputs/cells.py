@@ -24,7 +24,7 @@ _MENDS = (
     (r"[-+]?\d*,\d+([eE][-+]?\d+)?", "decimal=','"),
     (r"[-+]?\d{1,3}([ '\u00a0\u202f]\d{3})+([.,]\d*)?", "thousands={separator!r}"),
     (
-        r"[-+(\u2212]?[$€£¥]?\s*[\d.,]*\d\s*[$€£¥)]?",
+        r"[-+(\u2212]?[$€£¥]?\s*[\d.,]*\d\s*[-$€£¥)]?",
         "converters={{{name!r}: ...}} to strip the sign",
     ),
 )
@@ -77,9 +77,10 @@ def _not_numbers(column: pd.Series, role: str) -> Exception:
     value, option = odd[0], f"dtype={{{name!r}: float}}"
     if unread:
         value, option = unread[0], f"na_values=[{unread[0]!r}]"
-        if unread == column.dropna().tolist()[: len(unread)] and not _PLACEHOLDER.fullmatch(
-            str(value)
-        ):
+        on_top = unread == column.dropna().tolist()[: len(unread)]
+        if re.search(r"\d", str(value)) and not _PLACEHOLDER.fullmatch(str(value)):
+            option = f"converters={{{name!r}: ...}}"  # na_values would throw a number away.
+        elif on_top and not _PLACEHOLDER.fullmatch(str(value)):
             option = f"skiprows=... if that row is a heading, else {option}"
     for pattern, mend in _MENDS:
         match = next((v for v in unread if re.fullmatch(pattern, str(v).strip())), None)

@@ -73,7 +73,8 @@ def as_dates(values: pd.Index, where: str) -> pd.Index | None:
         odd = written[dated.index(False) if not all(dated) else 0]
         raise ValueError(
             f"{where} looks like dates, but {odd!r} cannot be read as one for certain. Remove "
-            "rows that are not data, and convert it with pd.to_datetime(..., format=...)."
+            "titles and totals (read_csv has skiprows= and skipfooter=), or convert it with "
+            "pd.to_datetime(..., format=...)."
         )
     positions = np.where(cells.notna(), np.cumsum(cells.notna()) - 1, -1)
     return parsed.take(positions, allow_fill=True, fill_value=pd.NaT).rename(values.name)

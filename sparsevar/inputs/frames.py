@@ -64,6 +64,11 @@ def read_source(data: Any, role: str, like: pd.Index | None = None) -> Source:
     if len(set(names)) < len(names):
         repeated = pd.Index(names)[pd.Index(names).duplicated()].unique().tolist()
         raise ValueError(f"{role} has duplicate column names: {listing(repeated)}. Rename them.")
+    # A separator at the end of each line leaves a column with no name and no cells.
+    spare = [j for j, name in enumerate(names) if name.startswith("Unnamed: ")]
+    spare = [j for j in spare if frame.iloc[:, j].isna().all()]
+    if 0 < len(spare) < len(names):
+        frame = frame.iloc[:, np.delete(np.arange(len(names)), spare)]
     if any(types.is_object_dtype(dtype) for dtype in set(frame.dtypes.tolist())):
         frame = frame.infer_objects()
     return Source(frame, role, named, indexed)

@@ -17,6 +17,8 @@ from sparsevar.inputs.frames import row_text, text
 from sparsevar.inputs.future import read_future_exog
 from sparsevar.inputs.panel import Panel, read_history
 
+FARTHEST = 100  # Sample lengths beyond which a history is taken to be on another clock.
+
 
 @dataclass(frozen=True, eq=False)
 class Origin:
@@ -91,9 +93,9 @@ def _place_in_time(panel: Panel, fitted: slice, history: Panel, rows: slice, new
             return int(position[sample.get_loc(times[-1])])
         if not new and sample[-1] in times:
             return int(position[-1] + own[-1] - own[times.get_loc(sample[-1])])
-        later = sample[-1:]
-        while not new and panel.calendar.step is not None and later[-1] < times[-1]:
-            later = continued(sample, 2 * len(later), panel.calendar.step)
+        later, step = sample[-1:], None if new else panel.calendar.step
+        while step is not None and later[-1] < times[-1] and len(later) < FARTHEST * len(sample):
+            later = continued(sample, 2 * len(later), step)
             if times[-1] in later:
                 return int(position[-1]) + 1 + int(later.get_loc(times[-1]))
     if new:

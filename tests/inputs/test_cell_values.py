@@ -109,7 +109,8 @@ def test_a_bad_cell_is_located(entry, cell, dtype):
 @pytest.mark.parametrize(
     ("cell", "option"),
     [("7,501.24", "thousands=','"), ("0.77%", "converters="), ("1,08", "decimal=','"),
-     (".", "na_values=['.']"), ("$5.10", "converters="), ("1 250,5", "thousands=' '")],
+     (".", "na_values=['.']"), ("$5.10", "converters="), ("1.01-", "converters="),
+     ("1 250,5", "thousands=' '")],
 )  # fmt: skip
 def test_text_names_the_option_that_mends_it(entry, cell, option):
     data = monthly()
@@ -151,6 +152,7 @@ def test_blank_spreadsheet_rows_are_dropped(options):
     data, x = monthly(), series(seed=1)
     lines = data.to_csv().splitlines()
     text = "\n".join([lines[0], ",,,", *lines[1:30], ",,,", *lines[30:], ",,,", ",,,"])
+    text = text.replace("\n", ",\n")
     table = pd.read_csv(io.StringIO(text), **options)
     close(fit(table).params, by_hand(data))
     exog = np.insert(x.to_numpy(), [0, 29, 60, 60], np.nan, axis=0)

@@ -142,6 +142,8 @@ def test_a_trend_continues_from_where_the_history_ends(first, stop, as_array, da
 def test_a_trend_refuses_a_history_from_nowhere():
     with pytest.raises(ValueError, match="must show where it ends"):
         fit(series(), trend="ct").forecast(history=np.ones((5, 3)))
+    with pytest.raises(ValueError, match="must show where it ends"):
+        fit(series(), trend="ct").forecast(history=series(5, 1, range(10**7, 10**7 + 5)))
 
 
 def test_the_statsmodels_call_shows_the_right_one():
