@@ -16,6 +16,10 @@ from sparsevar.exceptions import warn
 from sparsevar.options import CV, Adaptive, Method, PenaltyOption, Prior, SelectOption
 
 ResultsType = TypeVar("ResultsType")
+_CHECKED_OPTIONS = (
+    "penalty", "select", "lambda_coef", "lambda_precision", "standardize", "prescreen", "tol",
+    "max_iter",
+)  # fmt: skip
 
 
 class Model(ABC, Generic[ResultsType]):
@@ -83,7 +87,7 @@ class Model(ABC, Generic[ResultsType]):
         precision_weights: ArrayLike | None = None,
         prior: Prior | None = None,
         precision: ArrayLike | None = None,
-        prescreen: bool = False,
+        prescreen: bool | None = None,
         standardize: bool | Literal["predictors"] = True,
         tol: float = 1e-6,
         max_iter: int = 2000,
@@ -115,8 +119,9 @@ class Model(ABC, Generic[ResultsType]):
             Known and forbidden edges, by name.
         precision : array_like, optional
             Hold the error precision at this matrix, in the data's units.
-        prescreen : bool
-            First drop the predictors that a group lasso across all equations drops.
+        prescreen : bool, optional
+            First drop the predictors that a group lasso across all equations drops. By default
+            only when a joint regression with no fewer predictors than rows is tuned by validation.
         standardize : bool or "predictors"
             Scale predictors and responses, predictors alone, or nothing, before penalising.
             Results are always in the data's units.
@@ -149,16 +154,9 @@ class Model(ABC, Generic[ResultsType]):
             memory_limit=memory_limit,
         )
         settings = self._settings(options)
-        # The checked values are plain copies, which the caller cannot change afterwards.
-        for name in (
-            "lambda_coef",
-            "lambda_precision",
-            "standardize",
-            "prescreen",
-            "tol",
-            "max_iter",
-        ):
-            options[name] = getattr(settings, name)
+        # Checked values are copies that the caller cannot change, with today's defaults spelt out.
+        options.update({name: getattr(settings, name) for name in _CHECKED_OPTIONS})
+        options["adaptive"] = settings.adaptive or False
         fitted = estimate(self._design[0], settings)
         warn([*self._notes(fitted), *fitted.notes])
         return self._results(options, fitted)

@@ -26,7 +26,7 @@ def summarize(
         Table(title, None, sample, "ll"),
         Table("Selection", None, _selection(results, shape_facts), "ll"),
         _coefficients(results, max_rows),
-        _partial_correlations(results, max(max_rows // 4, 1)),
+        _partial_correlations(results, min(max_rows, max(max_rows // 4, 10))),
     ]
     notes = [
         "Coefficients are shrunk and were selected on these data, so no p-values are given.",
@@ -64,7 +64,12 @@ def _selection(results: NetworkResults, shape_facts: Facts) -> Facts:
     penalty = next(name for name, kind in PENALTIES.items() if isinstance(settings.penalty, kind))
     facts = [
         ("Method", "given precision" if settings.method == "fixed" else settings.method),
-        ("Penalty", penalty + (", adaptive weights" if settings.adaptive else "")),
+        (
+            "Penalty",
+            penalty
+            + ", adaptive weights" * bool(settings.adaptive)
+            + ", prescreened" * settings.prescreen,
+        ),
         ("lambda_coef", level(settings.lambda_coef, fitted.lambda_coef)),
     ]
     if fitted.lambda_precision is not None:
@@ -73,7 +78,7 @@ def _selection(results: NetworkResults, shape_facts: Facts) -> Facts:
         )
     use = "yes" if fitted.use_precision else "no"
     if settings.method == "joint" and fitted.use_precision and not fitted.alternated:
-        use += ", held fixed because alternating would overfit"
+        use += ", held fixed because alternating drifted away"
     verdict = "yes" if fitted.converged else "NO"
     return [
         *facts,

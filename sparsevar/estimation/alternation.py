@@ -79,7 +79,8 @@ def alternate(
 
         solver.set_precision(fit.precision, fit.precision.diagonal() ** -0.5)
         violation = solver.solve(level, np.inf, 0)
-        unbounded = exactly_fitted(regression, scatter.diagonal() + penalty.diagonal())
+        variances = regression.variances - solver.explained()
+        unbounded = exactly_fitted(regression, variances + penalty.diagonal())
         degenerate = bool((unbounded & ~regression.sample.constant).any()) or (
             max_df < np.inf and solver.degrees_of_freedom(level).max() > max_df
         )

@@ -87,6 +87,7 @@ def search_coefficients(
     if grid is None:
         top = max(solver.entry_level(max_iter) for solver in solvers.values())
     best, fit, table = Best(), None, []
+    capacity = np.count_nonzero(tuning.grouping.spread(step.weights[last]) < np.inf)
     for level in levels(grid, top, step.ratio, DEPTH):
         for solver in solvers.values():
             solver.solve(level, tol, max_iter)
@@ -100,7 +101,7 @@ def search_coefficients(
         score = np.inf if saturated and tuning.criterion else float(parts.sum()) + shared
         candidate = step.candidate(stage, level, size, score)
         tuning.candidates.append(candidate)
-        table.append((level, parts))
+        table.append((level, parts, score))
         gain = best.score - score
         if best.improved_by(score, size):
             coefs = {i: solver.coef.copy() for i, solver in solvers.items()}
@@ -108,9 +109,12 @@ def search_coefficients(
             if rival and grid is None and size > 1.5 * rival.df and score - 3 * gain > rival.score:
                 break
         elif grid is None and best.has_turned(size):
-            settled = np.argmin([parts for _, parts in table], axis=0) < len(table) - 2
+            settled = np.argmin([row[1] for row in table], axis=0) < len(table) - 2
             if not per_response or settled.all():
                 break
+        exhausted = size > 0.9 * capacity and gain <= 1e-4 * (table[0][2] - best.score)
+        if grid is None and exhausted and not per_response:
+            break
     assert fit is not None
     return _with_own_levels(tuning, fit, table) if per_response else fit
 
@@ -139,9 +143,9 @@ def _score(
 
 
 def _with_own_levels(
-    tuning: Tuning, fit: CoefficientFit, table: list[tuple[float, Floats]]
+    tuning: Tuning, fit: CoefficientFit, table: list[tuple[float, Floats, float]]
 ) -> CoefficientFit:
-    own = np.array([level for level, _ in table])[np.argmin([parts for _, parts in table], axis=0)]
+    own = np.array([row[0] for row in table])[np.argmin([row[1] for row in table], axis=0)]
     factors = np.maximum(tuning.grouping.by_equation(own), 1e-300)
     step = replace(fit.step, weights=[weights * factors for weights in fit.step.weights])
     return replace(solve_at(tuning, step, 1.0), levels=own, score=fit.score)

@@ -34,7 +34,3 @@ def by_equation(criterion: Criterion, sample: Sample, variances: Floats, df: Flo
     """Each equation's criterion under its own Gaussian likelihood."""
     relative = np.maximum(variances / sample.spread**2, 1e-14)
     return sample.n * np.log(relative) + coefficient_cost(criterion, sample, df)
-
-
-def shape_toll(sample: Sample) -> float:
-    return log(sample.n)

@@ -1,30 +1,19 @@
 """The entry point: tune, solve to the final tolerance, certify, and return to the user's units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from sparsevar.arrays import Floats
-from sparsevar.estimation.alternation import alternate, exactly_fitted
 from sparsevar.estimation.arrangement import Arrangement
-from sparsevar.estimation.coefficient_path import exact_start
-from sparsevar.estimation.grid import edge_notes
-from sparsevar.estimation.precision_path import edge_count, penalty_matrix, solve_precision
+from sparsevar.estimation.notes import fit_notes
 from sparsevar.estimation.problem import Estimate, Problem, Settings, Shape
 from sparsevar.estimation.sample import Projection
-from sparsevar.estimation.schedules import Plan, plan
+from sparsevar.estimation.schedules import plan
+from sparsevar.estimation.solution import solve_plan
 from sparsevar.estimation.stages import prescreened
 from sparsevar.estimation.tuning import Tuning
-from sparsevar.exceptions import ConvergenceWarning, DataWarning, listing
-from sparsevar.solvers.precision import PrecisionSolver
-
-
-@dataclass(frozen=True)
-class _Solution:
-    coef: Floats
-    precision: Floats
-    violation: float
-    objectives: tuple[float, ...] = ()
+from sparsevar.exceptions import DataWarning, listing
 
 
 def estimate(problem: Problem, settings: Settings) -> Estimate:
@@ -48,16 +37,15 @@ def estimate_arranged(arrangement: Arrangement, settings: Settings) -> Estimate:
     # A constant has no error, but the precision must stay positive definite.
     precision = np.diag((1e-12 * np.maximum(np.abs(problem.y[0]), 1.0)) ** -2.0)
     if not len(equations):
-        empty = np.zeros((q, problem.x.shape[1]))
-        return _with_free_terms(problem, _nothing_to_fit(empty, precision, settings, notes))
+        return _with_free_terms(problem, _nothing_to_fit(problem, precision, notes))
 
     tuning = Tuning.of(arrangement, settings)
     _require_rows_for_least_squares(tuning)
     if settings.prescreen:
         tuning = prescreened(tuning)
     chosen = plan(tuning)
-    solution = _solve(tuning, chosen)
-    notes += _notes(tuning, chosen, solution)
+    solution = solve_plan(tuning, chosen)
+    notes += fit_notes(tuning, chosen, solution)
 
     full, fit = tuning.samples[0], chosen.coef
     coef = fit.step.regressions[0].restore(solution.coef) * full.y_scale[:, None] / full.x_scale
@@ -91,15 +79,23 @@ def estimate_arranged(arrangement: Arrangement, settings: Settings) -> Estimate:
     return _with_free_terms(problem, result)
 
 
-def _nothing_to_fit(
-    coef: Floats, precision: Floats, settings: Settings, notes: list[Warning]
-) -> Estimate:
-    level = settings.lambda_coef if isinstance(settings.lambda_coef, float) else np.nan
-    none = np.empty(0)
+def _nothing_to_fit(problem: Problem, precision: Floats, notes: list[Warning]) -> Estimate:
+    q = len(problem.names)
     return Estimate(
-        coef, none, none, precision, np.zeros(len(coef), bool), level, None, Shape(), False, False, 0.0, True,
+        coef=np.zeros((q, problem.x.shape[1])),
+        free_coef=np.empty(0),
+        intercept=np.empty(0),
+        precision=precision,
+        varying=np.zeros(q, bool),
+        lambda_coef=np.nan,
+        lambda_precision=None,
+        shape=Shape(),
+        use_precision=False,
+        alternated=False,
+        violation=0.0,
+        converged=True,
         notes=tuple(notes),
-    )  # fmt: skip
+    )
 
 
 def _with_free_terms(problem: Problem, result: Estimate) -> Estimate:
@@ -127,98 +123,3 @@ def _require_rows_for_least_squares(tuning: Tuning) -> None:
             f"perfectly; that takes at least {full.n - full.room + most + 1} rows. Use "
             "lambda_coef > 0, with fewer weights of zero."
         )
-
-
-def _solve(tuning: Tuning, chosen: Plan) -> _Solution:
-    settings, fit, choice = tuning.settings, chosen.coef, chosen.precision
-    step, regression = fit.step, fit.step.regressions[0]
-    tol, max_iter = settings.tol, settings.max_iter
-    exact = exact_start(regression, step.weights[0], fit.level)
-    start = fit.coefs[0] if exact is None else exact
-    if choice is None:
-        solver = step.solver(0, start)
-        violation = solver.solve(fit.level, tol, max_iter)
-        if step.coupled:
-            return _Solution(solver.coef, step.precisions[0], violation)
-        return _Solution(
-            solver.coef, np.diag(1 / regression.scatter(solver.coef).diagonal()), violation
-        )
-
-    penalty = penalty_matrix(choice.level, choice.step.weights[0])
-    if chosen.alternate:
-        tuned = not isinstance(settings.lambda_coef, float)
-        # A tuned fit must stay the one that was chosen, and not ratchet toward interpolation.
-        bound = (
-            np.inf
-            if not tuned or fit.df is None or not choice.precisions
-            else _df_bound(tuning, fit.df)
-        )
-        solver = regression.solver(step.weights[0], start)
-        joint = alternate(regression, solver, fit.level, penalty, tol, max_iter, bound)
-        if not joint.degenerate:
-            return _Solution(
-                solver.coef, joint.precision.precision, joint.violation, joint.objectives
-            )
-        if not tuned:
-            exactly = exactly_fitted(regression, regression.scatter(solver.coef).diagonal())
-            names = [tuning.problem.names[k] for k in np.flatnonzero(exactly)]
-            raise ValueError(
-                f"Perfect fit: {listing(names)} can be fitted with no error, so the joint "
-                "likelihood has no maximum. Remove that series or what determines it, raise "
-                "lambda_coef, or use method='separate'."
-            )
-
-    if step.coupled:
-        glasso = solve_precision(PrecisionSolver(), choice.step.scatters[0], penalty, tol, max_iter)
-        q = regression.sample.q
-        precision = np.ascontiguousarray(glasso.precision[:q, :q])
-        solver = replace(step, precisions=[precision]).solver(0, start)
-        violation = solver.solve(fit.level, tol, max_iter)
-        return _Solution(solver.coef, precision, max(violation, glasso.violation))
-    solver = step.solver(0, start)
-    violation = solver.solve(fit.level, tol, max_iter)
-    scatter = regression.scatter(solver.coef)
-    glasso = solve_precision(PrecisionSolver(), scatter, penalty, tol, max_iter)
-    return _Solution(solver.coef, glasso.precision, max(violation, glasso.violation))
-
-
-def _df_bound(tuning: Tuning, df: Floats) -> float:
-    return max(0.5 * tuning.samples[0].room, 1.2 * float(df.max()))
-
-
-def _notes(tuning: Tuning, chosen: Plan, solution: _Solution) -> list[Warning]:
-    settings, names, fit = tuning.settings, tuning.problem.names, chosen.coef
-    notes: list[Warning] = []
-    in_folds = np.any([sample.constant for sample in tuning.samples], axis=0)
-    if in_folds.any():
-        notes.append(
-            DataWarning(
-                f"{listing([names[k] for k in np.flatnonzero(in_folds)])}: constant within a "
-                "validation fold, where it was predicted as that constant."
-            )
-        )
-    regression = fit.step.regressions[0]
-    errors = np.mean((regression.y - regression.gram.x @ solution.coef.T) ** 2, axis=0)
-    exact = np.flatnonzero(exactly_fitted(regression, 1e-3 * errors))
-    if exact.size:
-        notes.append(
-            DataWarning(
-                f"{listing([names[k] for k in exact])}: fitted with almost no error, so the "
-                "likelihood and intervals mean little. Check for an identity or a time column."
-            )
-        )
-    if fit.levels is None:
-        notes += edge_notes("lambda_coef", settings.lambda_coef, fit.level, not solution.coef.any())
-    if chosen.precision is not None:
-        empty = edge_count(solution.precision) == 0
-        grid = settings.lambda_precision
-        notes += edge_notes("lambda_precision", grid, chosen.precision.level, empty)
-    if not solution.violation <= settings.tol:
-        notes.append(
-            ConvergenceWarning(
-                f"The fit misses its optimality conditions by {solution.violation:.1e} "
-                f"(tol={settings.tol:g}). Raise max_iter (now {settings.max_iter}) or the "
-                "penalties, or difference or drop series that nearly repeat each other."
-            )
-        )
-    return notes

@@ -8,6 +8,7 @@ from sparsevar.estimation.problem import Level
 from sparsevar.exceptions import SelectionWarning
 
 MAX_LEVELS = 60
+LARGE = 200  # Degrees of freedom.
 
 
 def levels(given: Level, top: float, ratio: float, depth: float) -> Iterator[float]:
@@ -41,8 +42,13 @@ class Best:
         return False
 
     def has_turned(self, size: float) -> bool:
-        """Whether clearly larger models scored worse. A stretch where nothing enters is no turn."""
-        return self.since >= 2 and size > 1.2 * self.size + 4
+        """Whether clearly larger models scored worse. A stretch where nothing enters is no turn.
+
+        Between large models the score is smooth, so that one worse step settles it.
+        """
+        if self.since == 1:
+            return self.size > LARGE and size > 1.4 * self.size
+        return self.since > 1 and size > 1.2 * self.size + 4
 
 
 def edge_notes(name: str, grid: Level, chosen: float, empty: bool) -> list[Warning]:

@@ -20,7 +20,7 @@ from sparsevar.estimation.stages import (
     precision_stage,
     weighted_precision_step,
 )
-from sparsevar.estimation.surface import search_in_turn, search_pairs
+from sparsevar.estimation.surface import Surface
 from sparsevar.estimation.tuning import Tuning
 from sparsevar.options import CV, ValidationSet
 
@@ -104,7 +104,7 @@ def _alternating(tuning: Tuning) -> Plan:
         return _joint_at_chosen_pair(tuning, start, fixed)
     if validated and not fixed and not select.sequential:  # type: ignore[union-attr]
         step = weighted_precision_step(tuning, start, guard_diagonal=True)
-        chosen = search_pairs(tuning, start, step)
+        chosen = Surface(tuning, start, step).search_pairs()
         choice = search_precision(tuning, step, chosen.lambda_precision, "")
         fit = solve_at(tuning, coupled(start.step, choice), chosen.lambda_coef)
         return Plan(replace(fit, chosen=chosen), choice)
@@ -133,9 +133,9 @@ def _joint_at_chosen_pair(tuning: Tuning, start: CoefficientFit, fixed: bool) ->
         choice = PrecisionChoice(step, settings.lambda_precision, {})
         return Plan(replace(fit, level=settings.lambda_coef), choice, alternate=True)
     if settings.select.sequential:  # type: ignore[union-attr]
-        first, second = search_in_turn(tuning, start, step)
+        first, second = Surface(tuning, start, step).search_in_turn()
     else:
-        first = second = search_pairs(tuning, start, step)
+        first = second = Surface(tuning, start, step).search_pairs()
     choice = PrecisionChoice(step, second.lambda_precision, {}, second)
     return Plan(replace(fit, level=first.lambda_coef, chosen=first), choice, alternate=True)
 
@@ -162,6 +162,7 @@ def _precision_helps(tuning: Tuning, weighted: CoefficientFit, apart: Coefficien
         assert fit.df is not None
         return float(criteria.by_equation(criterion, sample, fit.variances, fit.df).sum())
 
+    assert weighted.df is not None
     precision = weighted.step.precisions[0]
     unchased = 1 - 1 / (precision.diagonal() * np.linalg.inv(precision).diagonal())
     return bool(score(weighted) - REFUND * (unchased @ weighted.df) <= score(apart))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsevar.checks import check_choice, check_flag, check_integer, check_number
+from sparsevar.checks import check_choice, check_integer, check_number
 from sparsevar.estimation.problem import Level, Problem, Settings, Shape
 from sparsevar.estimation.shapes import CANDIDATES, LAG_DECAY
 from sparsevar.options import (
@@ -64,7 +64,7 @@ def resolve(
     lambda_coef: Any = None,
     lambda_precision: Any = None,
     standardize: Any = True,
-    prescreen: Any = False,
+    prescreen: Any = None,
     tol: Any = 1e-6,
     max_iter: Any = 2000,
     **arrays: Any,
@@ -96,6 +96,12 @@ def resolve(
     start = joint.start or (
         "zero" if name == "joint" and (on_given_grid or not tuned) else "separate"
     )
+    if check_choice("prescreen", prescreen, (None, True, False)) is None:
+        # Here the exact joint fit either sticks at zero or interpolates (Lee and Liu, 2012).
+        searches_pairs = name == "joint" and not (is_var or isinstance(select, Criterion))
+        alternates = use_precision and arrays.get("precision") is None
+        wide = problem.x.shape[1] >= len(problem.x)
+        prescreen = bool(searches_pairs and alternates and wide and lambda_coef is None)
     settings = Settings(
         method=name,
         penalty=penalty,
@@ -111,7 +117,7 @@ def resolve(
         standardize=check_choice("standardize", standardize, (True, False, "predictors")),
         tol=check_number("tol", tol, 0, 1, strict=True),
         max_iter=check_integer("max_iter", max_iter, 1),
-        prescreen=check_flag("prescreen", prescreen),
+        prescreen=bool(prescreen),
         **arrays,
     )
     _refuse_contradictions(problem, settings, joint)

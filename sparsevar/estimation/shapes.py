@@ -3,20 +3,21 @@
 import numpy as np
 
 from sparsevar.arrays import Floats
-from sparsevar.estimation import criteria
 from sparsevar.estimation.coefficient_path import CoefficientStep, search_coefficients
-from sparsevar.estimation.grouping import Grouping
 from sparsevar.estimation.problem import Candidate, Level, Shape
 from sparsevar.estimation.sample import Sample
 from sparsevar.estimation.tuning import Tuning
 from sparsevar.parallel import parallel_map
 
-# The first of each is presumed: as in the Minnesota prior, own and recent lags matter most.
+# The search starts from the first of each, which favour own and recent lags as in the Minnesota
+# prior.
 CANDIDATES = ((0.2, 1.0, 0.05), (1.0, 0.0), (False, "persistent", True))
 OWN_WEIGHT, LAG_DECAY, RANDOM_WALK = range(3)
 
 
-def shaped_weights(grouping: Grouping, own_weight: float) -> Floats:
+def shaped_weights(tuning: Tuning, i: int, own_weight: float) -> Floats:
+    """The weights on sample ``i``, before any that adapt to a pilot."""
+    grouping = tuning.grouping.excluding(tuning.screened[i]) if tuning.screened else tuning.grouping
     weights = grouping.weights.copy()
     weights[grouping.own & (weights < np.inf)] *= own_weight
     return weights
@@ -29,10 +30,9 @@ def equation_units(tuning: Tuning, sample: Sample) -> Floats:
 def separate_step(tuning: Tuning, shape: Shape) -> CoefficientStep:
     """The equations apart. Equalized, one level asks the same t-statistic of all of them."""
     grouping, weights, precisions = tuning.grouping, [], []
-    shaped = shaped_weights(grouping, shape.own_weight)
-    for sample in tuning.samples:
+    for i, sample in enumerate(tuning.samples):
         noise = equation_units(tuning, sample)
-        weights.append(shaped / grouping.by_equation(noise))
+        weights.append(shaped_weights(tuning, i, shape.own_weight) / grouping.by_equation(noise))
         precisions.append(np.diag(noise**-2.0))
     return CoefficientStep(tuning.regressions(shape), weights, precisions, coupled=False)
 
@@ -49,7 +49,8 @@ def _try_shape(
 def choose_shape(tuning: Tuning, grid: Level, stage: str) -> tuple[Shape, Candidate | None]:
     """Search one option at a time. Also returns the winning path's best row, if one was run.
 
-    Under a criterion, each departure from the presumed shape costs as much as a parameter in BIC.
+    Under a criterion, the random-walk target costs as much as a parameter in BIC: it changes
+    the model's long run, so it should not win by a hair.
     """
     options, full = list(tuning.settings.shapes), tuning.samples[0]
     if not full.persistent.any():
@@ -60,7 +61,7 @@ def choose_shape(tuning: Tuning, grid: Level, stage: str) -> tuple[Shape, Candid
     if all(len(values) == 1 for values in options):
         return presumed, None
 
-    toll = criteria.shape_toll(full) if tuning.criterion else 0.0
+    toll = np.log(full.n) if tuning.criterion else 0.0
     tried: dict[Shape, tuple[float, Candidate]] = {}
     # The own weight comes twice, because its best value depends on the other two.
     for position in (OWN_WEIGHT, RANDOM_WALK, LAG_DECAY, OWN_WEIGHT):
@@ -70,8 +71,7 @@ def choose_shape(tuning: Tuning, grid: Level, stage: str) -> tuple[Shape, Candid
         outcomes = parallel_map(_try_shape, (tuning, grid, stage), new, tuning.n_jobs)
         for shape, (chosen, candidates) in zip(new, outcomes, strict=True):
             tuning.candidates.extend(candidates)
-            departures = sum(a != b for a, b in zip(shape, presumed, strict=True))
-            tried[shape] = chosen.score + toll * departures, chosen
+            tried[shape] = chosen.score + toll * bool(shape.random_walk), chosen
         for shape in rivals:
             if tried[shape][0] < tried[current][0] - 1e-9 * abs(tried[current][0]):
                 current = shape

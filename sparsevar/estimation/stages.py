@@ -34,7 +34,7 @@ def prescreened(tuning: Tuning) -> Tuning:
     screening = replace(tuning, grouping=group(rows, GroupLasso(), None))
     step = separate_step(screening, tuning.settings.presumed_shape._replace(random_walk=False))
     fit = on_all_samples(screening, search_coefficients(screening, step, None, "prescreen"))
-    return replace(tuning, grouping=tuning.grouping.excluding(fit.coefs[0] == 0))
+    return replace(tuning, screened=[fit.coefs[i] == 0 for i in range(len(tuning.samples))])
 
 
 class CoefficientStage:
@@ -71,10 +71,10 @@ class CoefficientStage:
         pilot, grouping, gamma = self._pilot, self.tuning.grouping, self.adaptive.gamma
         if pilot is None:
             pilot = _search(self.tuning.piloting(), step, None, "pilot", known).coefs
-        # The pilot's own lags are already favoured once, so the root of the weight is enough.
-        shaped = shaped_weights(grouping, np.sqrt(step.shape.own_weight))
         weights = []
         for i, sample in enumerate(self.tuning.samples):
+            # The pilot's own lags are already favoured once, so the root of the weight is enough.
+            shaped = shaped_weights(self.tuning, i, np.sqrt(step.shape.own_weight))
             units = grouping.by_equation(equation_units(self.tuning, sample)) ** (gamma - 1)
             weights.append(adaptive_weights(shaped * units, grouping.norms(pilot[i]), gamma))
         return replace(step, weights=weights, ratio=RATIO ** (1 + gamma))
@@ -141,10 +141,10 @@ def weighted_precision_step(
         pilot = search_precision(tuning, replace(step, scatters=scatters), 0.0, "")
     else:
         pilot = search_precision(tuning, step, None, "precision pilot")
-    weights = [
-        adaptive_weights(entries, pilot.precisions[i] * entry_units(tuning, scatter), adaptive.gamma)
-        for i, (entries, scatter) in enumerate(zip(step.weights, step.scatters, strict=True))
-    ]
+    weights = []
+    for i, scatter in enumerate(step.scatters):
+        sizes = pilot.precisions[i] * entry_units(tuning, scatter)
+        weights.append(adaptive_weights(step.weights[i], sizes, adaptive.gamma))
     return replace(step, weights=weights, power=1 + adaptive.gamma)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Bools, Floats
 from sparsevar.estimation.arrangement import Arrangement
 from sparsevar.estimation.folds import split
 from sparsevar.estimation.grouping import Grouping, group
@@ -25,6 +25,7 @@ class Tuning:
     settings: Settings
     grouping: Grouping
     criterion: Criterion | None  # None when scoring on held-out rows.
+    screened: list[Bools] | None = None  # By sample: the coefficients that prescreening dropped.
     candidates: list[Candidate] = field(default_factory=list)
 
     @classmethod

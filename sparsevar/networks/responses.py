@@ -17,6 +17,7 @@ from sparsevar.networks.graphs import label_index
 from sparsevar.parallel import parallel_map
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 ShockKind = Literal["orthogonalized", "generalized"]
@@ -123,11 +124,12 @@ class ImpulseResponses:
         response: Hashable | list[Hashable] | None = None,
         *,
         bands: tuple[Floats, Floats] | None = None,
+        ax: "Axes | None" = None,
     ) -> "Figure":
         """One panel per pair. ``bands`` come from :meth:`conf_int`.
 
         Where there are too many series and none are named, those with the largest effects on
-        each other are shown.
+        each other are shown. ``ax`` needs a single pair.
         """
         from sparsevar.plotting.responses import plot_responses
 
@@ -141,7 +143,7 @@ class ImpulseResponses:
         if bands is not None and np.shape(bands) != (2, *values.shape):
             raise ValueError("bands must be the pair that this object's conf_int() returned.")
         return plot_responses(
-            values, self._names, spread, self.kind, positions(impulse), positions(response), bands
+            values, self._names, spread, self.kind, positions(impulse), positions(response), bands, ax
         )
 
 

@@ -29,6 +29,7 @@ def plot_responses(
     impulses: Sequence[int] | None = None,
     responses: Sequence[int] | None = None,
     bands: tuple[Floats, Floats] | None = None,
+    ax: "Axes | None" = None,
 ) -> "Figure":
     """Responses in rows and impulses in columns, from ``values[step, response, impulse]``.
 
@@ -45,7 +46,13 @@ def plot_responses(
     # A single row or column of panels wraps around, because each has a title of its own.
     across = len(columns) if min(len(rows), len(columns)) > 1 else min(count, 3)
     size = (5.5, 3.2) if count == 1 else (2.5, 1.8) if across > 3 else (3.2, 2.2)
-    figure, axes = canvas.panel_grid(count, across, size, (0.2, 0.6))
+    if ax is None:
+        figure, axes = canvas.panel_grid(count, across, size, (0.2, 0.6))
+        figure.suptitle(title, fontsize=canvas.LARGE)
+    elif count == 1:
+        figure, axes = canvas.one_panel(ax, size)[0], [ax]
+    else:
+        raise ValueError(f"ax holds one panel, not {count}. Name one impulse and one response.")
     bounds = None if bands is None else np.asarray(bands)
     first_of_row: dict[int, Axes] = {}
     for place, (ax, (i, j)) in enumerate(zip(axes, product(rows, columns), strict=True)):
@@ -57,7 +64,6 @@ def plot_responses(
         canvas.set_title(ax, f"{impulse} →{gap}{response}", canvas.NORMAL)
         if place + across >= count:
             ax.set_xlabel("Steps after the shock", fontsize=canvas.SMALL)
-    figure.suptitle(title, fontsize=canvas.LARGE)
     return figure
 
 

@@ -17,6 +17,7 @@ from sparsevar.evaluation.results import BacktestResults
 from sparsevar.evaluation.scheme import read_scheme
 from sparsevar.evaluation.windows import condensed, run_windows
 from sparsevar.exceptions import StabilityWarning, listing, warn
+from sparsevar.inputs.alignment import take_rows
 from sparsevar.inputs.dependence import constant_predictor_notes, dependence_notes
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.panel import Panel, read_panel
@@ -117,7 +118,7 @@ class SparseVAR(Model[SparseVARResults]):
         )
         penalised: list[Hashable] = exog if timeline.penalize_exog else []
         return problem, Labels(
-            rows=_rows(panel.index, timeline.targets),
+            rows=take_rows(panel.index, timeline.targets),
             responses=panel.columns,
             unpenalised=[*TRENDS[timeline.trend], *exog[len(penalised) :]],
             predictors=[*penalised, *self._lag_names()],
@@ -203,8 +204,3 @@ class SparseVAR(Model[SparseVARResults]):
         for name in options:
             check_choice("A fit option", name, inspect.signature(self.fit).parameters)
         return self._options(**options)
-
-
-def _rows(index: pd.Index, rows: Any) -> pd.Index:
-    """A slice where one will do, because it keeps the frequency."""
-    return index[rows[0] : rows[-1] + 1] if rows[-1] - rows[0] + 1 == len(rows) else index[rows]

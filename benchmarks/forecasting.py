@@ -1,0 +1,75 @@
+"""Forecasts of real panels, Wilms and Croux's Table 4, and the coverage of intervals."""
+
+import numpy as np
+import pandas as pd
+
+import sparsevar as sv
+from benchmarks import data
+from benchmarks.designs import wilms_croux_estimators
+from benchmarks.running import arguments, print_row, quietly, replicate
+
+# Lags, first training size and rows between refits.
+PANELS = {
+    "fred_md": (4, 480, 60),
+    "realized_vol": (5, 690, 100),
+    "world_returns": (2, 529, 100),
+    "sp500_returns": (1, 1007, 125),
+}
+FITS = {"default": {}, "cv": {"select": "cv"}}
+TABLE_4 = {"GroupLasso+Cov": 0.80, "GroupLasso": 1.44, "Lasso+Cov": 0.87, "Lasso": 1.91}
+
+
+def panels(jobs):
+    """One step ahead: each series' squared error over its training mean's, averaged."""
+    print_row("panel", "lags, start, refit", *FITS, "AR", header=True)
+    for name, (lags, start, refit) in PANELS.items():
+        if data.available(f"{name}.csv"):
+            model = sv.SparseVAR(data.panel(name), lags)
+            backtest = model.backtest(start, refit_every=refit, fits=FITS, n_jobs=jobs)
+            scores = backtest.scores("model")["relative_mse"]
+            cells = [f"{scores[fit]:.4f}" for fit in (*FITS, "ar")]
+            print_row(name, f"{lags}, {start}, {refit}", *cells)
+
+
+def mammary(jobs):
+    """Mean absolute error from origins 13 to 17, each replicate alone."""
+    if not data.available("mammary.csv"):
+        return
+    fits = {**FITS, **wilms_croux_estimators(var=True)}
+    errors = pd.DataFrame(
+        sv.SparseVAR(part.drop(columns="replicate"), lags=2)
+        .backtest(13, fits=fits, n_jobs=jobs)
+        .scores("model")["mafe"]
+        for _, part in data.panel("mammary").groupby("replicate")
+    )
+    print_row("model", "replicate 1", "2", "3", "mean", "published", header=True)
+    for name, column in errors.items():
+        cells = [f"{value:.3f}" for value in (*column, column.mean())]
+        print_row(name, *cells, f"{TABLE_4[name]:.2f}" if name in TABLE_4 else "")
+
+
+def covered(rows, errors, seed):
+    precision = ("sparse", "diagonal", "dense")[seed % 3]
+    series = sv.simulate_network(20, rows + 4, precision=precision, seed=seed).data
+    bounds = sv.SparseVAR(series[:rows], 2).fit().get_forecast(4, errors=errors).conf_int()
+    future = series[rows:]
+    return ((bounds["lower"] <= future) & (future <= bounds["upper"])).mean(axis=1).to_numpy()
+
+
+def coverage(runs, jobs):
+    """Of 95% intervals, on simulated networks of 20 series."""
+    print_row("rows", "errors", "horizon 1", "horizon 4", header=True)
+    for rows in (200, 50):
+        for errors in ("gaussian", "bootstrap"):
+            shares = np.mean(replicate(covered, runs, jobs, rows, errors), axis=0)
+            print_row(rows, errors, f"{shares[0]:.1%}", f"{shares[3]:.1%}")
+
+
+if __name__ == "__main__":
+    options = arguments(__doc__, runs=600, parts=("panels", "mammary", "coverage"))
+    if "panels" in options.only:
+        quietly(panels, options.jobs)
+    if "mammary" in options.only:
+        quietly(mammary, options.jobs)
+    if "coverage" in options.only:
+        coverage(options.runs, options.jobs)
