@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from sparsevar.solvers.precision import PrecisionSolver
+from tests import judges
+
+
+def covariance(n, q, seed=0):
+    return np.cov(judges.regression(n, 2, q, seed)[0].T)
+
+
+def assert_optimal(fit, scatter, penalty):
+    theirs = judges.best_precision(scatter, penalty)
+    values = [judges.precision_objective(scatter, o, penalty) for o in (fit.precision, theirs)]
+    assert values[0] == pytest.approx(values[1], abs=1e-6)
+    assert fit.violation <= 1e-7
+    assert fit.log_det == pytest.approx(np.linalg.slogdet(fit.precision)[1])
+
+
+@pytest.mark.parametrize("diagonal", [0, 0.1])
+@pytest.mark.parametrize(("n", "q"), [(50, 6), (7, 10)], ids=["ordinary", "q>n"])
+def test_matches_cvxpy_with_weights_of_zero_and_infinity(n, q, diagonal):
+    scatter, penalty = covariance(n, q), judges.off_diagonal(q, 0.1) + diagonal * np.eye(q)
+    penalty[0, 1] = penalty[1, 0] = np.inf
+    penalty[0, 4] = penalty[4, 0] = 0
+    fit = PrecisionSolver().solve(scatter, penalty, 1e-7, 1000)
+    assert_optimal(fit, scatter, penalty)
+    assert fit.precision[0, 1] == 0
+    assert fit.precision[0, 4] != 0
+
+
+def test_warm_starts_follow_components_that_merge_and_split():
+    solver, order = PrecisionSolver(), np.random.default_rng(0).permutation(8)
+    apart = block_diag(covariance(30, 4), covariance(30, 3, 1), 2.0)[np.ix_(order, order)]
+    for scatter, level in [(apart, 0.5), (covariance(30, 8), 0.05), (apart, 0.02), (apart, 5.0)]:
+        penalty = judges.off_diagonal(8, level)
+        assert_optimal(solver.solve(scatter, penalty, 1e-7, 1000), scatter, penalty)
+
+
+def test_an_unfinished_solution_is_positive_definite_and_says_so():
+    fit = PrecisionSolver().solve(covariance(5, 30), judges.off_diagonal(30, 1e-3), 1e-8, 1)
+    assert np.linalg.eigvalsh(fit.precision).min() > 0
+    assert fit.violation > 1e-8
