@@ -1,4 +1,4 @@
-"""The public data sets, which are not part of the repository. docs/figures.md names their sources."""
+"""The public data sets, kept outside the repository. docs/figures.md names their sources."""
 
 import os
 from pathlib import Path
@@ -26,7 +26,7 @@ def panel(name):
 def dream4(network):
     """Expression indexed by run and time, and the true edges with their 0/1 label."""
     series = pd.read_csv(DATA_DIR / "dream4" / f"series_{network}.tsv", sep="\t")
-    series["run"] = np.cumsum(series["Time"] == 0)
+    run = np.cumsum(series["Time"] == 0).rename("run")
     names = ["source", "target", "present"]
     edges = pd.read_csv(DATA_DIR / "dream4" / f"edges_{network}.tsv", sep="\t", names=names)
-    return series.set_index(["run", "Time"]), edges
+    return series.set_index([run, "Time"]), edges

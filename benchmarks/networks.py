@@ -40,7 +40,10 @@ def surviving_edges(design, rows, seed):
         (np.triu(stability.contemporaneous.to_numpy()), contemporaneous),
     )
     return [
-        [((share > cut).sum(), ((share > cut) & ~true).sum(), true.sum()) for share, true in networks]
+        [
+            ((share > cut).sum(), ((share > cut) & ~true).sum(), true.sum())
+            for share, true in networks
+        ]
         for cut in THRESHOLDS
     ]
 

@@ -36,6 +36,13 @@ def warn(notes: Iterable[Warning]) -> None:
         warnings.warn(note, stacklevel=level)
 
 
+def warn_of_failed_refits(failures: int, total: int) -> None:
+    if failures:
+        warn(
+            [ConvergenceWarning(f"{failures} of {total} refits did not converge. Raise max_iter.")]
+        )
+
+
 def listing(items: Sequence[object], limit: int = 8) -> str:
     """The first few items, quoted, for a message."""
     shown = ", ".join(repr(item) if isinstance(item, str) else str(item) for item in items[:limit])

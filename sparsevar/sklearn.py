@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from sparsevar.arrays import Floats
-from sparsevar.regression.model import MIN_ROWS, MRCE
+from sparsevar.estimation.problem import MIN_ROWS
+from sparsevar.regression.model import MRCE
 
 try:
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin

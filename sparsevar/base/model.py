@@ -121,7 +121,8 @@ class Model(ABC, Generic[ResultsType]):
             Hold the error precision at this matrix, in the data's units.
         prescreen : bool, optional
             First drop the predictors that a group lasso across all equations drops. By default
-            only when a joint regression with no fewer predictors than rows is tuned by validation.
+            only when a joint regression with no fewer predictors than rows, and no weights, is
+            tuned by validation.
         standardize : bool or "predictors"
             Scale predictors and responses, predictors alone, or nothing, before penalising.
             Results are always in the data's units.

@@ -77,7 +77,8 @@ class NetworkResults(Results):
         Returns
         -------
         DataFrame
-            Sources in rows, targets in columns. Only the order of the scores has a meaning.
+            Sources in rows, targets in columns. Only the order of the scores has a meaning, and a
+            VAR's diagonal is not comparable with the rest: own lags are penalised less.
         """
         labels = self._labels
         scores = edge_scores(

@@ -26,7 +26,7 @@ def refit(problem: Problem, support: Bools) -> tuple[Floats, Floats, Ints]:
     params = np.zeros((offset + len(means), len(problem.names)))
     errors, df = np.full(params.shape, np.nan), np.zeros(len(problem.names), int)
     for k, name in enumerate(problem.names):
-        used = np.flatnonzero(np.append(np.ones(problem.free.shape[1], bool), support[k]))
+        used = np.flatnonzero(np.append(spread[: problem.free.shape[1]] < np.inf, support[k]))
         df[k] = n - offset - len(used)
         if df[k] < 1 or (used.size and np.linalg.matrix_rank(scaled[:, used]) < len(used)):
             raise ValueError(

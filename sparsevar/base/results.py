@@ -123,33 +123,40 @@ class Results:
         constant = len(spread) * np.log(2 * np.pi)
         return float(self.nobs * (log_det - constant) - np.vdot(errors @ scaled, errors)) / 2
 
-    def _criterion(self, price: float) -> float:
+    def _criterion(self, name: str, extra: float = 0.0) -> float:
+        """``extra`` parameters are counted beside the coefficients."""
+        price = {"aic": 2.0, "bic": np.log(self.nobs), "hqic": 2 * np.log(np.log(self.nobs))}[name]
         varying = self._estimate.varying
         count = np.count_nonzero(self._estimate.coef) + varying.sum() * len(
             self._labels.unpenalised
         )
         return float(
-            (price * count - 2 * self.llf) / self.nobs - varying.sum() * (1 + np.log(2 * np.pi))
+            (price * (count + extra) - 2 * self.llf) / self.nobs
+            - varying.sum() * (1 + np.log(2 * np.pi))
         )
 
     @property
     def aic(self) -> float:
         """Per row, as in statsmodels' VAR. Counts nonzero and unpenalised coefficients only."""
-        return self._criterion(2.0)
+        return self._criterion("aic")
 
     @property
     def bic(self) -> float:
         """As ``aic``, at ``log(nobs)`` per coefficient. Tuning scores are in ``selection``."""
-        return self._criterion(np.log(self.nobs))
+        return self._criterion("bic")
 
     @property
     def hqic(self) -> float:
         """As ``aic``, at ``2 log(log(nobs))`` per coefficient."""
-        return self._criterion(2 * np.log(np.log(self.nobs)))
+        return self._criterion("hqic")
 
     @property
     def lambda_coef(self) -> Any:
-        """The coefficients' penalty level: a float, or a Series when each response has its own."""
+        """The coefficients' penalty level: a float, or a Series when each response has its own.
+
+        A tuned level multiplies tuned weights, so passing it back as a number gives another fit
+        unless those were off.
+        """
         level = self._estimate.lambda_coef
         if isinstance(level, np.ndarray):
             return pd.Series(level.copy(), self._labels.responses.copy(), name="lambda_coef")

@@ -23,8 +23,11 @@ class Bootstrap:
     residuals: Floats
     settings: Settings
 
-    def refit(self, seed: np.random.SeedSequence) -> Process:
-        """Rebuild each unbroken run from its observed first rows, and fit it like the original."""
+    def refit(self, seed: np.random.SeedSequence) -> tuple[Process, bool]:
+        """Rebuild each unbroken run from its observed first rows, and fit it like the original.
+
+        Also returns whether that fit converged.
+        """
         timeline, targets = self.timeline, self.timeline.targets
         levels = timeline.levels[timeline.replicate]
         values = timeline.values - levels
@@ -38,4 +41,5 @@ class Bootstrap:
                 "The fit is explosive, so it cannot be bootstrapped. Difference first."
             )
         rebuilt = replace(timeline, values=values + levels)
-        return rebuilt.process(estimate(rebuilt.problem(), self.settings))
+        fitted = estimate(rebuilt.problem(), self.settings)
+        return rebuilt.process(fitted), fitted.converged

@@ -58,8 +58,9 @@ class Process:
 
     def forecast_errors(self, steps: int) -> Floats:
         """Standard deviations [step, series], taking the coefficients as known."""
-        terms = [(term**2).sum(axis=1) for term in self.responses(self.cholesky(), steps)]
-        return np.sqrt(np.cumsum(terms, axis=0))
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = [(term**2).sum(axis=1) for term in self.responses(self.cholesky(), steps)]
+            return np.sqrt(np.cumsum(terms, axis=0))
 
     def variance_shares(self, periods: int, kind: str) -> Iterator[Floats]:
         """[series, shock] at each horizon. Generalised shares are scaled to sum to one."""

@@ -7,10 +7,9 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.dynamics.process import Process
-from sparsevar.estimation.problem import Estimate, Problem
+from sparsevar.estimation.problem import MIN_ROWS, Estimate, Problem
 
 TRENDS = {"n": [], "c": ["const"], "ct": ["const", "trend"], "ctt": ["const", "trend", "trend**2"]}
-MIN_ROWS = 3  # After lagging, beyond one for each trend and exog column.
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +104,7 @@ class Timeline:
             lag=np.concatenate([np.zeros(m, int), np.repeat(np.arange(1, self.lags + 1), k)]),
             time=self.position[rows],
             replicate=self.replicate[rows],
+            centred=self.center,
         )
 
     def process(self, estimate: Estimate) -> Process:

@@ -29,14 +29,17 @@ class Arrangement:
         self.original = problem
         self.samples: dict[tuple, list[Sample]] = {}  # Kept for the next fit of the same rows.
         x, y = Projection(problem, problem.x), Projection(problem, problem.y)
-        varying = np.flatnonzero(~y.constant)
+        # In a VAR a constant series is carried by the intercept, or else by its own last value.
+        self.flat = np.ptp(problem.y, axis=0) == 0
+        self.flat &= problem.lag is not None and bool(problem.intercept or problem.lag.any())
+        varying = np.flatnonzero(~y.constant & ~self.flat)
         self.equations = varying[np.argsort(_signature(y)[varying], kind="stable")]
 
         key = np.bincount(problem.source, _signature(x), minlength=problem.y.shape[1])
         usable = ~x.constant
         if problem.lag is not None:  # Response k must stay source k.
             key[self.equations] = np.arange(len(varying)) - len(varying)
-            usable &= ~np.isin(problem.source, np.flatnonzero(y.constant))
+            usable &= ~np.isin(problem.source, np.flatnonzero(self.flat))
         self._source = np.argsort(np.argsort(key, kind="stable"))[problem.source]
         columns = np.flatnonzero(usable)
         self.columns = columns[np.argsort(self._source[columns], kind="stable")]

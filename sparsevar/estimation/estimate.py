@@ -10,6 +10,7 @@ from sparsevar.estimation.notes import fit_notes
 from sparsevar.estimation.problem import Estimate, Problem, Settings, Shape
 from sparsevar.estimation.sample import Projection
 from sparsevar.estimation.schedules import plan
+from sparsevar.estimation.shapes import shaped_weights
 from sparsevar.estimation.solution import solve_plan
 from sparsevar.estimation.stages import prescreened
 from sparsevar.estimation.tuning import Tuning
@@ -37,7 +38,7 @@ def estimate_arranged(arrangement: Arrangement, settings: Settings) -> Estimate:
     # A constant has no error, but the precision must stay positive definite.
     precision = np.diag((1e-12 * np.maximum(np.abs(problem.y[0]), 1.0)) ** -2.0)
     if not len(equations):
-        return _with_free_terms(problem, _nothing_to_fit(problem, precision, notes))
+        return _with_free_terms(arrangement, settings, _nothing_to_fit(problem, precision, notes))
 
     tuning = Tuning.of(arrangement, settings)
     _require_rows_for_least_squares(tuning)
@@ -76,7 +77,7 @@ def estimate_arranged(arrangement: Arrangement, settings: Settings) -> Estimate:
         objectives=solution.objectives,
         notes=tuple(notes),
     )
-    return _with_free_terms(problem, result)
+    return _with_free_terms(arrangement, settings, result)
 
 
 def _nothing_to_fit(problem: Problem, precision: Floats, notes: list[Warning]) -> Estimate:
@@ -98,14 +99,11 @@ def _nothing_to_fit(problem: Problem, precision: Floats, notes: list[Warning]) -
     )
 
 
-def _with_free_terms(problem: Problem, result: Estimate) -> Estimate:
-    coef = result.coef
-    if problem.lag is not None and not problem.intercept:
-        # With no intercept, only its own last value can carry a constant series forward.
-        constant = Projection(replace(problem, intercept=True, free=problem.free[:, :0]), problem.y)
-        for k in np.flatnonzero(constant.constant & (problem.y[0] != 0)):
-            own = (problem.source == k) & (problem.lag == 1)
-            coef[k] = own if own.any() else coef[k]
+def _with_free_terms(arrangement: Arrangement, settings: Settings, result: Estimate) -> Estimate:
+    problem, coef = arrangement.original, result.coef
+    for k in np.flatnonzero(arrangement.flat & (problem.y[0] != 0) & (not problem.intercept)):
+        allowed = settings.weights is None or settings.weights[k] < np.inf
+        coef[k] = (problem.source == k) & (problem.lag == 1) & allowed
     rest = Projection(problem, problem.y - problem.x @ coef.T)
     intercept = rest.mean - rest.free_mean @ rest.slopes
     return replace(result, free_coef=rest.slopes.T.copy(), intercept=intercept)
@@ -113,7 +111,7 @@ def _with_free_terms(problem: Problem, result: Estimate) -> Estimate:
 
 def _require_rows_for_least_squares(tuning: Tuning) -> None:
     full, grouping = tuning.samples[0], tuning.grouping
-    unshrunk = grouping.weights == 0
+    unshrunk = shaped_weights(tuning, 0, tuning.settings.presumed_shape.own_weight) == 0
     if tuning.settings.lambda_coef == 0:
         unshrunk = grouping.weights < np.inf
     most = int(grouping.spread(unshrunk)[:, full.x.any(axis=0)].sum(axis=1).max())

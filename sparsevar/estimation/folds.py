@@ -1,20 +1,39 @@
 """Splitting rows for validation."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from sparsevar.arrays import Ints
-from sparsevar.estimation.problem import Problem
+from sparsevar.estimation.problem import MIN_ROWS, Problem
 from sparsevar.options import CV
-
-MIN_TRAINING_ROWS = 3
 
 
 def split(problem: Problem, cv: CV) -> list[tuple[Ints, Ints]]:
     """Training and validation rows of each fold."""
-    needed = MIN_TRAINING_ROWS + problem.free.shape[1]
+    needed = MIN_ROWS + problem.free.shape[1]
     if problem.time is None:
         return _k_fold(len(problem.y), cv, needed)
     return _rolling_origin(problem.time, cv.folds, needed)
+
+
+def fold_problems(problem: Problem, cv: CV) -> Iterator[tuple[Problem, Problem]]:
+    for train, test in split(problem, cv):
+        rows = _centred_on(problem, train) if problem.centred else problem
+        yield rows.take(train), rows.take(test)
+
+
+def _centred_on(problem: Problem, train: Ints) -> Problem:
+    """A replicate's mean over all its rows would tell a fold about its holdout."""
+    assert problem.replicate is not None
+    replicate, q = problem.replicate, problem.y.shape[1]
+    means = np.zeros((replicate.max() + 1, q + 1))  # The last column serves for exog.
+    np.add.at(means[:, :q], replicate[train], problem.y[train])
+    means /= np.maximum(np.bincount(replicate[train], minlength=len(means)), 1)[:, None]
+    shifts = means[replicate]
+    x = problem.x - shifts[:, np.minimum(problem.source, q)]
+    return replace(problem, y=problem.y - shifts[:, :q], x=x)
 
 
 def _k_fold(n: int, cv: CV, needed: int) -> list[tuple[Ints, Ints]]:

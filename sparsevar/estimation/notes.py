@@ -43,7 +43,8 @@ def fit_notes(tuning: Tuning, chosen: Plan, solution: Solution) -> list[Warning]
             ConvergenceWarning(
                 f"The fit misses its optimality conditions by {solution.violation:.1e} "
                 f"(tol={settings.tol:g}). Raise max_iter (now {settings.max_iter}) or the "
-                "penalties, or difference or drop series that nearly repeat each other."
+                "penalties, standardize, or difference or drop series that nearly repeat each "
+                "other."
             )
         )
     return notes

@@ -87,7 +87,7 @@ def precision_step(tuning: Tuning, fit: CoefficientFit, guard_diagonal: bool) ->
         scatter = regression.scatter(fit.coefs[i])
         given = settings.precision_weights
         entries = np.ones(scatter.shape) if given is None else given.copy()
-        np.fill_diagonal(entries, guard_diagonal and regression.is_wide(step.weights[i]))
+        np.fill_diagonal(entries, guard_diagonal and regression.can_interpolate(step.weights[i]))
         scatters.append(scatter)
         weights.append(entries * entry_units(tuning, scatter))
     holdouts = {}
@@ -110,7 +110,7 @@ def search_precision(
 ) -> PrecisionChoice:
     """The best level, with the solution there on every sample."""
     if isinstance(grid, float):
-        return on_all_samples(tuning, PrecisionChoice(step, grid, {}))
+        return _completed(tuning, PrecisionChoice(step, grid, {}))
     criterion, n, last = tuning.criterion, tuning.samples[0].n, tuning.scored[-1]
     solvers = {i: PrecisionSolver() for i in tuning.scored}
     top = max(step.entry_level(i) for i in solvers)
@@ -140,10 +140,10 @@ def search_precision(
         elif grid is None and best.has_turned(edges):
             break
     assert choice is not None
-    return on_all_samples(tuning, choice)
+    return _completed(tuning, choice)
 
 
-def on_all_samples(tuning: Tuning, choice: PrecisionChoice) -> PrecisionChoice:
+def _completed(tuning: Tuning, choice: PrecisionChoice) -> PrecisionChoice:
     precisions = dict(choice.precisions)
     for i in range(len(tuning.samples)):
         if i not in precisions:

@@ -9,6 +9,8 @@ import numpy as np
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.options import Adaptive, Penalty, Selector
 
+MIN_ROWS = 3  # Beyond one for each unpenalised predictor.
+
 Level = float | tuple[float, ...] | None  # A number, a descending grid, or "make a grid".
 
 
@@ -25,6 +27,7 @@ class Problem:
     lag: Ints | None = None  # In a VAR: 0 for exog. Response k is then source k.
     time: Ints | None = None  # In a VAR: each row's position in time.
     replicate: Ints | None = None  # In a VAR: each row's time course.
+    centred: bool = False  # Whether each replicate's mean was subtracted.
     partition: Ints | None = None  # Numbers each coefficient's group, overriding ``source``.
 
     def take(self, rows: Ints) -> "Problem":

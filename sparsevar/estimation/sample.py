@@ -78,6 +78,9 @@ class Sample:
         self._grams: dict[float, Gram] = {}
         self._blocks: dict[tuple, Blocks] = {}
 
+    def scale_precision(self, precision: Floats) -> Floats:
+        return precision * np.outer(self.y_scale, self.y_scale)
+
     def decay_factors(self, decay: float) -> Floats:
         """Scaling lag l by ``l ** -decay`` is the same as scaling its penalty by the inverse."""
         if self.lag is None:
@@ -201,19 +204,19 @@ class Regression:
         x, y = self.sample.holdout
         return y - x @ self.restore(coef).T
 
-    def least_squares(self, allowed: Bools | None = None) -> Floats:
+    def least_squares(self, allowed: Bools) -> Floats:
         """Each equation's least-squares fit on the ``allowed`` predictors."""
         spread = root_mean_square(self.gram.x)
         spread[spread == 0] = 1.0
         x = self.gram.x / spread
-        if allowed is None or allowed.all():
+        if allowed.all():
             return np.ascontiguousarray(np.linalg.lstsq(x, self.y, rcond=1e-11)[0].T / spread)
         coef = np.zeros(allowed.shape)
         for k, columns in enumerate(allowed):
             coef[k, columns] = np.linalg.lstsq(x[:, columns], self.y[:, k], rcond=1e-11)[0]
         return coef / spread
 
-    def is_wide(self, weights: Floats) -> bool:
+    def can_interpolate(self, weights: Floats) -> bool:
         """Whether some equation may use as many predictors as there are rows."""
         if len(self.factors) < self.sample.n:
             return False

@@ -48,17 +48,17 @@ def plan(tuning: Tuning) -> Plan:
         return Plan(stage.separately())
     if settings.method == "pwl":
         choice = _stacked_precision(tuning, stage)
-        blocks = {i: _response_block(tuning, matrix) for i, matrix in choice.precisions.items()}
+        blocks = {i: response_block(tuning, matrix) for i, matrix in choice.precisions.items()}
         return Plan(stage.given(replace(choice, precisions=blocks), settings.lambda_coef), choice)
     if settings.precision is not None:
-        scaled = [settings.precision * np.outer(s.y_scale, s.y_scale) for s in tuning.samples]
+        scaled = [sample.scale_precision(settings.precision) for sample in tuning.samples]
         step = replace(stage.base, precisions=scaled, coupled=True)
         return Plan(stage.solve(stage.weighted(step), settings.lambda_coef))
     fit = stage.separately()
     return Plan(fit, precision_stage(tuning, fit, guard_diagonal=not settings.equalize))
 
 
-def _response_block(tuning: Tuning, matrix: Floats) -> Floats:
+def response_block(tuning: Tuning, matrix: Floats) -> Floats:
     q = tuning.samples[0].q
     return np.ascontiguousarray(matrix[:q, :q])
 
@@ -67,7 +67,8 @@ def _stacked_precision(tuning: Tuning, stage: CoefficientStage) -> PrecisionChoi
     """The graphical lasso of responses and predictors together."""
     scatters, weights, holdouts = [], [], {}
     for i, sample in enumerate(tuning.samples):
-        stacked = np.hstack([sample.y, sample.x])
+        usable = (tuning.grouping.spread(stage.base.weights[i]) < np.inf).any(axis=0)
+        stacked = np.hstack([sample.y, sample.x * usable])
         spread = root_mean_square(stacked)
         floor = np.where(spread > 0, VARIANCE_FLOOR * spread**2, 1.0)
         scatters.append(stacked.T @ stacked / sample.n + np.diag(floor))
@@ -77,7 +78,7 @@ def _stacked_precision(tuning: Tuning, stage: CoefficientStage) -> PrecisionChoi
         np.fill_diagonal(entries, 0.0)
         weights.append(entries)
         if sample.holdout is not None:
-            holdouts[i] = np.hstack(sample.holdout[::-1])
+            holdouts[i] = np.hstack([sample.holdout[1], sample.holdout[0] * usable])
     step = PrecisionStep(scatters, weights, holdouts, stage.base.candidate("", np.nan, 0, 0))
     return search_precision(tuning, step, tuning.settings.lambda_precision, "precision")
 

@@ -101,7 +101,13 @@ def resolve(
         searches_pairs = name == "joint" and not (is_var or isinstance(select, Criterion))
         alternates = use_precision and arrays.get("precision") is None
         wide = problem.x.shape[1] >= len(problem.x)
-        prescreen = bool(searches_pairs and alternates and wide and lambda_coef is None)
+        prescreen = bool(
+            searches_pairs
+            and alternates
+            and wide
+            and lambda_coef is None
+            and arrays.get("weights") is None
+        )
     settings = Settings(
         method=name,
         penalty=penalty,

@@ -4,9 +4,11 @@ import numpy as np
 
 from sparsevar.arrays import Floats
 from sparsevar.estimation.coefficient_path import CoefficientStep, search_coefficients
+from sparsevar.estimation.criteria import price
 from sparsevar.estimation.problem import Candidate, Level, Shape
 from sparsevar.estimation.sample import Sample
 from sparsevar.estimation.tuning import Tuning
+from sparsevar.options import Criterion
 from sparsevar.parallel import parallel_map
 
 # The search starts from the first of each, which favour own and recent lags as in the Minnesota
@@ -46,12 +48,19 @@ def _try_shape(
     return fit.chosen, apart.candidates
 
 
-def choose_shape(tuning: Tuning, grid: Level, stage: str) -> tuple[Shape, Candidate | None]:
-    """Search one option at a time. Also returns the winning path's best row, if one was run.
+def _strict_score(criterion: Criterion, full: Sample, shape: Shape, path: list[Candidate]) -> float:
+    """A path's best score at BIC's price, for deciding on the random walk.
 
-    Under a criterion, the random-walk target costs as much as a parameter in BIC: it changes
-    the model's long run, so it should not win by a hair.
+    Persistent series fit each other spuriously, which a pilot's low price would reward. And a
+    random walk changes the long run, so it must win by a margin that grows with its series.
     """
+    surcharge = max(np.log(full.n) - price(criterion, full.n), 0.0)
+    margin = np.log(full.n) + full.persistent.sum() if shape.random_walk else 0.0
+    return float(min(row.score + surcharge * row.df for row in path) + margin)
+
+
+def choose_shape(tuning: Tuning, grid: Level, stage: str) -> tuple[Shape, Candidate | None]:
+    """Search one option at a time. Also returns the winning path's best row, if one was run."""
     options, full = list(tuning.settings.shapes), tuning.samples[0]
     if not full.persistent.any():
         options[RANDOM_WALK] = options[RANDOM_WALK][:1]
@@ -61,8 +70,14 @@ def choose_shape(tuning: Tuning, grid: Level, stage: str) -> tuple[Shape, Candid
     if all(len(values) == 1 for values in options):
         return presumed, None
 
-    toll = np.log(full.n) if tuning.criterion else 0.0
-    tried: dict[Shape, tuple[float, Candidate]] = {}
+    tried: dict[Shape, tuple[Candidate, list[Candidate]]] = {}
+
+    def score(shape: Shape, position: int) -> float:
+        best, path = tried[shape]
+        if position != RANDOM_WALK or tuning.criterion is None:
+            return best.score
+        return _strict_score(tuning.criterion, full, shape, path)
+
     # The own weight comes twice, because its best value depends on the other two.
     for position in (OWN_WEIGHT, RANDOM_WALK, LAG_DECAY, OWN_WEIGHT):
         name = Shape._fields[position]
@@ -71,8 +86,9 @@ def choose_shape(tuning: Tuning, grid: Level, stage: str) -> tuple[Shape, Candid
         outcomes = parallel_map(_try_shape, (tuning, grid, stage), new, tuning.n_jobs)
         for shape, (chosen, candidates) in zip(new, outcomes, strict=True):
             tuning.candidates.extend(candidates)
-            tried[shape] = chosen.score + toll * bool(shape.random_walk), chosen
+            tried[shape] = chosen, candidates
         for shape in rivals:
-            if tried[shape][0] < tried[current][0] - 1e-9 * abs(tried[current][0]):
+            standing = score(current, position)
+            if score(shape, position) < standing - 1e-9 * abs(standing):
                 current = shape
-    return current, tried[current][1]
+    return current, tried[current][0]

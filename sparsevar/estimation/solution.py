@@ -8,7 +8,7 @@ from sparsevar.arrays import Floats
 from sparsevar.estimation.alternation import alternate, exactly_fitted
 from sparsevar.estimation.coefficient_path import CoefficientFit, exact_start
 from sparsevar.estimation.precision_path import PrecisionChoice, penalty_matrix, solve_precision
-from sparsevar.estimation.schedules import Plan
+from sparsevar.estimation.schedules import Plan, response_block
 from sparsevar.estimation.tuning import Tuning
 from sparsevar.exceptions import listing
 from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver
@@ -39,8 +39,8 @@ def solve_plan(tuning: Tuning, plan: Plan) -> Solution:
 
     worst = 0.0
     if step.coupled and choice is not None:
-        first, q = glasso(choice.step.scatters[0], choice), regression.sample.q
-        step = replace(step, precisions=[np.ascontiguousarray(first.precision[:q, :q])])
+        first = glasso(choice.step.scatters[0], choice)
+        step = replace(step, precisions=[response_block(tuning, first.precision)])
         worst = first.violation
     solver = step.solver(0, start)
     worst = max(worst, solver.solve(fit.level, tol, max_iter))

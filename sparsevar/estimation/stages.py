@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Bools, Floats
 from sparsevar.estimation.coefficient_path import (
     RATIO,
     CoefficientFit,
@@ -27,11 +27,17 @@ from sparsevar.estimation.tuning import Tuning
 from sparsevar.options import GroupLasso, Lasso
 
 
+def _allowed(tuning: Tuning) -> Bools:
+    """A pilot must not use a forbidden predictor: it would crowd out the allowed ones like it."""
+    return tuning.grouping.spread(tuning.grouping.weights) < np.inf
+
+
 def prescreened(tuning: Tuning) -> Tuning:
     """Drop the predictors that a group lasso on whole rows of B drops (Lee and Liu, 2012)."""
     problem = tuning.problem
     rows = replace(problem, partition=np.tile(problem.source, (len(problem.names), 1)))
-    screening = replace(tuning, grouping=group(rows, GroupLasso(), None))
+    weights = np.where(_allowed(tuning).any(axis=0), 1.0, np.inf) * np.ones((len(problem.names), 1))
+    screening = replace(tuning, grouping=group(rows, GroupLasso(), weights))
     step = separate_step(screening, tuning.settings.presumed_shape._replace(random_walk=False))
     fit = on_all_samples(screening, search_coefficients(screening, step, None, "prescreen"))
     return replace(tuning, screened=[fit.coefs[i] == 0 for i in range(len(tuning.samples))])
@@ -52,7 +58,8 @@ class CoefficientStage:
         if self.adaptive is not None and self.adaptive.pilot == "ols":
             self._pilot = self._least_squares()
         elif self.adaptive is not None and self.adaptive.pilot == "lasso":
-            lassos = replace(tuning, grouping=group(tuning.problem, Lasso(), None))
+            weights = np.where(_allowed(tuning), 1.0, np.inf)
+            lassos = replace(tuning, grouping=group(tuning.problem, Lasso(), weights))
             fit = search_coefficients(lassos, separate_step(lassos, shape), None, "pilot")
             self._pilot = on_all_samples(lassos, fit).coefs
 
@@ -94,12 +101,13 @@ class CoefficientStage:
         return _search(tuning, step, grid, "coefficients", None if self.adaptive else known, rival)
 
     def _least_squares(self) -> dict[int, Floats]:
-        if any(len(sample.source) >= sample.room for sample in self.tuning.samples):
+        allowed = _allowed(self.tuning)
+        if any(allowed.sum(axis=1).max() >= sample.room for sample in self.tuning.samples):
             raise ValueError(
                 "Adaptive(pilot='ols') needs more training rows than predictors. "
                 "Use pilot='lasso' or 'auto'."
             )
-        return {i: part.least_squares() for i, part in enumerate(self.base.regressions)}
+        return {i: part.least_squares(allowed) for i, part in enumerate(self.base.regressions)}
 
 
 def _search(
@@ -137,7 +145,9 @@ def weighted_precision_step(
     if adaptive is None or not adaptive.precision:
         return step
     if adaptive.pilot == "ols":
-        scatters = [part.scatter(part.least_squares()) for part in fit.step.regressions]
+        scatters = [
+            part.scatter(part.least_squares(_allowed(tuning))) for part in fit.step.regressions
+        ]
         pilot = search_precision(tuning, replace(step, scatters=scatters), 0.0, "")
     else:
         pilot = search_precision(tuning, step, None, "precision pilot")

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats
 from sparsevar.estimation.arrangement import Arrangement
-from sparsevar.estimation.folds import split
+from sparsevar.estimation.folds import fold_problems
 from sparsevar.estimation.grouping import Grouping, group
 from sparsevar.estimation.problem import Candidate, Problem, Settings, Shape
 from sparsevar.estimation.sample import Regression, Sample
@@ -37,8 +37,10 @@ class Tuning:
         if key not in arrangement.samples:
             full = Sample(problem, standardize, settings.holdout)
             folds = [
-                Sample(problem.take(train), standardize, problem.take(test), full)
-                for train, test in (split(problem, select) if isinstance(select, CV) else [])
+                Sample(train, standardize, test, full)
+                for train, test in (
+                    fold_problems(problem, select) if isinstance(select, CV) else []
+                )
             ]
             arrangement.samples[key] = [full, *folds]
         grouping = group(problem, settings.penalty, settings.weights)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Bools, Floats
 from sparsevar.checks import check_choice
 from sparsevar.evaluation.comparison import DieboldMariano, diebold_mariano
 from sparsevar.evaluation.scheme import Scheme
@@ -42,6 +42,14 @@ class BacktestResults:
     @property
     def _errors(self) -> Floats:
         return self._panel.values[self._outcomes.target] - self._outcomes.forecast
+
+    def _relative(self, squares: Floats, rows: Bools) -> Floats:
+        """[..., series] over the training mean's squared error; NaN where that is only rounding."""
+        actual = self._panel.values[self._outcomes.target[rows]]
+        benchmark = np.mean(
+            (actual - self._outcomes.forecast[self.models.index("mean"), rows]) ** 2, axis=0
+        )
+        return squares / np.where(benchmark > 1e-26 * np.mean(actual**2, axis=0), benchmark, np.nan)
 
     @property
     def _margins(self) -> Floats:
@@ -96,13 +104,13 @@ class BacktestResults:
             return np.stack([values[:, chosen].sum(axis=1) for chosen in rows], axis=2)
 
         squares = sums(errors**2)
-        benchmark = squares[self.models.index("mean")]
+        relative = [self._relative(np.mean(errors[:, at] ** 2, axis=1), at) for at in rows]
         parts = {
             "count": sums(np.ones(errors.shape)),
             "absolute": sums(np.abs(errors)),
             "squares": squares,
             "covered": sums(np.abs(errors) <= self._margins),
-            "relative": squares / np.where(benchmark > 0, benchmark, np.nan),
+            "relative": np.stack(relative, axis=2),
         }
         levels = [self.models, self._panel.columns.to_flat_index(), horizons]
         index = pd.MultiIndex.from_product(levels, names=_KEYS)
@@ -135,14 +143,13 @@ class BacktestResults:
         check_choice("loss", loss, ("squared", "absolute", "relative"))
         chosen = self._outcomes.horizon == self._horizon(horizon)
         errors = self._errors[:, chosen]
-        if series is not None:
-            errors = errors[
-                ..., positions_of([series], list(self._panel.columns), "No series is named")
-            ]
         values = np.abs(errors) if loss == "absolute" else errors**2
         if loss == "relative":
-            benchmark = values[self.models.index("mean")].mean(axis=0)
-            values = values[..., benchmark > 0] / benchmark[benchmark > 0]
+            values = self._relative(values, chosen)
+        if series is not None:
+            names = list(self._panel.columns)
+            values = values[..., positions_of([series], names, "No series is named")]
+        values = values[..., ~np.isnan(values).any(axis=(0, 1))]
         targets = self._outcomes.target[chosen]
         order = np.argsort(targets)
         means = values.sum(axis=2) / max(values.shape[2], 1)

@@ -12,6 +12,7 @@ from sparsevar.arrays import Floats
 from sparsevar.checks import check_integer, check_jobs, check_number
 from sparsevar.dynamics.bootstrap import Bootstrap
 from sparsevar.dynamics.process import Process
+from sparsevar.exceptions import warn_of_failed_refits
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.networks.graphs import label_index
 from sparsevar.parallel import parallel_map
@@ -37,8 +38,9 @@ def _shares(periods: int, kind: str, process: Process) -> Floats:
 
 def _draw(
     bootstrap: Bootstrap, statistic: Callable[[Process], Floats], seed: np.random.SeedSequence
-) -> Floats:
-    return statistic(bootstrap.refit(seed))
+) -> tuple[Floats, bool]:
+    process, converged = bootstrap.refit(seed)
+    return statistic(process), converged
 
 
 def _bands(
@@ -60,8 +62,10 @@ def _bands(
         )
     draws = np.empty((n_resamples, *point.shape))
     shared = (bootstrap, statistic)
+    converged = np.empty(n_resamples, bool)
     for i, draw in enumerate(parallel_map(_draw, shared, seeds, check_jobs(n_jobs), "bootstrap")):
-        draws[i] = draw
+        draws[i], converged[i] = draw
+    warn_of_failed_refits(int((~converged).sum()), n_resamples)
     lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, overwrite_input=True)
     return lower, upper
 
@@ -143,7 +147,14 @@ class ImpulseResponses:
         if bands is not None and np.shape(bands) != (2, *values.shape):
             raise ValueError("bands must be the pair that this object's conf_int() returned.")
         return plot_responses(
-            values, self._names, spread, self.kind, positions(impulse), positions(response), bands, ax
+            values,
+            self._names,
+            spread,
+            self.kind,
+            positions(impulse),
+            positions(response),
+            bands,
+            ax,
         )
 
 

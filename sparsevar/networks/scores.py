@@ -30,8 +30,7 @@ def _path_norms(
     tuning = Tuning.of(arrangement, settings)
     sample, step = tuning.samples[0], separate_step(tuning, settings.presumed_shape)
     if tuning.settings.precision is not None:
-        scaled = tuning.settings.precision * np.outer(sample.y_scale, sample.y_scale)
-        step = replace(step, precisions=[scaled])
+        step = replace(step, precisions=[sample.scale_precision(tuning.settings.precision)])
     solver, regression = step.solver(0), step.regressions[0]
     unit = np.sqrt(np.mean(regression.factors**2) / sample.n)
     for threshold in THRESHOLDS:

@@ -10,8 +10,8 @@ import pandas as pd
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_choice, check_flag, check_number
 from sparsevar.estimation.estimate import estimate
-from sparsevar.estimation.problem import Problem, Settings
-from sparsevar.exceptions import ConvergenceWarning, warn
+from sparsevar.estimation.problem import MIN_ROWS, Problem, Settings
+from sparsevar.exceptions import warn_of_failed_refits
 from sparsevar.networks.graphs import edge_list, label_index, to_graph, without_loops
 from sparsevar.networks.subsamples import by_node, draw_subsamples, resampling_units
 from sparsevar.parallel import parallel_map
@@ -51,7 +51,7 @@ def count_edges(
     """For both networks: the share of subsamples with each edge, stacked on its mean sign."""
     units = resampling_units(problem, block_length)
     subsamples = draw_subsamples(units, 0.5, n_resamples, seed)
-    if units.max() < 3 or min(map(len, subsamples)) < 3 + problem.free.shape[1]:
+    if units.max() < 3 or min(map(len, subsamples)) < MIN_ROWS + problem.free.shape[1]:
         raise ValueError(
             f"{len(units)} rows in {units.max() + 1} blocks are too few to fit halves of. "
             "Stability selection needs more rows, or a shorter block_length."
@@ -64,14 +64,7 @@ def count_edges(
         failures += not converged
         for total, sign in zip(totals, signs, strict=True):
             total += [~np.isnan(sign), np.nan_to_num(sign)]
-    if failures:
-        warn(
-            [
-                ConvergenceWarning(
-                    f"{failures} of {n_resamples} refits did not converge. Raise max_iter."
-                )
-            ]
-        )
+    warn_of_failed_refits(failures, n_resamples)
     return totals[0] / n_resamples, totals[1] / n_resamples
 
 

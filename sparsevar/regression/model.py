@@ -8,15 +8,13 @@ from sparsevar.arrays import Floats, Ints
 from sparsevar.base.labels import Labels
 from sparsevar.base.model import Model
 from sparsevar.checks import check_choice
-from sparsevar.estimation.problem import Estimate, Problem, Settings
+from sparsevar.estimation.problem import MIN_ROWS, Estimate, Problem, Settings
 from sparsevar.inputs.dependence import constant_predictor_notes, dependence_notes
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.table import Table, read_table
 from sparsevar.options import ValidationSet
 from sparsevar.regression.groups import read_groups
 from sparsevar.regression.results import MRCEResults
-
-MIN_ROWS = 3
 
 
 class MRCE(Model[MRCEResults]):

@@ -5,7 +5,6 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from sparsevar.base.labels import Labels
 from sparsevar.base.model import Model
@@ -45,6 +44,7 @@ class SparseVAR(Model[SparseVARResults]):
         regular calendar.
     center_replicates : bool
         Subtract each replicate's own mean first. Fitted values and forecasts get it back.
+        In replicates of T rows this biases own first lags downward, by about 1 / T or more.
     penalize_exog : bool
         Let the penalty select among ``exog``'s columns, each as a group of its own.
 

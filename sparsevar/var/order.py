@@ -101,11 +101,7 @@ def select_order(
         padded[:, kept] = fitted.coef
         results = longest._results(options, replace(fitted, coef=padded))
         absent = np.count_nonzero(fitted.precision == 0) / 2
-        prices = (2, np.log(results.nobs), 2 * np.log(np.log(results.nobs)))
-        scores = [
-            getattr(results, name) - price * absent / results.nobs
-            for name, price in zip(_CRITERIA, prices, strict=True)
-        ]
+        scores = [results._criterion(name, -absent) for name in _CRITERIA]
         rows.append([*scores, int(np.count_nonzero(padded))])
     warn(notes)
     return OrderSelection(pd.DataFrame(rows, columns=[*_CRITERIA, "nonzero"]).rename_axis("lags"))

@@ -216,7 +216,8 @@ class SparseVARResults(NetworkResults):
     def test_whiteness(self, nlags: int = 10, signif: float = 0.05, adjusted: bool = False) -> Any:
         """The portmanteau test of no residual autocorrelation, as statsmodels' result object.
 
-        Each nonzero lag coefficient costs a degree of freedom.
+        Each nonzero lag coefficient costs a degree of freedom. Use ``adjusted=True`` unless there
+        are many more rows than series: the plain test then hardly ever rejects.
         """
         from sparsevar.var.diagnostics import whiteness
 

@@ -8,7 +8,7 @@ import pytest
 import sparsevar as sv
 from tests import judges
 
-VAR = sv.SparseVAR(judges.chain(60), 2)
+VAR = sv.SparseVAR(judges.chain(200), 2)
 MRCE = sv.MRCE(*judges.regression(30, 4, 3))
 
 
@@ -94,7 +94,7 @@ def test_weights_have_sources_in_rows_and_are_matched_by_name():
 
 
 def test_the_size_limit_is_stated_and_can_be_changed():
-    with pytest.raises(ValueError, match=r"needs about .* GB .* memory_limit"):
+    with pytest.raises(ValueError, match=r"needs about .* GB .*memory_limit"):
         VAR.fit(memory_limit=1e-6)
     assert VAR.fit(memory_limit=1e-3).converged
 

@@ -151,3 +151,26 @@ def test_a_perfect_fit_stops_and_names_the_response():
     y = np.column_stack([Y[:, 0], X @ [1, 2, 0, 0, 0]])
     with pytest.raises(ValueError, match="Perfect fit: 'y2'"):
         sv.MRCE(y, X).fit(lambda_coef=0.01, lambda_precision=0.1)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"prescreen": True},
+        {"adaptive": sv.Adaptive(pilot="lasso")},
+        {"adaptive": sv.Adaptive(pilot="ols")},
+        {"method": "pwl", "lambda_precision": 0.05},
+    ],
+)
+def test_a_forbidden_predictor_is_as_good_as_absent(options):
+    rng = np.random.default_rng(1)
+    x = rng.standard_normal((80, 4))
+    x[:, 1] = x[:, 0] + 0.3 * x[:, 1]
+    y = 2 * x[:, :1] + 0.5 * rng.standard_normal((80, 2))
+    weights = np.array([[np.inf] * 2, *np.ones((3, 2))])
+    forbidden, absent = (
+        sv.MRCE(y, x).fit(weights=weights, **options),
+        sv.MRCE(y, x[:, 1:]).fit(**options),
+    )
+    np.testing.assert_allclose(judges.slopes(forbidden)[1:], judges.slopes(absent), atol=1e-3)
+    np.testing.assert_allclose(forbidden.sigma_u, absent.sigma_u, atol=1e-3)

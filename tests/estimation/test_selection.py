@@ -6,7 +6,7 @@ from sklearn.linear_model import Lasso
 import sparsevar as sv
 from benchmarks.designs import distances, recovery, rothman_design
 from benchmarks.wilms_croux import PRECISIONS, TABLE_3
-from sparsevar.estimation.folds import split
+from sparsevar.estimation.folds import fold_problems, split
 from tests import judges
 
 Y, X = judges.regression(45, 8, 3, seed=4)
@@ -56,10 +56,11 @@ def test_k_fold_error_is_the_held_out_squared_error(shuffle):
 
 
 def test_each_response_can_have_its_own_penalty():
-    options = {**PLAIN, "penalty": sv.Lasso(per_response=True), "lambda_coef": GRID}
+    grid = np.geomspace(1, 0.01, 12)
+    options = {**PLAIN, "penalty": sv.Lasso(per_response=True), "lambda_coef": grid}
     results = sv.MRCE(Y, X).fit("separate", select=sv.CV(3), **options)
-    errors = [held_out_errors(level, np.split(np.arange(45), 3)) for level in GRID]
-    levels = np.array(GRID)[np.argmin(errors, axis=0)]
+    errors = [held_out_errors(level, np.split(np.arange(45), 3)) for level in grid]
+    levels = grid[np.argmin(errors, axis=0)]
     assert len(set(levels)) > 1
     np.testing.assert_array_equal(results.lambda_coef, levels)
     expected = np.column_stack([lasso(level, y=Y[:, k]).coef_ for k, level in enumerate(levels)])
@@ -163,3 +164,13 @@ def test_the_shape_follows_the_data():
     late = [np.zeros((15, 15)), 0.5 * np.eye(15, k=1)]
     others_only = sv.SparseVAR(sv.simulate_var(late, 150, seed=0), 2).fit()
     assert (others_only.own_weight, others_only.lag_decay) == (1, 0)
+
+
+def test_centring_tells_a_fold_nothing_about_its_holdout():
+    values, labels = judges.chain(60).to_numpy(), np.arange(60) // 20
+    trainings = []
+    for data in (values, values + 10 * (np.arange(60) % 20 == 19)[:, None]):
+        problem = sv.SparseVAR(data, 2, replicates=labels, center_replicates=True)._design[0]
+        training, _ = next(fold_problems(problem, sv.CV()))
+        trainings.append(np.hstack([training.y, training.x]))
+    np.testing.assert_allclose(*trainings, atol=1e-12)

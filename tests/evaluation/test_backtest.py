@@ -74,7 +74,8 @@ def test_scores_follow_from_the_forecasts():
     scores = BACKTEST.scores(keys).loc[means.index]
     np.testing.assert_allclose(scores[["mafe", "coverage"]], means[["absolute", "covered"]])
     np.testing.assert_allclose(scores["rmse"] ** 2, means["squared"])
-    relative = (means.loc["ar", "squared"] / means.loc["mean", "squared"]).groupby("horizon").mean()
+    squared = means["squared"].unstack("model")
+    relative = (squared["ar"] / squared["mean"]).groupby("horizon").mean()
     np.testing.assert_allclose(BACKTEST.scores().loc["ar", "relative_mse"], relative)
     assert table.groupby("horizon").size().tolist() == [4 * 3 * count for count in (40, 39, 38)]
     assert f"{relative[2]:.4f}" in str(BACKTEST.summary())
@@ -124,3 +125,10 @@ def test_warnings_from_many_windows_are_given_once():
 def test_bad_schemes_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         sv.SparseVAR(DATA, 2).backtest(**options)
+
+
+def test_a_constant_series_stays_out_of_the_relative_scores():
+    with pytest.warns(sv.DataWarning, match="'flat': constant"):
+        backtest = sv.SparseVAR(DATA.assign(flat=0.1), 2).backtest(50, horizon=3, refit_every=10)
+    np.testing.assert_allclose(backtest.scores()["relative_mse"], BACKTEST.scores()["relative_mse"])
+    np.testing.assert_allclose(backtest.losses("relative"), BACKTEST.losses("relative"))
