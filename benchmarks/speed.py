@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,33 +20,39 @@ from benchmarks.running import print_row
 from benchmarks.timing import environment, run
 
 ALL = os.cpu_count()
+NAMES = {"our_mrce": "sparsevar, tol=1e-3", "our_mrce_at_default_tol": "sparsevar, default tol"}
 
 
-def compare(title, ours, peers, inputs, quality, is_objective=False):
-    """A peer's ratio is shown against an objective only if ours is as good, to 1e-6."""
+def compare(title, ours, peers, cases, is_objective=False):
+    """Means over ``cases``, each a pair of inputs and a function that scores the outputs.
+
+    A peer's ratio is shown against an objective only if ours is as good, to 1e-6.
+    """
     base = None
     for program in (ours, *peers):
-        one = run(program, inputs, 1)
-        if one is None:
-            print_row(title, program, "not installed", "", "", "", "")
+        runs = [run(program, inputs, 1) for inputs, _ in cases]
+        name = NAMES.get(program, "sparsevar" if program == ours else program)
+        if runs[0] is None:
+            print_row("", name, "not installed", "", "", "", "")
             continue
-        # The R peers are single-threaded but for BLAS, and the slow ones are not run twice.
-        many = run(program, inputs, ALL) if base is None or one.seconds < 5 else None
-        value, ratio = quality(**one.outputs), ""
+        seconds, ratio = np.mean([one.seconds for one in runs]), ""
+        value = np.mean([score(**one.outputs) for one, (_, score) in zip(runs, cases, strict=True)])
+        # The slow peers are single-threaded, and are not run twice.
+        threaded = [run(program, inputs, ALL) for inputs, _ in cases if not base or seconds < 5]
         if base is None:
-            base = one.seconds, value
+            base = seconds, value
         elif is_objective and base[1] > value + 1e-6 * abs(value):
             ratio = "ours is worse"
         else:
-            ratio = f"{one.seconds / base[0]:,.1f}x"
+            ratio = f"{seconds / base[0]:,.1f}x"
         print_row(
             title if program == ours else "",
-            "sparsevar" if program == ours else program,
-            f"{one.seconds:.3g}",
-            f"{many.seconds:.3g}" if many else "",
+            name,
+            f"{seconds:.3g}",
+            f"{np.mean([one.seconds for one in threaded]):.3g}" if threaded else "",
             ratio,
-            f"{max(one.megabytes, many.megabytes if many else 0):,.0f}",
-            f"{value:.7f}" if is_objective else f"{value:.4g}",
+            f"{max(one.megabytes for one in runs + threaded):,.0f}",
+            f"{value:.6f}" if is_objective else f"{value:.3f}",
         )
     return base[0]
 
@@ -69,7 +76,9 @@ def mrce():
 
             inputs = {"x": x, "y": y, "levels": [level, level]}
             title = f"MRCE ({n}, {p}, {q}), both penalties {level}"
-            compare(title, "our_mrce", ["MRCE"], inputs, objective, is_objective=True)
+            compare(
+                title, "our_mrce", ["our_mrce_at_default_tol", "MRCE"], [(inputs, objective)], True
+            )
 
 
 def path():
@@ -86,38 +95,31 @@ def path():
         return np.mean(loss + levels * sizes)
 
     inputs, title = {"x": x, "y": y, "levels": levels}, "group lasso path, 100 series"
-    compare(title, "our_path", ["adelie", "skglm"], inputs, objective, is_objective=True)
+    compare(title, "our_path", ["adelie", "skglm"], [(inputs, objective)], True)
 
 
 def glasso():
     if data.available("sp500_returns.csv"):
         scatter = data.panel("sp500_returns").corr().to_numpy()
-        compare(
-            "graphical lasso, sp500_returns",
-            "our_glasso",
-            ["glasso"],
-            {"scatter": scatter, "levels": 0.1},
-            lambda precision: precision_objective(scatter, precision, 0.1),
-            is_objective=True,
-        )
+        case = {"scatter": scatter, "levels": 0.1}, partial(precision_objective, scatter, level=0.1)
+        compare("graphical lasso, sp500_returns", "our_glasso", ["glasso"], [case], True)
 
 
-def default_fit(series, rows, peers=()):
+def default_fit(series, rows, peers=(), seeds=1):
     """Quality is the absolute estimation error over that of B = 0."""
-    truth = sv.simulate_network(series, rows, seed=0)
-    coef = np.hstack(truth.coefs)
-    return compare(
-        f"default fit, {series:,} x {rows:,}",
-        "our_default",
-        peers,
-        {"y": truth.data, "lags": 2},
-        lambda coef, truth=coef: np.abs(coef - truth).sum() / np.abs(truth).sum(),
-    )
+
+    def case(seed):
+        truth = sv.simulate_network(series, rows, seed=seed)
+        true = np.hstack(truth.coefs)
+        return {"y": truth.data, "lags": 2}, lambda coef: np.abs(coef - true).sum() / true.sum()
+
+    cases = [case(seed) for seed in range(seeds)]
+    return compare(f"default fit, {series:,} x {rows:,}", "our_default", peers, cases)
 
 
 def tuned():
-    default_fit(20, 50, ["SparseTSCGM", "graphicalVAR"])
-    default_fit(50, 200, ["bigtime", "BigVAR"])
+    default_fit(20, 50, ["SparseTSCGM", "graphicalVAR"], seeds=3)
+    default_fit(50, 200, ["bigtime", "BigVAR"], seeds=3)
 
 
 def scaling():
@@ -127,22 +129,22 @@ def scaling():
 
 
 def genes():
+    """Quality is the share of nonzero coefficients, and then the average precision."""
     if data.available("arth800.csv"):
         frame = data.panel("arth800")
         inputs = {"y": frame.iloc[:, 2:], "lags": 1, "replicates": frame["replicate"]}
-        compare("default fit, arth800", "our_default", [], inputs, lambda coef: np.mean(coef != 0))
+        compare(
+            "default fit, arth800", "our_default", [], [(inputs, lambda coef: np.mean(coef != 0))]
+        )
     if data.available("dream4/series_1.tsv"):
         series, edges = data.dream4(1)
         runs, times = (series.index.get_level_values(level) for level in (0, 1))
-        compare(
-            "fit and edge scores, DREAM4 network 1",
-            "our_scores",
-            ["dyngenie3"],
-            {"y": series, "replicates": runs, "times": times},
-            lambda scores: average_precision(
-                pd.DataFrame(scores, series.columns, series.columns), edges
-            ),
-        )
+
+        def precision(scores):
+            return average_precision(pd.DataFrame(scores, series.columns, series.columns), edges)
+
+        case = {"y": series, "replicates": runs, "times": times}, precision
+        compare("fit and edge scores, DREAM4 network 1", "our_scores", ["dyngenie3"], [case])
 
 
 def latency():

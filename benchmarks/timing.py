@@ -37,19 +37,15 @@ def run(program, inputs, threads):
         command = [python or sys.executable, PEERS / "run.py"]
     if shutil.which(command[0]) is None:
         return None
-    with tempfile.TemporaryDirectory() as name, tempfile.TemporaryFile("w+") as log:
+    with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for key, value in inputs.items():
             np.savetxt(folder / key, np.atleast_1d(value))
         command = [*command, program, folder, str(REPEATS)]
-        process = subprocess.Popen(command, env=environment(threads), stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
+        process = subprocess.run(command, env=environment(threads), capture_output=True, text=True)
         if process.returncode == NOT_INSTALLED:
             return None
         if process.returncode:
-            log.seek(0)
-            raise RuntimeError(f"{program} failed:\n{log.read()[-2000:]}")
+            raise RuntimeError(f"{program} failed:\n{process.stderr[-2000:]}")
         outputs = {path.name[4:]: np.loadtxt(path) for path in folder.glob("out_*")}
-    kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
-    return Run(float(outputs.pop("seconds")), kilobytes / 1024, outputs)
+    return Run(float(outputs.pop("seconds")), float(outputs.pop("peak")) / 1024, outputs)

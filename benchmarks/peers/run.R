@@ -54,3 +54,5 @@ while (length(seconds) < as.integer(arguments[3]) && sum(seconds) < 5) {
 }
 for (name in names(result)) output(paste0("out_", name), result[[name]])
 output("out_seconds", min(seconds))
+status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status") else "VmHWM: NaN"
+output("out_peak", as.numeric(strsplit(grep("VmHWM", status, value = TRUE), "\\s+")[[1]][2]))

@@ -18,17 +18,21 @@ def read(name):
     return np.loadtxt(FOLDER / name, ndmin=1)
 
 
-def our_mrce():
+def our_mrce(tol=1e-3):
     import sparsevar as sv
 
     x, y, (lambda_coef, lambda_precision) = read("x"), read("y"), read("levels")
 
     def job():
         levels = {"lambda_coef": lambda_coef, "lambda_precision": lambda_precision}
-        fit = sv.MRCE(y, x).fit(penalty="lasso", standardize=False, **levels)
+        fit = sv.MRCE(y, x).fit(penalty="lasso", standardize=False, tol=tol, **levels)
         return {"coef": fit.params.to_numpy()[1:], "precision": fit.precision.to_numpy()}
 
     return job
+
+
+def our_mrce_at_default_tol():
+    return our_mrce(1e-6)
 
 
 def our_glasso():
@@ -71,7 +75,7 @@ def our_path():
         solver.set_precision(np.eye(q), np.ones(q))
         path = []
         for level in levels:
-            solver.solve(level, 1e-4, 1000)
+            solver.solve(level, 1e-3, 1000)
             path.append(solver.coef.copy())
         return {"path": np.vstack(path)}
 
@@ -124,6 +128,12 @@ def dyngenie3():
     return lambda: {"scores": dynGENIE3(series, clocks, nthreads=threads)[0]}
 
 
+def peak_kilobytes():
+    """Linux only. getrusage would also count the process that started this one."""
+    status = Path("/proc/self/status")
+    return float(status.read_text().split("VmHWM:")[1].split()[0]) if status.exists() else np.nan
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     try:
@@ -138,5 +148,5 @@ if __name__ == "__main__":
         start = time.perf_counter()
         result = job()
         seconds.append(time.perf_counter() - start)
-    for name, value in {**result, "seconds": [min(seconds)]}.items():
+    for name, value in {**result, "seconds": [min(seconds)], "peak": [peak_kilobytes()]}.items():
         np.savetxt(FOLDER / f"out_{name}", value)

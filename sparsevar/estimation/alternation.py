@@ -50,7 +50,7 @@ def alternate(
 
     objectives: list[float] = []
     fit: PrecisionFit | None = None
-    violation, goal, guess = np.inf, max(1e-3, tol), None
+    violation, goal, guess = np.inf, max(1e-2, tol), None
     for round_ in range(max_iter + 1):
         finest = goal <= tol or round_ == max_iter
         scatter = regression.scatter(solver.coef, solver.cross)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from sparsevar.arrays import Floats
-from sparsevar.solvers.compiled import add_row, kernel
+from sparsevar.solvers.compiled import add_row, inner
 
 MEMORY = 5  # Steps between two extrapolations.
 
 
-@kernel
+@inner
 def extrapolate(history: Floats, length: int, out: Floats) -> bool:
     """Guess the limit of the iterates in the rows of ``history``; False if there is no guess.
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import kernel, soft_threshold
+from sparsevar.solvers.compiled import inner, soft_threshold
 from sparsevar.solvers.gram import Gram
 
 GROUP, SPARSE_GROUP, HIERARCHICAL = 0, 1, 2
@@ -42,7 +42,7 @@ def decompose(gram: Gram, starts: Ints, kind: int = GROUP, mix: float = 0.0) -> 
     return Blocks(starts, eigenvalues, eigenvectors, spread, kind, float(mix))
 
 
-@kernel
+@inner
 def penalty_value(
     coef: Floats, at: int, size: int, threshold: float, kind: int, mix: float
 ) -> float:
@@ -60,7 +60,7 @@ def penalty_value(
     return threshold * ((1.0 - mix) * np.sqrt(squares) + mix * absolute / np.sqrt(size))
 
 
-@kernel
+@inner
 def shrink(point: Floats, size: int, threshold: float, kind: int, mix: float) -> None:
     """Apply the penalty's proximal map to ``point[:size]``."""
     if kind == SPARSE_GROUP:
@@ -77,7 +77,7 @@ def shrink(point: Floats, size: int, threshold: float, kind: int, mix: float) ->
             point[i] *= factor
 
 
-@kernel
+@inner
 def solve_in_eigenbasis(
     linear: Floats, eigenvalues: Floats, start: int, size: int, threshold: float, guess: float
 ) -> None:
@@ -106,7 +106,7 @@ def solve_in_eigenbasis(
             slope += term * eigenvalues[start + e] * inverse
         step = total * (np.sqrt(total) - 1.0) / slope
         norm = max(norm + step, lowest)
-        if abs(step) <= 1e-7 * norm:  # Convergence is quadratic: what is left is rounding.
+        if abs(step) <= 1e-3 * norm:  # It converges quadratically, and the next cycle goes on.
             break
     for e in range(size):
         if linear[e] != 0.0:

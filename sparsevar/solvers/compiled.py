@@ -4,15 +4,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from sparsevar.arrays import Floats
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full fast-math would assume there are no infinities, and an infinite weight is meaningful here.
+# Reassociation would vectorise sums over a few lags, which only costs compile time.
 COMPILER_OPTIONS: dict[str, Any] = {
     "nogil": True,
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "fastmath": {"contract", "nsz", "arcp"},
     "error_model": "numpy",
 }
 
@@ -28,14 +30,19 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**COMPILER_OPTIONS)(function))
 
 
-@kernel
+def inner(function: Function) -> Function:
+    """For code that only kernels call. It needs no entry from Python, which is slow to compile."""
+    return cast(Function, register_jitable(**COMPILER_OPTIONS)(function))
+
+
+@inner
 def add_row(target: Floats, factor: float, matrix: Floats, row: int, length: int) -> None:
     """``target[:length] += factor * matrix[row, :length]``: where most of a fit's time goes."""
     for i in range(length):
         target[i] += factor * matrix[row, i]
 
 
-@kernel
+@inner
 def soft_threshold(value: float, threshold: float) -> float:
     if value > threshold:
         return value - threshold

@@ -11,7 +11,7 @@ import numpy as np
 from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers.anderson import MEMORY, extrapolate
 from sparsevar.solvers.blocks import GROUP, Blocks, penalty_value, shrink, solve_in_eigenbasis
-from sparsevar.solvers.compiled import add_row, kernel, soft_threshold
+from sparsevar.solvers.compiled import add_row, inner, soft_threshold
 
 
 class Equation(NamedTuple):
@@ -25,7 +25,7 @@ class Equation(NamedTuple):
     rotated: Floats
 
 
-@kernel
+@inner
 def cycle(equation: Equation, blocks: Blocks, members: Ints, thresholds: Floats, n: int) -> float:
     """Update each block once, and return the largest change on the scale of the gradient."""
     hessian, coef, descent, _, proposal, rotated = equation
@@ -67,7 +67,7 @@ def cycle(equation: Equation, blocks: Blocks, members: Ints, thresholds: Floats,
     return largest
 
 
-@kernel
+@inner
 def total_penalty(coef: Floats, blocks: Blocks, members: Ints, thresholds: Floats) -> float:
     """The penalty on the blocks ``members``, whose coefficients are packed in ``coef``."""
     starts, total, at = blocks.starts, 0.0, 0
@@ -78,7 +78,7 @@ def total_penalty(coef: Floats, blocks: Blocks, members: Ints, thresholds: Float
     return total
 
 
-@kernel
+@inner
 def minimize(
     equation: Equation,
     blocks: Blocks,

@@ -6,10 +6,10 @@ Row j of ``slopes`` is the lasso regression of variable j on the others, under W
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import WORK_BUDGET, add_row, kernel, soft_threshold
+from sparsevar.solvers.compiled import WORK_BUDGET, add_row, inner, kernel, soft_threshold
 
 
-@kernel
+@inner
 def order_by_component(correlation: Floats, penalty: Floats) -> tuple[Ints, Ints]:
     """Variables, component after component, and where each component starts.
 
@@ -37,7 +37,7 @@ def order_by_component(correlation: Floats, penalty: Floats) -> tuple[Ints, Ints
     return order, starts[: count + 1]
 
 
-@kernel
+@inner
 def regress_column(
     j: int,
     correlation: Floats,
@@ -96,7 +96,7 @@ def regress_column(
     return work
 
 
-@kernel
+@inner
 def ascend(
     correlation: Floats,
     penalty: Floats,

@@ -7,7 +7,7 @@ import numpy as np
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.solvers.anderson import MEMORY, extrapolate
 from sparsevar.solvers.blocks import Blocks
-from sparsevar.solvers.compiled import WORK_BUDGET, add_row, kernel
+from sparsevar.solvers.compiled import WORK_BUDGET, add_row, inner, kernel
 from sparsevar.solvers.equation import Equation, minimize, total_penalty
 
 
@@ -30,7 +30,7 @@ class WorkingSet(NamedTuple):
     columns: Ints
 
 
-@kernel
+@inner
 def pack(
     chosen: Bools, starts: Ints, weights: Floats, level: float, diagonal: Floats
 ) -> WorkingSet:
@@ -59,7 +59,7 @@ def pack(
     return WorkingSet(block_starts, members, thresholds, column_starts, columns)
 
 
-@kernel
+@inner
 def gather_descent(
     k: int, columns: Ints, cross: Floats, coupling: Coupling, out: Floats, scratch: Floats
 ) -> None:
@@ -82,7 +82,7 @@ def gather_descent(
             out[i] += factor * cross[neighbour, np.uint64(columns[i])]
 
 
-@kernel
+@inner
 def assign(
     k: int, columns: Ints, new: Floats, coef: Floats, cross: Floats, gram: Floats, slot: Ints
 ) -> None:
@@ -95,7 +95,7 @@ def assign(
             add_row(target, -change, gram, slot[columns[i]], len(target))
 
 
-@kernel
+@inner
 def try_jump(
     old: Floats,
     new: Floats,

@@ -7,8 +7,7 @@ from sparsevar.solvers import compiled, glasso, sweeps
 
 
 def test_the_hot_loop_is_vectorised():
-    # A cached kernel does not keep its generated code, so compile it again.
-    add_row = numba.njit(**compiled.COMPILER_OPTIONS)(compiled.add_row.py_func)
+    add_row = numba.njit(**compiled.COMPILER_OPTIONS)(compiled.add_row)
     target = np.zeros(3)
     add_row(target, 2.0, np.arange(6.0).reshape(2, 3), 1, 3)
     assert target.tolist() == [6, 8, 10]
