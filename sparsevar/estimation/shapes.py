@@ -13,7 +13,7 @@ from sparsevar.parallel import parallel_map
 
 # The search starts from the first of each, which favour own and recent lags as in the Minnesota
 # prior.
-CANDIDATES = ((0.2, 1.0, 0.05), (1.0, 0.0), (False, "persistent", True))
+CANDIDATES = ((0.2, 0.05, 1.0, 3.0), (1.0, 0.5, 0.0), (False, "persistent", True))
 OWN_WEIGHT, LAG_DECAY, RANDOM_WALK = range(3)
 
 
@@ -48,19 +48,25 @@ def _try_shape(
     return fit.chosen, apart.candidates
 
 
-def _strict_score(criterion: Criterion, full: Sample, shape: Shape, path: list[Candidate]) -> float:
-    """A path's best score at BIC's price, for deciding on the random walk.
+def _strict_score(
+    criterion: Criterion, full: Sample, random_walk: bool | str, rows: list[Candidate]
+) -> float:
+    """The best score that a target has reached, at BIC's price.
 
     Persistent series fit each other spuriously, which a pilot's low price would reward. And a
     random walk changes the long run, so it must win by a margin that grows with its series.
     """
     surcharge = max(np.log(full.n) - price(criterion, full.n), 0.0)
-    margin = np.log(full.n) + full.persistent.sum() if shape.random_walk else 0.0
-    return float(min(row.score + surcharge * row.df for row in path) + margin)
+    margin = np.log(full.n) + full.persistent.sum() if random_walk else 0.0
+    scores = (row.score + surcharge * row.df for row in rows if row.random_walk == random_walk)
+    return float(min(scores) + margin)
 
 
 def choose_shape(tuning: Tuning, grid: Level, stage: str) -> tuple[Shape, Candidate | None]:
-    """Search one option at a time. Also returns the winning path's best row, if one was run."""
+    """Move one option at a time to a neighbouring candidate, while that scores better.
+
+    Also returns the winning path's best row, if any path was run.
+    """
     options, full = list(tuning.settings.shapes), tuning.samples[0]
     if not full.persistent.any():
         options[RANDOM_WALK] = options[RANDOM_WALK][:1]
@@ -73,22 +79,27 @@ def choose_shape(tuning: Tuning, grid: Level, stage: str) -> tuple[Shape, Candid
     tried: dict[Shape, tuple[Candidate, list[Candidate]]] = {}
 
     def score(shape: Shape, position: int) -> float:
-        best, path = tried[shape]
         if position != RANDOM_WALK or tuning.criterion is None:
-            return best.score
-        return _strict_score(tuning.criterion, full, shape, path)
+            return tried[shape][0].score
+        rows = [row for _, path in tried.values() for row in path]
+        return _strict_score(tuning.criterion, full, shape.random_walk, rows)
 
     # The own weight comes twice, because its best value depends on the other two.
     for position in (OWN_WEIGHT, RANDOM_WALK, LAG_DECAY, OWN_WEIGHT):
-        name = Shape._fields[position]
-        rivals = [current._replace(**{name: value}) for value in options[position]]
-        new = [shape for shape in rivals if shape not in tried]
-        outcomes = parallel_map(_try_shape, (tuning, grid, stage), new, tuning.n_jobs)
-        for shape, (chosen, candidates) in zip(new, outcomes, strict=True):
-            tuning.candidates.extend(candidates)
-            tried[shape] = chosen, candidates
-        for shape in rivals:
-            standing = score(current, position)
-            if score(shape, position) < standing - 1e-9 * abs(standing):
-                current = shape
+        name, previous = Shape._fields[position], None
+        while current != previous:
+            previous, values = current, options[position]
+            if position != RANDOM_WALK:
+                rung = sorted(values).index(current[position])
+                values = tuple(sorted(values)[max(rung - 1, 0) : rung + 2])
+            rivals = [current._replace(**{name: value}) for value in values]
+            new = [shape for shape in rivals if shape not in tried]
+            outcomes = parallel_map(_try_shape, (tuning, grid, stage), new, tuning.n_jobs)
+            for shape, (chosen, candidates) in zip(new, outcomes, strict=True):
+                tuning.candidates.extend(candidates)
+                tried[shape] = chosen, candidates
+            for shape in rivals:
+                standing = score(current, position)
+                if score(shape, position) < standing - 1e-9 * abs(standing):
+                    current = shape
     return current, tried[current][0]
