@@ -57,7 +57,7 @@ def _strict_score(
     random walk changes the long run, so it must win by a margin that grows with its series.
     """
     surcharge = max(np.log(full.n) - price(criterion, full.n), 0.0)
-    margin = np.log(full.n) + full.persistent.sum() if random_walk else 0.0
+    margin = np.log(full.n) + full.persistent.sum() / 2 if random_walk else 0.0
     scores = (row.score + surcharge * row.df for row in rows if row.random_walk == random_walk)
     return float(min(scores) + margin)
 
