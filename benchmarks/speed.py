@@ -20,7 +20,7 @@ from benchmarks.running import print_row
 from benchmarks.timing import environment, run
 
 ALL = os.cpu_count()
-NAMES = {"our_mrce": "sparsevar, tol=1e-3", "our_mrce_at_default_tol": "sparsevar, default tol"}
+NAMES = {"our_mrce": "sparsevar, tol=3e-4", "our_mrce_at_default_tol": "sparsevar, default tol"}
 
 
 def compare(title, ours, peers, cases, is_objective=False):
@@ -39,8 +39,8 @@ def compare(title, ours, peers, cases, is_objective=False):
         value = np.mean([score(**one.outputs) for one, (_, score) in zip(runs, cases, strict=True)])
         # The slow peers are single-threaded, and are not run twice.
         threaded = [run(program, inputs, ALL) for inputs, _ in cases if not base or seconds < 5]
-        if base is None:
-            base = seconds, value
+        if program.startswith("our_"):
+            base = base or (seconds, value)
         elif is_objective and base[1] > value + 1e-6 * abs(value):
             ratio = "ours is worse"
         else:
@@ -149,29 +149,34 @@ def genes():
 
 def latency():
     """Whole processes: with an empty compile cache, with a full one, and after Ctrl-C."""
-    fit = (
-        "import sparsevar as sv; model = sv.SparseVAR(sv.simulate_network({}, {}, seed=0).data, 2)"
-    )
+
+    def command(series, rows):
+        # A process started in the background would otherwise ignore the interrupt.
+        setup = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+        fit = f"sv.SparseVAR(sv.simulate_network({series}, {rows}, seed=0).data, 2).fit()"
+        return [sys.executable, "-c", f"{setup}; import sparsevar as sv; {fit}"]
+
+    def small_fit():
+        start = time.perf_counter()
+        subprocess.run(command(10, 100), env=variables, check=True)
+        return time.perf_counter() - start
+
+    def interrupted(delay):
+        process = subprocess.Popen(command(1000, 1000), env=variables, stderr=subprocess.DEVNULL)
+        time.sleep(delay)
+        start = time.perf_counter()
+        process.send_signal(signal.SIGINT)
+        process.wait()
+        return time.perf_counter() - start
+
     with tempfile.TemporaryDirectory() as cache:
         variables = environment(1, NUMBA_CACHE_DIR=cache)
-        for title in ("first fit after installing", "import and a small fit"):
-            start = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-c", fit.format(10, 100) + ".fit()"], env=variables, check=True
-            )
-            print_row(title, "sparsevar", f"{time.perf_counter() - start:.3g}", "", "", "", "")
-        waits = []
-        for delay in (3, 6, 9, 12):
-            command = [sys.executable, "-c", fit.format(1000, 1000) + "; model.fit()"]
-            process = subprocess.Popen(command, env=variables, stderr=subprocess.DEVNULL)
-            time.sleep(delay)
-            start = time.perf_counter()
-            process.send_signal(signal.SIGINT)
-            process.wait()
-            waits.append(time.perf_counter() - start)
-        print_row(
-            "Ctrl-C to exit, 1,000 x 1,000, worst of 4", "sparsevar", f"{max(waits):.2g}", *[""] * 4
-        )
+        for title, seconds in (
+            ("first fit after installing", small_fit()),
+            ("import and a small fit", min(small_fit() for _ in range(3))),
+            ("Ctrl-C to exit, 1,000 x 1,000, worst of 4", max(map(interrupted, (3, 6, 9, 12)))),
+        ):
+            print_row(title, "sparsevar", f"{seconds:.3g}", "", "", "", "")
 
 
 JOBS = {job.__name__: job for job in (mrce, path, glasso, tuned, scaling, genes, latency)}

@@ -55,13 +55,16 @@ def _on_workers(
     from joblib import Parallel, delayed
 
     done, resends = 0, 0
-    while done < len(tasks):
-        shared, failure = _Shared(arguments), None
-        calls = (delayed(_Outcome)(function, shared, task) for task in tasks[done:])
+    failures: list[Exception] = []
+    while done < len(tasks) and not failures:
+        shared = _Shared(arguments)
+        # joblib draws tasks lazily, so after a failure only those under way are finished.
+        calls = (delayed(_Outcome)(function, shared, task) for task in tasks[done:] if not failures)
         try:
             for outcome in Parallel(n_jobs, return_as="generator")(calls):
-                failure = failure or outcome.error
-                if failure is None:
+                if outcome.error is not None:
+                    failures.append(outcome.error)
+                if not failures:
                     done += 1
                     yield outcome.value
         except Exception:
@@ -69,5 +72,5 @@ def _on_workers(
             resends += 1
             if resends > MAX_RESENDS:
                 raise
-        if failure is not None:
-            raise failure
+    if failures:
+        raise failures[0]

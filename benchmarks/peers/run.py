@@ -18,7 +18,7 @@ def read(name):
     return np.loadtxt(FOLDER / name, ndmin=1)
 
 
-def our_mrce(tol=1e-3):
+def our_mrce(tol=3e-4):
     import sparsevar as sv
 
     x, y, (lambda_coef, lambda_precision) = read("x"), read("y"), read("levels")

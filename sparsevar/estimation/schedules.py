@@ -22,7 +22,6 @@ from sparsevar.estimation.stages import (
 )
 from sparsevar.estimation.surface import Surface
 from sparsevar.estimation.tuning import Tuning
-from sparsevar.options import CV, ValidationSet
 
 MAX_ROUNDS = 2  # Of re-selecting both penalties.
 # Per coefficient: the optimism of 2 that it does not incur, and 1 as benefit of the doubt. Where
@@ -96,28 +95,28 @@ def _alternating(tuning: Tuning) -> Plan:
         stage = CoefficientStage(tuning, grid if settings.use_precision is None else None)
         start = stage.separately()
 
-    select = settings.select
-    validated = isinstance(select, CV | ValidationSet) and tuning.problem.time is None
+    validated = tuning.criterion is None and tuning.problem.time is None
     fixed = isinstance(grid, float) and isinstance(settings.lambda_precision, float)
     if joint and (fixed or validated):
         if settings.start == "zero":
             start = replace(start, step=stage.weighted(start.step))
-        return _joint_at_chosen_pair(tuning, start, fixed)
-    if validated and not fixed and not select.sequential:  # type: ignore[union-attr]
-        step = weighted_precision_step(tuning, start, guard_diagonal=True)
-        chosen = Surface(tuning, start, step).search_pairs()
-        choice = search_precision(tuning, step, chosen.lambda_precision, "")
-        fit = solve_at(tuning, coupled(start.step, choice), chosen.lambda_coef)
-        return Plan(replace(fit, chosen=chosen), choice)
+        return _joint_at_chosen_pair(tuning, start)
+    if validated and not fixed and not tuning.sequential:
+        return _approximate_at_chosen_pair(tuning, start)
+    return _in_turn(tuning, stage, start)
 
-    choice = first_choice = precision_stage(tuning, start, guard_diagonal=True)
-    optional = settings.use_precision is None and settings.start != "zero"
+
+def _in_turn(tuning: Tuning, stage: CoefficientStage, start: CoefficientFit) -> Plan:
+    """Choose each penalty with the other step held fixed."""
+    settings, grid = tuning.settings, tuning.settings.lambda_coef
+    choice = precision_stage(tuning, start, guard_diagonal=True)
+    optional = settings.use_precision is None
     if optional and edge_count(choice.precisions[0]) == 0:
-        return _without_precision(tuning, start, first_choice)
+        return _without_precision(tuning, start, choice)
     fit = stage.given(choice, grid, start.chosen if optional and not tuning.criterion else None)
     if optional and not _precision_helps(tuning, fit, start):
-        return _without_precision(tuning, start, first_choice)
-    if not joint:
+        return _without_precision(tuning, start, choice)
+    if settings.method != "joint":
         return Plan(fit, choice)
     for _ in range(MAX_ROUNDS - 1 if tuning.criterion else 0):
         choice = precision_stage(tuning, fit, guard_diagonal=True)
@@ -125,15 +124,21 @@ def _alternating(tuning: Tuning) -> Plan:
     return Plan(fit, choice, alternate=True)
 
 
-def _joint_at_chosen_pair(tuning: Tuning, start: CoefficientFit, fixed: bool) -> Plan:
+def _approximate_at_chosen_pair(tuning: Tuning, start: CoefficientFit) -> Plan:
+    step = weighted_precision_step(tuning, start, guard_diagonal=True)
+    chosen = Surface(tuning, start, step).search_pairs()
+    choice = search_precision(tuning, step, chosen.lambda_precision, "")
+    fit = solve_at(tuning, coupled(start.step, choice), chosen.lambda_coef)
+    return Plan(replace(fit, chosen=chosen), choice)
+
+
+def _joint_at_chosen_pair(tuning: Tuning, start: CoefficientFit) -> Plan:
     settings, step = tuning.settings, weighted_precision_step(tuning, start, guard_diagonal=True)
     fit = replace(start, step=replace(start.step, coupled=True), chosen=None)
-    if fixed:
-        assert isinstance(settings.lambda_coef, float)
-        assert isinstance(settings.lambda_precision, float)
+    if isinstance(settings.lambda_coef, float) and isinstance(settings.lambda_precision, float):
         choice = PrecisionChoice(step, settings.lambda_precision, {})
         return Plan(replace(fit, level=settings.lambda_coef), choice, alternate=True)
-    if settings.select.sequential:  # type: ignore[union-attr]
+    if tuning.sequential:
         first, second = Surface(tuning, start, step).search_in_turn()
     else:
         first = second = Surface(tuning, start, step).search_pairs()

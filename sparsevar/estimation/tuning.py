@@ -63,6 +63,11 @@ class Tuning:
         select = self.settings.select
         return select.n_jobs if isinstance(select, CV | ValidationSet) else 1
 
+    @property
+    def sequential(self) -> bool:
+        select = self.settings.select
+        return isinstance(select, CV | ValidationSet) and select.sequential
+
     def regressions(self, shape: Shape) -> list[Regression]:
         return [Regression(sample, self.grouping, shape) for sample in self.samples]
 
