@@ -1,3 +1,5 @@
+import tracemalloc
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -141,3 +143,17 @@ def test_dream4(data_dir, network, floor):
     series, edges = public.dream4(network)
     scores = sv.SparseVAR(series, 2, replicates="run").fit().edge_scores()
     assert average_precision(scores, edges) >= floor
+
+
+def test_responses_of_275_series_need_little_memory(data_dir):
+    results = sv.SparseVAR(public.panel("sp500_returns"), 2).fit()
+    tracemalloc.start()
+    try:
+        shapes = [results.irf().values.shape, results.fevd().decomp.shape]
+        assert 0 < results.connectedness().total < 100
+        assert results.is_stable()
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert shapes == [(11, 275, 275), (275, 10, 275)]
+    assert peak < 100e6
