@@ -50,7 +50,7 @@ def mammary(jobs):
 
 def covered(rows, errors, seed):
     precision = ("sparse", "diagonal", "dense")[seed % 3]
-    series = sv.simulate_network(20, rows + 4, precision=precision, seed=seed).data
+    series = sv.simulate_network(20, rows + 4, structure=precision, seed=seed).data
     bounds = sv.SparseVAR(series[:rows], 2).fit().get_forecast(4, errors=errors).conf_int()
     future = series[rows:]
     return ((bounds["lower"] <= future) & (future <= bounds["upper"])).mean(axis=1).to_numpy()

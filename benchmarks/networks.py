@@ -34,7 +34,7 @@ def surviving_edges(design, rows, seed):
         truth = sv.simulate_network(20, rows, seed=seed)
         series, directed = truth.data, truth.coefs[0].T != 0
         contemporaneous = np.triu(np.abs(np.linalg.inv(truth.sigma_u)) > 1e-8, 1)
-    stability = sv.SparseVAR(series, 2).fit().stability()
+    stability = sv.SparseVAR(series, 2).fit().edge_stability()
     networks = (
         (stability.directed.to_numpy() * (1 - np.eye(20)), directed),
         (np.triu(stability.contemporaneous.to_numpy()), contemporaneous),

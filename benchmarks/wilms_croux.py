@@ -21,7 +21,7 @@ TABLE_3 = {
 
 
 def var_run(size, precision, fits, seed):
-    truth = sv.simulate_network(size, 50, precision=precision, seed=seed)
+    truth = sv.simulate_network(size, 50, structure=precision, seed=seed)
     model = sv.SparseVAR(truth.data, lags=2)
     estimates = [model.fit(**options).coefs for options in fits] + [0 * truth.coefs]
     return [recovery(estimate, truth.coefs) for estimate in estimates]

@@ -58,7 +58,7 @@ ranking = ranking.query("source != target").sort_values("score", ascending=False
 print("\nHighest edge scores")
 print(ranking.head(5).round(3).to_string(index=False))
 
-stable = res.stability(args.resamples).edges().query("source != target")
+stable = res.edge_stability(args.resamples).edges().query("source != target")
 print(f"\nStable edges, found again in most halves of the data: {len(stable)}")
 if len(stable):
     print(stable.drop(columns="weight").head(10).to_string(index=False))

@@ -83,7 +83,7 @@ def simulate_network(
     n_series: int,
     nobs: int = 50,
     *,
-    precision: Literal["sparse", "diagonal", "dense"] = "sparse",
+    structure: Literal["sparse", "diagonal", "dense"] = "sparse",
     rho: float | None = None,
     seed: Seed = None,
 ) -> Simulation:
@@ -95,9 +95,9 @@ def simulate_network(
     ----------
     n_series, nobs : int
         Columns and rows.
-    precision : {"sparse", "diagonal", "dense"}
-        Errors with correlation ``rho ** |i - j|``, independent ones, or fractional Gaussian noise
-        with Hurst exponent 0.9.
+    structure : {"sparse", "diagonal", "dense"}
+        Of the precision. Errors with correlation ``rho ** |i - j|``, independent ones, or
+        fractional Gaussian noise with Hurst exponent 0.9.
     rho : float, optional
         For the sparse precision; 0.6 by default.
     seed : int or Generator, optional
@@ -105,11 +105,11 @@ def simulate_network(
     """
     k = check_integer("n_series", n_series, 2)
     distance = np.abs(np.subtract.outer(np.arange(k), np.arange(k))).astype(float)
-    if check_choice("precision", precision, ("sparse", "diagonal", "dense")) == "sparse":
+    if check_choice("structure", structure, ("sparse", "diagonal", "dense")) == "sparse":
         sigma_u = (0.6 if rho is None else check_number("rho", rho, -1, 1, strict=True)) ** distance
     elif rho is not None:
-        raise ValueError("rho applies only to precision='sparse'.")
-    elif precision == "diagonal":
+        raise ValueError("rho applies only to structure='sparse'.")
+    elif structure == "diagonal":
         sigma_u = np.eye(k)
     else:
         sigma_u = ((distance + 1) ** 1.8 - 2 * distance**1.8 + np.abs(distance - 1) ** 1.8) / 2

@@ -22,9 +22,9 @@ def all_work(n_jobs):
         results.selection["score"],
         regression.selection["score"],
         MODEL.backtest(70, refit_every=5, n_jobs=n_jobs).forecasts["forecast"],
-        MODEL.fit().stability(6, n_jobs=n_jobs).directed,
+        MODEL.fit().edge_stability(6, n_jobs=n_jobs).directed,
         results.edge_scores(n_resamples=4, n_jobs=n_jobs),
-        MODEL.fit().irf(2).conf_int(n_resamples=4, n_jobs=n_jobs),
+        MODEL.fit().irf(2).bands(n_resamples=4, n_jobs=n_jobs),
     ]
 
 

@@ -93,7 +93,7 @@ def test_contemporaneous_edges_have_no_heads(res):
 
 
 def test_stable_edges(res):
-    (ax,) = res.stability(4).plot().axes
+    (ax,) = res.edge_stability(4).plot().axes
     assert drawn_edges(ax)["a", "c"] == NEGATIVE
     assert "frequency above 0.5" in ax.get_title()
 

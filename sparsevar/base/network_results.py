@@ -89,7 +89,7 @@ class NetworkResults(Results):
         sources = labels.responses if self._problem.lag is not None else labels.nodes
         return self._by_equation(scores, pd.Index(sources, tupleize_cols=False))
 
-    def stability(
+    def edge_stability(
         self,
         n_resamples: int = 100,
         *,

@@ -70,6 +70,11 @@ def resolve(
     **arrays: Any,
 ) -> Settings:
     """``arrays`` are the settings that the caller has already aligned by name."""
+    if isinstance(method, int):
+        raise ValueError(f"fit takes a method first. For lags: SparseVAR(data, {method}).")
+    for option, choices in (("penalty", PENALTIES), ("select", SELECTORS)):
+        if isinstance(method, str) and method in choices:
+            raise ValueError(f"{method!r} is not a method. Pass {option}={method!r}.")
     joint = method if isinstance(method, Joint) else Joint()
     name = "joint" if isinstance(method, Joint) else check_choice("method", method, METHODS)
     if not isinstance(penalty, Penalty):

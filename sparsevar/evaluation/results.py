@@ -127,13 +127,13 @@ class BacktestResults:
         )
 
     def losses(
-        self, loss: Loss = "squared", *, horizon: int | None = None, series: Hashable = None
+        self, loss: Loss = "relative", *, horizon: int | None = None, series: Hashable = None
     ) -> pd.DataFrame:
         """One row per target time and one column per model, as ``arch.bootstrap.MCS`` takes.
 
         Parameters
         ----------
-        loss : {"squared", "absolute", "relative"}
+        loss : {"relative", "squared", "absolute"}
             "relative" divides each series' squared errors by the training mean's average one.
         horizon : int, optional
             By default the shortest.
@@ -163,7 +163,7 @@ class BacktestResults:
         self,
         model: str,
         rival: str = "ar",
-        loss: Loss = "squared",
+        loss: Loss = "relative",
         *,
         horizon: int | None = None,
         series: Hashable = None,

@@ -37,7 +37,7 @@ def read_scheme(panel: Panel, start: Any, horizon: Any, window: Any, refit_every
         raise ValueError(
             f"start={start!r} trains on {size} rows, and horizon {horizons[-1]} then needs "
             f"{size + horizons[-1]}, but there are {length}. Use an earlier start (an integer is "
-            "a number of rows) or a shorter horizon."
+            "a number of rows per replicate) or a shorter horizon."
         )
     if window is not None and check_integer("window", window, 1) > size:
         raise ValueError(f"window={window} exceeds the {size} rows up to start. Start later.")

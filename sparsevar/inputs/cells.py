@@ -71,7 +71,8 @@ def _not_numbers(column: pd.Series, role: str) -> Exception:
     if holds_categories(column):
         return ValueError(
             f"Column {name!r} of {role} holds labels such as {odd[0]!r}, not numbers. Drop it, "
-            f"code it with pd.get_dummies, or pass replicates={name!r} if it names time courses."
+            f"code it with pd.get_dummies, or pass replicates={name!r} if it names time courses. "
+            "If it is the time, convert it to numbers or dates."
         )
     unread = [value for value in odd if pd.isna(pd.to_numeric(str(value), errors="coerce"))]
     value, option = odd[0], f"dtype={{{name!r}: float}}"

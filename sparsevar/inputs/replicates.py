@@ -1,12 +1,16 @@
 """Reading the labels that tell time courses apart."""
 
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparsevar.exceptions import listing
+from sparsevar.arrays import Floats
+from sparsevar.exceptions import DataWarning, listing
+
+_LABEL_NAME = re.compile(r"(?i)(rep(licate)?|run|subject|sample|patient|id)[ _.]?(id|no)?")
 
 
 def has_field(frame: Any, name: Hashable) -> bool:
@@ -70,3 +74,15 @@ def row_keys(replicates: pd.Index | None, times: pd.Index) -> pd.Index:
         return times
     names = ["replicate" if replicates.name is None else replicates.name, times.name]
     return pd.MultiIndex.from_arrays([replicates, times.to_flat_index()], names=names)
+
+
+def label_column_notes(values: Floats, names: Sequence[str]) -> list[Warning]:
+    """Point out a series that looks like the labels of time courses."""
+    return [
+        DataWarning(
+            f"Column {name!r} is modelled as a series. If it tells time courses apart, pass "
+            f"replicates={name!r}; otherwise lags run from one into the next."
+        )
+        for j, name in enumerate(names)
+        if _LABEL_NAME.fullmatch(name) and 2 * len(np.unique(values[:, j])) <= len(values)
+    ]

@@ -111,7 +111,7 @@ class ImpulseResponses:
         )
         return pd.DataFrame(self.values.transpose(2, 0, 1).reshape(len(rows), -1), rows, names)
 
-    def conf_int(
+    def bands(
         self, alpha: float = 0.05, *, n_resamples: int = 200, seed: int = 0, n_jobs: int = 1
     ) -> tuple[Floats, Floats]:
         """Lower and upper percentile bands of ``values``, from a residual bootstrap.
@@ -130,7 +130,7 @@ class ImpulseResponses:
         bands: tuple[Floats, Floats] | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """One panel per pair. ``bands`` come from :meth:`conf_int`.
+        """One panel per pair. ``bands`` come from :meth:`bands`.
 
         Where there are too many series and none are named, those with the largest effects on
         each other are shown. ``ax`` needs a single pair.
@@ -145,7 +145,7 @@ class ImpulseResponses:
 
         values, spread = self.values, np.sqrt(self._bootstrap.process.covariance.diagonal())
         if bands is not None and np.shape(bands) != (2, *values.shape):
-            raise ValueError("bands must be the pair that this object's conf_int() returned.")
+            raise ValueError("bands must be the pair that this object's bands() returned.")
         return plot_responses(
             values,
             self._names,
@@ -178,9 +178,9 @@ class VarianceDecomposition:
         rows = pd.MultiIndex.from_product([names, horizons], names=["series", "horizon"])
         return pd.DataFrame(self.decomp.reshape(len(rows), -1), rows, names)
 
-    def conf_int(
+    def bands(
         self, alpha: float = 0.05, *, n_resamples: int = 200, seed: int = 0, n_jobs: int = 1
     ) -> tuple[Floats, Floats]:
-        """Percentile bands of ``decomp``, as in :meth:`ImpulseResponses.conf_int`."""
+        """Percentile bands of ``decomp``, as in :meth:`ImpulseResponses.bands`."""
         statistic = partial(_shares, self.periods, self.kind)
         return _bands(self._bootstrap, statistic, alpha, n_resamples, seed, n_jobs)

@@ -70,7 +70,7 @@ def count_edges(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StabilityResults:
-    """Selection frequencies of the edges of both networks. Made by ``results.stability()``."""
+    """Selection frequencies of the edges of both networks. Made by ``results.edge_stability()``."""
 
     _sources: Sequence[Hashable]
     _targets: Sequence[Hashable]

@@ -12,6 +12,7 @@ from statsmodels.tsa.vector_ar.hypothesis_test_results import (
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_flag, check_integer, check_number
+from sparsevar.exceptions import DataWarning, warn
 from sparsevar.solvers.precision import cholesky
 
 
@@ -60,6 +61,10 @@ def whiteness(
         raise ValueError(
             f"nlags={nlags} leaves no degrees of freedom. Use more than the lag order."
         )
+    # The plain statistic falls short of its degrees of freedom by about this much.
+    if not adjusted and k * k * nlags * (nlags + 1) / (2 * n) > np.sqrt(2 * df):
+        message = f"With {k} series and {n} rows this test hardly ever rejects. Use adjusted=True."
+        warn([DataWarning(message)])
     critical, pvalue = stats.chi2.isf(signif, df), stats.chi2.sf(statistic, df)
     return WhitenessTestResults(statistic, critical, pvalue, df, signif, nlags, adjusted)
 

@@ -29,7 +29,8 @@ def steps_come_first(method: Function) -> Function:
             name = method.__name__
             raise TypeError(
                 f"{name} takes the number of steps first, and starts at the sample's end: "
-                f"res.{name}(5). To start elsewhere: res.{name}(5, history=data, exog=...)."
+                f"res.{name}(5). To start elsewhere: res.{name}(5, history=data). "
+                "Future regressors go in exog=."
             )
         return method(self, *args, **kwargs)
 

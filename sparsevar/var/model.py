@@ -20,6 +20,7 @@ from sparsevar.inputs.alignment import take_rows
 from sparsevar.inputs.dependence import constant_predictor_notes, dependence_notes
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.panel import Panel, read_panel
+from sparsevar.inputs.replicates import label_column_notes
 from sparsevar.var.results import SparseVARResults
 
 
@@ -77,7 +78,7 @@ class SparseVAR(Model[SparseVARResults]):
             raise ValueError("penalize_exog=True needs exog=.")
         panel, notes = read_panel(endog, exog, replicates, missing)
         self._set_up(panel, lags, trend, bool(center_replicates), bool(penalize_exog))
-        warn(notes)
+        warn([*notes, *label_column_notes(panel.values, self._timeline.names)])
 
     def _set_up(
         self, panel: Panel, lags: int, trend: str, center_replicates: bool, penalize_exog: bool
@@ -167,7 +168,7 @@ class SparseVAR(Model[SparseVARResults]):
         Parameters
         ----------
         start : int or date
-            The number of rows in the first training window, or its last date.
+            The number of rows in the first training window (of each replicate), or its last date.
         horizon : int or sequence of int
             Steps 1 to ``horizon`` are scored, or those listed.
         window : int, optional

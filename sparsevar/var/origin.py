@@ -13,7 +13,7 @@ from sparsevar.exceptions import warn
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.calendar import continued
 from sparsevar.inputs.cells import require_complete
-from sparsevar.inputs.frames import row_text, text
+from sparsevar.inputs.frames import is_number_dtype, row_text, text
 from sparsevar.inputs.future import read_future_exog
 from sparsevar.inputs.panel import Panel, read_history
 
@@ -67,6 +67,8 @@ def find_origin(
     if history is not None and len(TRENDS[timeline.trend]) > 1:
         last = _place_in_time(panel, panel.rows_of(fitted), source, rows, new)
     step = (panel if source.shares_clock(panel) else source).calendar.step
+    if panel.timed and not source.timed and not is_number_dtype(panel.times.dtype):
+        step = None  # An array's row numbers say nothing about a dated model's future.
     future = continued(times, steps, step)
     inputs, future = read_future_exog(exog, panel, source, replicate, times[-1:], future)
     inputs = timeline.inputs(last + np.arange(1, steps + 1), inputs)

@@ -16,6 +16,8 @@ MRCE = sv.MRCE(*judges.regression(30, 4, 3))
     ("model", "options", "message"),
     [
         (VAR, {"method": "exact"}, "'joint', 'approximate', 'pwl', 'pwgl', 'separate'"),
+        (VAR, {"method": "cv"}, "select='cv'"),
+        (VAR, {"method": 2}, "For lags"),
         (VAR, {"penalty": "ridge"}, "'group', 'lasso', 'sparse_group', 'hierarchical'"),
         (VAR, {"select": "BIC"}, "'bic', 'ebic', 'aic', 'cv'"),
         (VAR, {"standardize": "yes"}, "True, False, 'predictors'"),

@@ -125,7 +125,7 @@ def test_the_default_beats_the_published_errors_on_wilms_and_crouxs_design():
     ratios, youden = [], []
     for size, runs in ((5, 60), (20, 15), (50, 6)):
         for precision, published in zip(PRECISIONS, TABLE_3[size], strict=True):
-            truths = [sv.simulate_network(size, precision=precision, seed=s) for s in range(runs)]
+            truths = [sv.simulate_network(size, structure=precision, seed=s) for s in range(runs)]
             scores = [recovery(sv.SparseVAR(t.data, 2).fit().coefs, t.coefs) for t in truths]
             error, tpr, tnr = np.mean(scores, axis=0)
             ratios.append(error / published[0])

@@ -44,7 +44,7 @@ def test_labels_reach_every_result(kind, tmp_path):
     test = model.backtest(90, refit_every=99, fits={"f": FIXED})
     assert test.scores("series").loc["f"].index.tolist() == [a, b, c]
     errors = test.forecasts.query("model == 'f'")["error"].to_numpy()[1::3]
-    close(test.losses(series=b)["f"], errors**2)
+    close(test.losses("squared", series=b)["f"], errors**2)
 
 
 @pytest.mark.parametrize("kind", NAMES)

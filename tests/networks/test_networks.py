@@ -40,7 +40,7 @@ def test_a_contemporaneous_weight_is_the_partial_correlation():
     ("write", "read"), [(nx.write_graphml, nx.read_graphml), (nx.write_gexf, nx.read_gexf)]
 )
 def test_every_graph_is_written_as_it_is(tmp_path, write, read):
-    stability = RESULTS.stability(4)
+    stability = RESULTS.edge_stability(4)
     for graph in (
         RESULTS.directed_graph(),
         RESULTS.contemporaneous_graph(),
@@ -58,7 +58,7 @@ def test_prior_knowledge_holds_in_the_fit_the_scores_and_the_resamples():
     prior = sv.Prior(regulators=["a", "c"], forbidden=[("a", "c")], unpenalized=[("c", "a")])
     results = sv.SparseVAR(DATA, 2).fit(prior=prior)
     assert {("c", "a"), ("a", "b"), ("b", "b")} <= set(results.directed_graph().edges)
-    stability = results.stability(4).directed
+    stability = results.edge_stability(4).directed
     assert stability.loc["c", "a"] == 1
     for source, target in (("b", "a"), ("b", "c"), ("a", "c")):
         assert not results.directed_graph().has_edge(source, target)
@@ -81,13 +81,13 @@ def test_scores_rank_the_pairs_that_the_fit_set_to_zero_and_ignore_units_and_ord
 
 
 def test_stability_keeps_true_edges_and_almost_none_on_noise():
-    stability = RESULTS.stability(20)
+    stability = RESULTS.edge_stability(20)
     assert set(stability.directed_graph(self_loops=False).edges) == {("a", "b"), ("b", "c")}
     assert stability.contemporaneous_graph().edges["b", "c"]["sign"] == -1
     survivors = 0
     for seed in range(5):
         noise = sv.SparseVAR(np.random.default_rng(seed).standard_normal((100, 20)), 2)
-        stable = noise.fit().stability(30)
+        stable = noise.fit().edge_stability(30)
         survivors += len(stable.directed_graph(self_loops=False).edges)
         survivors += len(stable.contemporaneous_graph().edges)
     assert survivors < 5
@@ -106,11 +106,11 @@ def test_subsamples_are_whole_replicates_if_there_are_enough_and_else_blocks(cou
 def test_bootstrap_bands_match_the_sampling_error_of_least_squares():
     results = sv.SparseVAR(DATA, 2).fit(lambda_coef=0, lambda_precision=0)
     responses = results.irf(3, "unit")
-    lower, upper = responses.conf_int(n_resamples=150)
+    lower, upper = responses.bands(n_resamples=150)
     errors = results.refit().bse.loc[["L1.a", "L1.b", "L1.c"]].T
     np.testing.assert_allclose((upper - lower)[1] / 3.92, errors, rtol=0.25)
     assert ((lower <= responses.values) & (responses.values <= upper)).all()
-    lower, upper = results.fevd(3).conf_int(n_resamples=30)
+    lower, upper = results.fevd(3).bands(n_resamples=30)
     assert lower[1, 2, 0] < results.fevd(3).to_frame().loc[("b", 3), "a"] < upper[1, 2, 0]
 
 

@@ -123,3 +123,15 @@ def test_the_default_runs_on_800_series_of_22_rows(data_dir):
     assert results.converged
     assert np.isfinite([results.bic, *results.forecast(2).to_numpy().ravel()]).all()
     assert np.linalg.eigvalsh(results.precision).min() > 0
+
+
+def test_likely_slips_are_pointed_out():
+    with pytest.warns(sv.DataWarning, match="replicates='run'"):
+        sv.SparseVAR(DATA.assign(run=np.arange(400) // 100))
+    with pytest.warns(sv.DataWarning, match="adjusted=True"):
+        sv.SparseVAR(sv.simulate_network(20, 50, seed=0).data).fit().test_whiteness()
+
+
+def test_an_array_history_of_a_dated_model_counts_steps():
+    dated = sv.SparseVAR(DATA.set_axis(pd.date_range("2020-01-01", periods=400)), 2).fit()
+    assert dated.forecast(2, history=DATA.to_numpy()[-2:]).index.tolist() == [1, 2]
