@@ -73,7 +73,14 @@ def _alternated(
         and fit.chosen is not None
         and solver.degrees_of_freedom(fit.level).sum() < 0.25 * fit.chosen.df - 1
     )
-    if not (joint.degenerate or collapsed):
+    # A combination of responses can be interpolated too: the precision then grows without end.
+    unbounded = (
+        tuned
+        and joint.violation > settings.tol
+        and bool(choice.precisions)
+        and (joint.precision.precision.diagonal() > 10 * choice.precisions[0].diagonal()).any()
+    )
+    if not (joint.degenerate or collapsed or unbounded):
         return Solution(solver.coef, joint.precision.precision, joint.violation, joint.objectives)
     if tuned:
         return None

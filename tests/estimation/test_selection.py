@@ -4,7 +4,7 @@ from scipy.special import comb
 from sklearn.linear_model import Lasso
 
 import sparsevar as sv
-from benchmarks.designs import distances, recovery, rothman_design
+from benchmarks.designs import categorical_design, distances, recovery, rothman_design
 from benchmarks.wilms_croux import PRECISIONS, TABLE_3
 from sparsevar.estimation.folds import fold_problems, split
 from tests import judges
@@ -174,3 +174,11 @@ def test_centring_tells_a_fold_nothing_about_its_holdout():
         training, _ = next(fold_problems(problem, sv.CV()))
         trainings.append(np.hstack([training.y, training.x]))
     np.testing.assert_allclose(*trainings, atol=1e-12)
+
+
+def test_a_tuned_fit_whose_precision_runs_away_holds_it_fixed():
+    y, factors, coef = categorical_design(50, "dense", seed=43)
+    results = sv.MRCE(y, factors).fit()
+    assert results.converged
+    assert "held fixed" in str(results.summary())
+    assert recovery(judges.slopes(results), coef)[0] < 0.5 * np.abs(coef).mean()
