@@ -48,12 +48,12 @@ class Model(ABC, Generic[ResultsType]):
 
     def _options(
         self,
-        weights: Any = None,
-        prior: Any = None,
-        precision: Any = None,
-        precision_weights: Any = None,
-        select: Any = "bic",
-        memory_limit: float = DEFAULT_LIMIT,
+        weights: Any,
+        prior: Any,
+        precision: Any,
+        precision_weights: Any,
+        select: Any,
+        memory_limit: float,
         **options: Any,
     ) -> dict[str, Any]:
         """``fit``'s options with nothing left that depends on a name."""

@@ -57,16 +57,16 @@ def _shapes(problem: Problem, penalty: Penalty, tuned: bool) -> tuple[tuple, ...
 
 def resolve(
     problem: Problem,
-    method: Any = "joint",
-    penalty: Any = "group",
-    select: Any = "bic",
-    adaptive: Any = None,
-    lambda_coef: Any = None,
-    lambda_precision: Any = None,
-    standardize: Any = True,
-    prescreen: Any = None,
-    tol: Any = 1e-6,
-    max_iter: Any = 2000,
+    method: Any,
+    penalty: Any,
+    select: Any,
+    adaptive: Any,
+    lambda_coef: Any,
+    lambda_precision: Any,
+    standardize: Any,
+    prescreen: Any,
+    tol: Any,
+    max_iter: Any,
     **arrays: Any,
 ) -> Settings:
     """``arrays`` are the settings that the caller has already aligned by name."""

@@ -202,6 +202,9 @@ class SparseVAR(Model[SparseVARResults]):
         return {name: self._settings(self._checked_options(fits[name])) for name in fits}
 
     def _checked_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Some of ``fit``'s options, completed with its defaults."""
+        parameters = inspect.signature(self.fit).parameters
         for name in options:
-            check_choice("A fit option", name, inspect.signature(self.fit).parameters)
-        return self._options(**options)
+            check_choice("A fit option", name, parameters)
+        defaults = {name: parameter.default for name, parameter in parameters.items()}
+        return self._options(**{**defaults, **options})
