@@ -49,7 +49,7 @@ class Encoder:
             return {"tuple": self.encode(list(value))}
         if isinstance(value, dict):
             return {"dict": {key: self.encode(item) for key, item in value.items()}}
-        if isinstance(value, np.ndarray):
+        if isinstance(value, np.ndarray) and value.dtype.kind in "biufmM":
             self.arrays.append(value)
             return {"array": len(self.arrays) - 1}
         if isinstance(value, pd.Index):

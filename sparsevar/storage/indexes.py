@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from dateutil import relativedelta
 
 
 def _zone_name(zone: Any) -> str | None:
@@ -28,6 +29,8 @@ def _frequency(offset: Any) -> dict[str, Any] | None:
     arguments = {name: value for name, value in offset.kwds.items() if name != "holidays"}
     if (calendar := arguments.get("calendar")) is not None:
         arguments["calendar"] = [calendar.weekmask.tolist(), list(map(str, calendar.holidays))]
+    if isinstance(weekday := arguments.get("weekday"), relativedelta.weekday):
+        arguments["weekday"] = [weekday.weekday, weekday.n]  # Such as the third Friday.
     return {
         "type": type(offset).__name__,
         "n": offset.n,
@@ -45,6 +48,8 @@ def _offset(frequency: dict[str, Any] | None) -> Any:
         raise TypeError(f"{kind} is not a frequency.")
     if "calendar" in arguments:
         arguments["calendar"] = np.busdaycalendar(*arguments["calendar"])
+    if isinstance(arguments.get("weekday"), list):
+        arguments["weekday"] = relativedelta.weekday(*arguments["weekday"])
     return kind(**arguments)
 
 
@@ -88,6 +93,8 @@ def read_index(parts: dict[str, Any]) -> pd.Index:
         # "str" is the default for text where pandas has it, and is object elsewhere.
         dtype = None if parts["dtype"] == "str" else parts["dtype"]
         with suppress(ImportError, TypeError, ValueError, NotImplementedError):
+            if getattr(pd.api.types.pandas_dtype(dtype), "kind", "") in ("S", "U", "V"):
+                dtype = None if re.search(r"\d", dtype) else dtype  # A width could be any size.
             return pd.Index(values, dtype, name=name, tupleize_cols=False)
     index = pd.Index(values, name=name, tupleize_cols=False)
     if parts.get("zone") is not None:
