@@ -24,9 +24,22 @@ _LATEX = {
     "|": r"\textbar{}",
     "[": "{[}",
     "*": "{*}",
-    "\n": " ",
 }
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?%?|inf|nan)?")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\ud800-\udfff]")
+# Many spreadsheets also start a cell at a semicolon, and accept the full-width signs.
+_FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
+FOLDED_ROWS = 15  # A notebook folds longer tables away, so that the summary fits on a screen.
+
+
+def _printable(text: str) -> str:
+    """Spell out control characters, which would break a line or a cell in every format."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def _html(text: str) -> str:
+    # Notebooks would read two dollar signs as mathematics.
+    return html.escape(text).replace("$", "<span>$</span>")
 
 
 def _latex(cell: str) -> str:
@@ -35,8 +48,7 @@ def _latex(cell: str) -> str:
 
 def _csv(rows: Iterable[Sequence[str]]) -> str:
     def inert(cell: str) -> str:
-        formula = cell.lstrip()[:1] in tuple("=+-@") and not _NUMBER.fullmatch(cell)
-        return "'" + cell if formula else cell
+        return cell if _NUMBER.fullmatch(cell) else _FORMULA.sub(r"\1'", cell)
 
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows([inert(cell) for cell in row] for row in rows)
@@ -49,10 +61,10 @@ class Table(SimpleTable):
     def __init__(
         self, title: str, headers: Sequence[str] | None, rows: Sequence[Sequence[str]], align: str
     ) -> None:
-        self.cells = [list(row) for row in rows]
-        self.column_names, self.align = list(headers or ()), align
+        self.cells = [list(map(_printable, row)) for row in rows]
+        self.column_names, self.align = list(map(_printable, headers or ())), align
         layout = {"data_aligns": align, "header_align": align, "colsep": "  ", "data_fmts": ["%s"]}
-        super().__init__(self.cells, headers=headers, title=title, txt_fmt=layout)
+        super().__init__(self.cells, headers=headers, title=_printable(title), txt_fmt=layout)
 
     def as_text(self, **_: Any) -> str:
         rows = [self.column_names, *self.cells] if self.column_names else self.cells
@@ -73,16 +85,14 @@ class Table(SimpleTable):
         def line(row: Sequence[str], tag: str) -> str:
             sides = ({"l": "left", "r": "right"}[side] for side in self.align)
             cells = (
-                f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>'
-                # Notebooks would read two dollar signs as mathematics.
-                .replace("$", "<span>$</span>")
+                f'<{tag} style="text-align: {side}">{_html(cell)}</{tag}>'
                 for cell, side in zip(row, sides, strict=True)
             )
             return f"<tr>{''.join(cells)}</tr>"
 
         head = [line(self.column_names, "th")] if self.column_names else []
         body = [line(row, "td") for row in self.cells]
-        caption = f"<caption>{html.escape(self.title)}</caption>"
+        caption = f"<caption>{_html(self.title)}</caption>"
         return "\n".join(['<table class="simpletable">', caption, *head, *body, "</table>"])
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
@@ -102,23 +112,95 @@ class Table(SimpleTable):
 
 
 class Report(Summary):
+    """A summary: tables, and notes below them. It prints as text, and a notebook shows it as HTML.
+
+    Parameters
+    ----------
+    tables : sequence of Table
+        Kept in the attribute ``tables``.
+    notes : sequence of str
+        One sentence or paragraph each.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> report = sv.SparseVAR(sv.simulate_network(3, 60, seed=0).data).fit().summary()
+    >>> report.add_extra_txt(["Seasonally adjusted."])
+    >>> report.as_text().splitlines()[-1]
+    'Seasonally adjusted.'
+    """
+
     def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
         super().__init__()
         self.tables, self.notes = list(tables), list(notes)
 
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        def shown(table: Table) -> str:
+            if len(table) <= FOLDED_ROWS or table is self.tables[0]:
+                return f"<div>{table.as_html()}</div>"
+            label = f"{_html(table.title)}: {len(table.cells):,} rows"
+            return f"<details><summary>{label}</summary>{table.as_html()}</details>"
+
+        style = "display: flex; flex-wrap: wrap; gap: 1em 3em; align-items: flex-start"
+        tables = "\n".join(map(shown, self.tables))
+        return "\n".join([f'<div style="{style}">', tables, "</div>", *self._paragraphs()])
+
+    def _lines(self) -> list[str]:
+        extra = self.extra_txt.split("\n") if self.extra_txt else []
+        return [_printable(line) for line in (*self.notes, *extra)]
+
+    def _paragraphs(self) -> list[str]:
+        return [f"<p>{_html(line)}</p>" for line in self._lines()]
+
+    def add_extra_txt(self, etext: str | Sequence[str]) -> None:
+        """Put text of your own below the notes, in every format.
+
+        Parameters
+        ----------
+        etext : str or sequence of str
+            The lines. As in statsmodels, they replace those of an earlier call.
+        """
+        super().add_extra_txt([etext] if isinstance(etext, str) else etext)
+
     def as_text(self) -> str:
-        return "\n\n".join([*(table.as_text() for table in self.tables), "\n".join(self.notes)])
+        """The summary as plain text, in aligned columns.
+
+        Returns
+        -------
+        str
+        """
+        return "\n\n".join([*(table.as_text() for table in self.tables), "\n".join(self._lines())])
 
     def as_html(self) -> str:
-        notes = (f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return "\n".join([*(table.as_html() for table in self.tables), *notes])
+        """The summary as HTML tables and paragraphs, with every name escaped.
+
+        Returns
+        -------
+        str
+        """
+        return "\n".join([*(table.as_html() for table in self.tables), *self._paragraphs()])
 
     def as_latex(self) -> str:
+        """The summary as LaTeX tables that need no package, with every name escaped.
+
+        Returns
+        -------
+        str
+        """
         tables = (table.as_latex_tabular() for table in self.tables)
-        return "\n\n".join([*tables, *map(_latex, self.notes)])
+        return "\n\n".join([*tables, *map(_latex, self._lines())])
 
     def as_csv(self) -> str:
-        notes = _csv([note] for note in self.notes)
+        """The summary as comma-separated values. Text that looks like a formula gets a ``'``.
+
+        Returns
+        -------
+        str
+        """
+        notes = _csv([line] for line in self._lines())
         return "\n".join([*(table.as_csv() for table in self.tables), notes])
 
 
