@@ -1,6 +1,7 @@
 import os
 import threading
 import time
+import traceback
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -40,6 +41,43 @@ def test_worker_processes_give_the_serial_results():
 def test_a_workers_own_error_reaches_the_caller():
     with joblib.parallel_config("threading"), pytest.raises(ZeroDivisionError):
         list(parallel_map(divmod, (6,), [1, 0, 2], 2))
+
+
+class Picky(Exception):
+    def __init__(self, first, second):
+        super().__init__(f"{first} and {second}")
+
+
+def fail_deep_down(kind, task):
+    raise kind("left", "right")
+
+
+@pytest.mark.parametrize(("kind", "arrives"), [(KeyError, KeyError), (Picky, RuntimeError)])
+def test_an_error_from_another_process_says_where_it_was_raised(kind, arrives):
+    with pytest.raises(arrives, match="left") as caught:
+        list(parallel_map(fail_deep_down, (kind,), [1, 2], 2))
+    assert "in fail_deep_down" in "".join(traceback.format_exception(caught.value))
+
+
+def test_no_n_jobs_follows_joblibs_configuration():
+    def threads():
+        return set(parallel_map(lambda _: threading.get_ident(), (), range(4), None))
+
+    assert threads() == {threading.get_ident()}
+    with joblib.parallel_config("threading", n_jobs=2):
+        assert threading.get_ident() not in threads()
+
+
+def test_a_backend_that_cannot_stream_its_results():
+    with joblib.parallel_config("multiprocessing"):
+        assert list(parallel_map(pow, (2,), range(5), 2)) == [1, 2, 4, 8, 16]
+
+
+def test_large_arrays_reach_workers_writable():
+    def writable(array, _):
+        return array.flags.writeable
+
+    assert all(parallel_map(writable, (np.zeros(2**18),), range(2), 2))
 
 
 def test_fits_from_several_threads_give_the_serial_results():
