@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sparsevar.inputs.frames import is_number_dtype
+from sparsevar.inputs.frames import is_calendar, is_number_dtype
 
 _ZONE = r"Z|UTC|[-+]\d\d(?::?\d\d)?"
 _CLOCK = rf"(?:[ T]+\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[AaPp][Mm]|{_ZONE})?)?"
@@ -36,10 +36,6 @@ _DATE_LIKE = re.compile(
     ),
     re.IGNORECASE,
 )  # fmt: skip
-
-
-def is_calendar(index: pd.Index) -> bool:
-    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
 
 
 def as_dates(values: pd.Index, where: str) -> pd.Index | None:

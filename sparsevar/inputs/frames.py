@@ -131,3 +131,7 @@ def _from_array(data: Any, role: str, prefix: str, width: int) -> pd.DataFrame:
 def is_number_dtype(dtype: Any) -> bool:
     numeric = types.is_numeric_dtype(dtype) or types.is_bool_dtype(dtype)
     return numeric and not types.is_complex_dtype(dtype)
+
+
+def is_calendar(index: pd.Index) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
