@@ -1,0 +1,121 @@
+"""The law of a run's first rows, which have no earlier rows to be predicted from.
+
+The modelled series start in their stationary law. Where they have none, because the process is
+not stable or its drift varies, that of a damped process stands in, widened to cover the data.
+Nothing is assumed about where a differenced series' level starts.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.dynamics.process import Process
+from sparsevar.dynamics.transforms import difference, difference_weights
+
+MAX_DOUBLINGS = 16  # A process that remembers for 2 ** 16 steps counts as not stable.
+FORGOTTEN = 1e-6  # A transition this small leaves out its square of the stationary covariance.
+DAMPED_RADIUS = 0.99  # Of the stand-in: as persistent as a sample can tell from a unit root.
+DIFFUSE = 1e5  # Spreads of a series within which its level starts: wide enough to have no say.
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A Gaussian law in which ``root @ cells - target`` is standard normal."""
+
+    root: Floats
+    target: Floats
+
+
+def first_row_priors(
+    process: Process, path: Floats, drift: Floats, differences: Ints, firsts: Ints
+) -> dict[int, Prior]:
+    """By a run's first row: the law of its first rows' unknown cells, given their known ones."""
+    depth, k = len(process.coefs) + differences.max(initial=0), path.shape[1]
+    heads = path[firsts[:, None] + np.arange(depth)].reshape(len(firsts), depth * k)
+    with_holes = np.flatnonzero(np.isnan(heads).any(axis=1))
+    if not len(with_holes):
+        return {}
+    means, covariance = _modelled_law(process, path, drift, differences, firsts, depth)
+
+    # The first cells of a differenced series are levels. All others stand for modelled values.
+    is_level = (np.arange(depth)[:, None] < differences).ravel()
+    to_modelled = sum(
+        np.kron(np.eye(depth, k=-lag), np.diag(weights))
+        for lag, weights in enumerate(difference_weights(differences))
+    )
+    to_modelled = np.where(is_level[:, None], np.eye(depth * k), to_modelled)
+    centre = _mean_of_known(path)
+    reach = np.sqrt(_mean_of_known((path - centre) ** 2) + covariance.diagonal()[:k])
+    variances = np.tile(DIFFUSE * reach, depth) ** 2
+    covariance = np.where(is_level | is_level[:, None], np.diag(variances), covariance)
+    factor = replace(process, covariance=covariance).cholesky()
+    whitening = solve_triangular(factor, to_modelled, lower=True)
+    expected = np.where(is_level, np.tile(centre, depth), np.tile(means[with_holes], depth))
+    targets = solve_triangular(factor, expected.T, lower=True).T
+    targets -= np.nan_to_num(heads[with_holes]) @ whitening.T
+
+    priors = {}
+    for run, target in zip(with_holes, targets, strict=True):
+        rotation, root = np.linalg.qr(whitening[:, np.isnan(heads[run])])
+        priors[int(firsts[run])] = Prior(root, target @ rotation)
+    return priors
+
+
+def _modelled_law(
+    process: Process, path: Floats, drift: Floats, differences: Ints, firsts: Ints, depth: int
+) -> tuple[Floats, Floats]:
+    """Each run's mean of the modelled series, and the covariance of ``depth`` rows of them."""
+    run = np.searchsorted(firsts, np.arange(len(path)), side="right") - 1
+    modelled = difference(path, differences, np.diff(run) == 0)
+    covariance = stationary_covariance(process, depth)
+    if covariance is None:
+        damping = (DAMPED_RADIUS / process.spectral_radius()) ** np.arange(len(process.coefs) + 1)
+        damped = replace(process, coefs=process.coefs * damping[1:, None, None])
+        covariance = stationary_covariance(damped, depth)
+        assert covariance is not None
+        means = np.tile(_mean_of_known(modelled), (len(firsts), 1))
+    else:
+        # A run that is all first rows has only their drift to go by.
+        skipped = np.where(np.bincount(run) > depth, depth, 0)
+        drifts = [part[n:] for part, n in zip(np.split(drift, firsts[1:]), skipped, strict=True)]
+        spread = np.sqrt(process.covariance.diagonal())
+        pull = np.eye(len(spread)) - process.coefs.sum(axis=0) * spread / spread[:, None]
+        typical = np.array([part.mean(axis=0) for part in drifts])
+        means = np.linalg.solve(pull, (typical / spread).T).T * spread
+        if all((part == part[0]).all() for part in drifts):
+            return means, covariance
+    seen = np.tile(_mean_of_known((modelled - means[run]) ** 2), depth)
+    widening = np.sqrt(np.maximum(seen / covariance.diagonal(), 1.0))
+    return means, covariance * np.outer(widening, widening)
+
+
+def stationary_covariance(process: Process, rows: int) -> Floats | None:
+    """The covariance of ``rows`` successive rows, oldest first; None if the process has none."""
+    spread, lags = np.sqrt(process.covariance.diagonal()), len(process.coefs)
+    k, coefs = len(spread), process.coefs * spread / spread[:, None]
+    size = k * max(lags, 1)
+    transition, state = np.eye(size, k=-k), np.zeros((size, size))
+    transition[:k, : k * lags] = coefs.transpose(1, 0, 2).reshape(k, k * lags)
+    state[:k, :k] = process.covariance / np.outer(spread, spread)
+    for _ in range(MAX_DOUBLINGS):  # Each pass doubles the number of past errors summed.
+        largest = np.abs(transition).max()
+        if not FORGOTTEN < largest < 1 / FORGOTTEN**2:
+            break
+        state += transition @ state @ transition.T
+        transition = transition @ transition
+    if largest > FORGOTTEN:
+        return None
+    by_lag = np.split(state[:k], size // k, axis=1)
+    while len(by_lag) < rows:  # The Yule-Walker equations.
+        terms = (a @ b for a, b in zip(coefs, by_lag[::-1], strict=False))
+        by_lag.append(sum(terms, np.zeros((k, k))))
+    blocks = [
+        [by_lag[i - j] if i >= j else by_lag[j - i].T for j in range(rows)] for i in range(rows)
+    ]
+    return np.block(blocks) * np.outer(np.tile(spread, rows), np.tile(spread, rows))
+
+
+def _mean_of_known(values: Floats) -> Floats:
+    return np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
