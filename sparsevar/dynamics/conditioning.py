@@ -99,11 +99,14 @@ class ConditionalLaw:
         return errors
 
     def _prior_cells(self, first: int) -> slice:
-        return slice(self._pattern.before[first], self._pattern.before[first + self._pattern.depth])
+        start = self._pattern.before[first]
+        return slice(start, start + len(self._priors[first].root))
 
     def _blocks(self, errors: Floats) -> Iterator[Floats]:
         """Each front's equations, given the errors that zeros in the unknown cells leave."""
         pattern = self._pattern
+        # A prior joins the front that holds the row of its last cell.
+        prior_at = {self._cell_row[self._prior_cells(row).stop - 1]: row for row in self._priors}
         for group, front in zip(pattern.groups, pattern.fronts, strict=True):
             rows = np.array(group)[pattern.age[group] >= pattern.depth]
             lags = rows[:, None] - self._cell_row[front.start : front.stop]
@@ -113,13 +116,12 @@ class ConditionalLaw:
             slopes = self._whitening @ slopes.transpose(0, 2, 1)
             block = np.concatenate([slopes, -errors[rows, :, None]], axis=2)
             parts = [block.reshape(-1, block.shape[2])]
-            for first in (row + 1 - pattern.depth for row in group):
-                if first in self._priors:
-                    prior, cells = self._priors[first], self._prior_cells(first)
-                    part = np.zeros((len(prior.root), block.shape[2]))
-                    part[:, cells.start - front.start : cells.stop - front.start] = prior.root
-                    part[:, -1] = prior.target
-                    parts.append(part)
+            for first in (prior_at[row] for row in group if row in prior_at):
+                prior, cells = self._priors[first], self._prior_cells(first)
+                part = np.zeros((len(prior.root), block.shape[2]))
+                part[:, cells.start - front.start : cells.stop - front.start] = prior.root
+                part[:, -1] = prior.target
+                parts.append(part)
             yield np.vstack(parts)
 
     @cached_property
@@ -219,8 +221,8 @@ def condition(
     differences : ndarray, optional
         How many times each series' levels are differenced to give the modelled series.
     firsts : sequence of int
-        The first row of each independent run. A run has at least as many rows as the lags and the
-        differences use up, and those rows are only conditioned on.
+        The first row of each independent run. The rows that the lags and the differences use up
+        at its start are only conditioned on.
     scale : ndarray, optional
         Factors on the errors' standard deviations; broadcast to ``path``.
     memory_limit : float

@@ -33,9 +33,9 @@ def first_row_priors(
 ) -> dict[int, Prior]:
     """By a run's first row: the law of its first rows' unknown cells, given their known ones."""
     depth, k = len(process.coefs) + differences.max(initial=0), path.shape[1]
-    heads = path[firsts[:, None] + np.arange(depth)].reshape(len(firsts), depth * k)
-    with_holes = np.flatnonzero(np.isnan(heads).any(axis=1))
-    if not len(with_holes):
+    heads = [run[:depth].ravel() for run in np.split(path, firsts[1:])]
+    with_holes = [run for run, head in enumerate(heads) if np.isnan(head).any()]
+    if not with_holes:
         return {}
     means, covariance = _modelled_law(process, path, drift, differences, firsts, depth)
 
@@ -54,12 +54,15 @@ def first_row_priors(
     whitening = solve_triangular(factor, to_modelled, lower=True)
     expected = np.where(is_level, np.tile(centre, depth), np.tile(means[with_holes], depth))
     targets = solve_triangular(factor, expected.T, lower=True).T
-    targets -= np.nan_to_num(heads[with_holes]) @ whitening.T
 
     priors = {}
     for run, target in zip(with_holes, targets, strict=True):
-        rotation, root = np.linalg.qr(whitening[:, np.isnan(heads[run])])
-        priors[int(firsts[run])] = Prior(root, target @ rotation)
+        head = heads[run]
+        own = whitening[: len(head), : len(head)]  # A run may end within its first rows.
+        rotation, root = np.linalg.qr(own[:, np.isnan(head)])
+        target = (target[: len(head)] - own @ np.nan_to_num(head)) @ rotation
+        signs = np.sign(root.diagonal())  # So that draws move smoothly with the process.
+        priors[int(firsts[run])] = Prior(root * signs[:, None], target * signs)
     return priors
 
 

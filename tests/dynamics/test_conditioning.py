@@ -93,8 +93,8 @@ def test_a_late_series_in_levels_is_filled_as_its_differences_would_be():
 
 
 def test_runs_are_independent():
-    parts = [holed_path(40, seed=1), holed_path(40, seed=2)[:2], holed_path(30, seed=3)]
-    law = condition(PROCESS, np.vstack(parts), PROCESS.intercept, firsts=[0, 40, 42])
+    parts = [holed_path(40, seed=1), holed_path(40, seed=2)[:1], holed_path(30, seed=3)]
+    law = condition(PROCESS, np.vstack(parts), PROCESS.intercept, firsts=[0, 40, 41])
     alone = [kalman(PROCESS, part) for part in parts]
     assert_allclose(law.mean, np.vstack([means[:, :3] for means, _, _ in alone]), atol=1e-8)
     assert_allclose(law.covariances(), np.vstack([c[:, :3, :3] for _, c, _ in alone]), atol=1e-8)
