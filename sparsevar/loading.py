@@ -7,7 +7,7 @@ import numpy as np
 from sparsevar.checks import check_number
 from sparsevar.regression.model import MRCE
 from sparsevar.regression.results import MRCEResults
-from sparsevar.storage import archive, records
+from sparsevar.storage import archive, estimates, records
 from sparsevar.var.model import SparseVAR
 from sparsevar.var.results import SparseVARResults
 
@@ -49,7 +49,7 @@ def load(
     with archive.opened(path, check_number("memory_limit", memory_limit, strict=True)) as saved:
         model = _model(saved)
         saved.sizes.require_predictors(model._size[1])
-        results = model._results(saved["options"], records.read_estimate(saved["estimate"]))
+        results = model._results(saved["options"], estimates.read_estimate(saved["estimate"]))
         # Labelling the coefficients also shows that there is one for each of the model's terms.
         if not np.isfinite(results.params.to_numpy()).all():
             raise ValueError("Some coefficients are not finite.")

@@ -177,7 +177,7 @@ class CV:
     shuffle: bool = False
     seed: int = 0
     sequential: bool = False
-    n_jobs: int = 1
+    n_jobs: int | None = 1
 
     def __post_init__(self) -> None:
         check_integer("folds", self.folds, 2)
@@ -204,7 +204,7 @@ class ValidationSet:
     endog: Any
     exog: Any
     sequential: bool = False
-    n_jobs: int = 1
+    n_jobs: int | None = 1
 
     def __post_init__(self) -> None:
         check_flag("sequential", self.sequential)
@@ -296,7 +296,8 @@ PenaltyOption = Literal["group", "lasso", "sparse_group", "hierarchical"] | Pena
 Selector = Criterion | CV | ValidationSet
 SelectOption = Literal["bic", "ebic", "aic", "cv"] | Selector
 
-METHODS = ("joint", "approximate", "pwl", "pwgl", "separate")
+# The centre of the penalty that each value of ``random_walk`` asks for.
+CENTRES: dict[Any, str] = {False: "zero", True: "random_walk", "persistent": "persistent"}
 PENALTIES: dict[str, type[Penalty]] = {
     "group": GroupLasso,
     "lasso": Lasso,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sparsevar.arrays import Floats
-from sparsevar.estimation.problem import MIN_ROWS
+from sparsevar.core.problem import MIN_ROWS
 from sparsevar.regression.model import MRCE
 
 try:

@@ -88,6 +88,15 @@ def best_coefficients(y, x, precision, level, penalty):
     return coef.value
 
 
+def weighted_coefficients(y, x, precision, level, penalty, row_weights):
+    coef, constant = cp.Variable((x.shape[1], y.shape[1])), cp.Variable((1, y.shape[1]))
+    errors = (y - x @ coef - np.ones((len(y), 1)) @ constant) @ np.linalg.cholesky(precision)
+    loss = cp.sum_squares(np.diag(np.sqrt(row_weights)) @ errors) / (2 * len(y))
+    size = sum(factor * cp.norm(coef[mask]) for mask, factor in penalty)
+    cp.Problem(cp.Minimize(loss + level * size)).solve(**TIGHT)
+    return coef.value, constant.value[0]
+
+
 def off_diagonal(q, level):
     return level * (1 - np.eye(q))
 

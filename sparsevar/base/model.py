@@ -8,21 +8,19 @@ from numpy.typing import ArrayLike
 
 from sparsevar.base import weights as aligned
 from sparsevar.base.labels import Labels
-from sparsevar.estimation.estimate import estimate
-from sparsevar.estimation.memory import DEFAULT_LIMIT, require_memory
-from sparsevar.estimation.problem import Estimate, Problem, Settings
-from sparsevar.estimation.settings import resolve
-from sparsevar.exceptions import warn
+from sparsevar.core.estimate import Estimator
+from sparsevar.core.memory import DEFAULT_LIMIT, require_memory
+from sparsevar.core.problem import Problem
+from sparsevar.estimators.registry import check_method, estimator_for
+from sparsevar.estimators.settings import Conventions, Settings, resolve
 from sparsevar.options import CV, Adaptive, Method, PenaltyOption, Prior, SelectOption
 
 ResultsType = TypeVar("ResultsType")
-_CHECKED_OPTIONS = (
-    "penalty", "select", "lambda_coef", "lambda_precision", "standardize", "prescreen", "tol",
-    "max_iter",
-)  # fmt: skip
 
 
 class Model(ABC, Generic[ResultsType]):
+    _conventions: Conventions
+
     @property
     @abstractmethod
     def _size(self) -> tuple[int, int, int]:
@@ -32,11 +30,8 @@ class Model(ABC, Generic[ResultsType]):
     def _build(self) -> tuple[Problem, Labels]: ...
 
     @abstractmethod
-    def _results(self, options: dict[str, Any], fitted: Estimate) -> ResultsType: ...
-
-    @abstractmethod
-    def _notes(self, fitted: Estimate) -> list[Warning]:
-        """What the user should know about the data and this fit of them."""
+    def _fit(self, options: dict[str, Any], estimator: Estimator) -> ResultsType:
+        """Run the estimator, give its warnings and the model's own, and label the estimate."""
 
     @cached_property
     def _design(self) -> tuple[Problem, Labels]:
@@ -48,6 +43,7 @@ class Model(ABC, Generic[ResultsType]):
 
     def _options(
         self,
+        method: Any,
         weights: Any,
         prior: Any,
         precision: Any,
@@ -65,6 +61,7 @@ class Model(ABC, Generic[ResultsType]):
         penalty = options.get("penalty")
         return {
             **options,
+            "method": check_method(method),
             "select": self._selector(select),
             "weights": aligned.coefficient_weights(problem, labels, weights, prior, penalty),
             "precision": aligned.fixed_precision(precision, labels.responses),
@@ -72,7 +69,7 @@ class Model(ABC, Generic[ResultsType]):
         }
 
     def _settings(self, options: dict[str, Any]) -> Settings:
-        return resolve(self._design[0], **options)
+        return resolve(self._design[0], self._conventions, **options)
 
     def fit(
         self,
@@ -155,9 +152,4 @@ class Model(ABC, Generic[ResultsType]):
             memory_limit=memory_limit,
         )
         settings = self._settings(options)
-        # Checked values are copies that the caller cannot change, with today's defaults spelt out.
-        options.update({name: getattr(settings, name) for name in _CHECKED_OPTIONS})
-        options["adaptive"] = settings.adaptive or False
-        fitted = estimate(self._design[0], settings)
-        warn([*self._notes(fitted), *fitted.notes])
-        return self._results(options, fitted)
+        return self._fit({**options, **settings.spelt_out()}, estimator_for(settings))

@@ -1,5 +1,6 @@
 """The network side of a result."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,8 +8,9 @@ import pandas as pd
 
 from sparsevar.arrays import Floats
 from sparsevar.base.results import Results
-from sparsevar.checks import check_choice, check_flag, check_integer, check_jobs
-from sparsevar.estimation.sample import Projection
+from sparsevar.checks import check_choice, check_flag, check_integer, check_jobs, check_resamples
+from sparsevar.core.projection import Projection
+from sparsevar.estimators.registry import estimator_for
 from sparsevar.networks.graphs import edge_list, hub_table, to_graph, without_loops
 from sparsevar.networks.scores import edge_scores
 from sparsevar.networks.stability import NETWORK_KINDS, NetworkKind, StabilityResults, count_edges
@@ -28,6 +30,10 @@ class NetworkResults(Results):
         usable = self._estimate.varying & ~y.constant
         return self._estimate.coef * x.spread / np.where(usable, y.spread, np.inf)[:, None]
 
+    @property
+    def _source_index(self) -> pd.Index:
+        return pd.Index(self._labels.nodes, tupleize_cols=False)
+
     def edges(self, kind: NetworkKind = "directed") -> pd.DataFrame:
         """One network's edges, strongest first, with the attributes that its graph has.
 
@@ -46,7 +52,7 @@ class NetworkResults(Results):
 
         weight, total = np.sqrt(per_node(self._standardized**2)), per_node(coef)
         attributes = {"weight": weight, "coefficient": total, "sign": np.where(total < 0, -1, 1)}
-        for order in range(1, 1 if lag is None else lag.max(initial=0) + 1):
+        for order in range(1, lag.max(initial=0) + 1):
             attributes[f"lag{order}"] = per_node(coef * (lag == order))
         return edge_list(labels.nodes, self.names, weight > 0, attributes)
 
@@ -68,7 +74,9 @@ class NetworkResults(Results):
         """Each node's degrees and strengths, own lags aside, by descending out-degree."""
         return hub_table(self.directed_graph(self_loops=False), self.contemporaneous_graph())
 
-    def edge_scores(self, *, n_resamples: int = 30, seed: int = 0, n_jobs: int = 1) -> pd.DataFrame:
+    def edge_scores(
+        self, *, n_resamples: int = 30, seed: int = 0, n_jobs: int | None = 1
+    ) -> pd.DataFrame:
         """Rank every ordered pair, those that the fit set to zero included.
 
         A score is the norm of the pair's standardised coefficients, averaged over a path of
@@ -83,11 +91,10 @@ class NetworkResults(Results):
         labels = self._labels
         scores = edge_scores(
             self._problem, self._settings, self._estimate, labels.node, len(labels.nodes),
-            check_integer("n_resamples", n_resamples, 1), check_integer("seed", seed, 0),
+            check_resamples(n_resamples, 1), check_integer("seed", seed, 0),
             check_jobs(n_jobs),
         )  # fmt: skip
-        sources = labels.responses if self._problem.lag is not None else labels.nodes
-        return self._by_equation(scores, pd.Index(sources, tupleize_cols=False))
+        return self._by_equation(scores, self._source_index)
 
     def edge_stability(
         self,
@@ -95,7 +102,7 @@ class NetworkResults(Results):
         *,
         block_length: int | None = None,
         seed: int = 0,
-        n_jobs: int = 1,
+        n_jobs: int | None = 1,
     ) -> StabilityResults:
         """Tune and fit again on random halves of the data, and count how often each edge returns.
 
@@ -112,9 +119,12 @@ class NetworkResults(Results):
             Workers, through joblib.
         """
         labels = self._labels
+        settings = self._settings.with_shape(self._estimate.shape)
+        # Only the support is read, and a rougher solution has the same one.
+        accuracy = settings.accuracy._replace(tol=max(settings.accuracy.tol, 1e-5))
         counts = count_edges(
-            self._problem, self._settings.with_shape(self._estimate.shape), labels.node,
-            len(labels.nodes), check_integer("n_resamples", n_resamples, 2),
+            self._problem, estimator_for(replace(settings, accuracy=accuracy)), labels.node,
+            len(labels.nodes), check_resamples(n_resamples),
             None if block_length is None else check_integer("block_length", block_length, 1),
             check_integer("seed", seed, 0), check_jobs(n_jobs),
         )  # fmt: skip

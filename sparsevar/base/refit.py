@@ -8,7 +8,7 @@ import pandas as pd
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.checks import check_integer
-from sparsevar.estimation.problem import Problem
+from sparsevar.core.problem import Problem
 from sparsevar.inputs.frames import text
 
 if TYPE_CHECKING:

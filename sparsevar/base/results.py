@@ -12,7 +12,10 @@ from sparsevar.arrays import Floats
 from sparsevar.base.labels import Labels
 from sparsevar.base.model import Model
 from sparsevar.base.refit import RefitResults, refit
-from sparsevar.estimation.problem import Candidate, Estimate, Problem, Settings, Shape
+from sparsevar.core.estimate import Candidate, Estimate, Estimator
+from sparsevar.core.problem import Problem
+from sparsevar.estimators.registry import estimator_for
+from sparsevar.estimators.settings import Settings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,6 +47,16 @@ class Results:
     @cached_property
     def _settings(self) -> Settings:
         return self.model._settings(self._options)
+
+    @property
+    def _estimator(self) -> Estimator:
+        """For refits of resamples, which keep the shape that was chosen."""
+        return estimator_for(self._settings.with_shape(self._estimate.shape))
+
+    @property
+    def _network(self) -> Estimate:
+        """The estimate whose zeros make the graphs."""
+        return self._estimate
 
     @cached_property
     def _residuals(self) -> Floats:
@@ -179,8 +192,7 @@ class Results:
         ``selected`` marks the rows that gave the two penalties.
         """
         table = pd.DataFrame(list(self._estimate.candidates), columns=list(Candidate._fields))
-        table["selected"] = table.index.isin(self._estimate.selected)
-        return table.drop(columns=list(Shape._fields)) if self._problem.lag is None else table
+        return table.drop(columns="shape").astype({"selected": bool})
 
     @property
     def converged(self) -> bool:

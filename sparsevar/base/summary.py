@@ -6,6 +6,7 @@ from sparsevar.base.network_results import NetworkResults
 from sparsevar.inputs.frames import row_text, text
 from sparsevar.options import CV, PENALTIES, ValidationSet
 from sparsevar.reporting.tables import Report, Table, number
+from sparsevar.selection.grid import Grid
 
 Facts = list[tuple[str, str]]
 
@@ -57,33 +58,34 @@ def _selection(results: NetworkResults, shape_facts: Facts) -> Facts:
     elif isinstance(select, ValidationSet):
         selector = "a validation set"
 
-    def level(given: object, value: object) -> str:
+    def lambda_(grid: Grid, value: object) -> str:
         shown = "one per response" if isinstance(value, np.ndarray) else f"{value:.4g}"
-        return f"{shown} ({'given' if isinstance(given, float) else 'chosen by ' + selector})"
+        return f"{shown} ({'given' if grid.fixed else 'chosen by ' + selector})"
 
     penalty = next(name for name, kind in PENALTIES.items() if isinstance(settings.penalty, kind))
     facts = [
-        ("Method", "given precision" if settings.method == "fixed" else settings.method),
+        ("Method", "given precision" if settings.precision is not None else settings.method),
         (
             "Penalty",
             penalty
             + ", adaptive weights" * bool(settings.adaptive)
             + ", prescreened" * settings.prescreen,
         ),
-        ("lambda_coef", level(settings.lambda_coef, fitted.lambda_coef)),
+        ("lambda_coef", lambda_(settings.lambda_coef, fitted.lambda_coef)),
     ]
     if fitted.lambda_precision is not None:
         facts.append(
-            ("lambda_precision", level(settings.lambda_precision, fitted.lambda_precision))
+            ("lambda_precision", lambda_(settings.lambda_precision, fitted.lambda_precision))
         )
     use = "yes" if fitted.use_precision else "no"
-    if settings.method == "joint" and fitted.use_precision and not fitted.alternated:
+    alternates = settings.method == "joint" and settings.precision is None
+    if alternates and fitted.use_precision and not fitted.alternated:
         use += ", held fixed because alternating drifted away"
     verdict = "yes" if fitted.converged else "NO"
     return [
         *facts,
         *shape_facts,
-        ("Weighted by precision", use + (" (chosen)" if settings.use_precision is None else "")),
+        ("Weighted by precision", use + " (chosen)" * (settings.use_precision == "if_better")),
         ("Converged", f"{verdict} (KKT violation {fitted.violation:.0e})"),
     ]
 

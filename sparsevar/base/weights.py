@@ -7,7 +7,7 @@ import pandas as pd
 
 from sparsevar.arrays import Floats
 from sparsevar.base.labels import Labels
-from sparsevar.estimation.problem import Problem
+from sparsevar.core.problem import Problem
 from sparsevar.exceptions import listing
 from sparsevar.inputs.alignment import labelled_matrix, positions_of
 from sparsevar.options import Lasso, Prior
@@ -24,7 +24,7 @@ def coefficient_weights(
     if weights is not None:
         matrix = _expanded(problem, labels, weights)
     if prior is not None:
-        _apply(prior, matrix, labels, is_var=problem.lag is not None)
+        _apply(prior, matrix, problem, labels)
     if not (isinstance(penalty, Lasso) or penalty == "lasso"):
         _require_one_weight_per_group(problem, labels, matrix)
     return matrix
@@ -44,7 +44,7 @@ def _expanded(problem: Problem, labels: Labels, weights: Any) -> Floats:
     return np.where(rows >= 0, matrix[rows].T, 1.0)
 
 
-def _apply(prior: Any, matrix: Floats, labels: Labels, is_var: bool) -> None:
+def _apply(prior: Any, matrix: Floats, problem: Problem, labels: Labels) -> None:
     if not isinstance(prior, Prior):
         raise TypeError(f"prior must be a sparsevar.Prior, not {type(prior).__name__}.")
 
@@ -61,7 +61,9 @@ def _apply(prior: Any, matrix: Floats, labels: Labels, is_var: bool) -> None:
     if prior.regulators is not None:
         barred = np.ones(forbidden.shape, bool)
         barred[:, positions_of(prior.regulators, labels.nodes, "prior names no regulator")] = False
-        forbidden |= barred & ~(np.eye(len(barred), len(labels.nodes), dtype=bool) & is_var)
+        own = problem.own >= 0
+        barred[problem.own[own], labels.node[own]] = False
+        forbidden |= barred
     clashes = [
         (labels.nodes[j], labels.responses[k]) for k, j in np.argwhere(forbidden & unpenalised)
     ]

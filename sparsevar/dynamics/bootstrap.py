@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsevar.arrays import Floats
+from sparsevar.core.estimate import Estimator
+from sparsevar.dynamics.fitting import fit_timeline
 from sparsevar.dynamics.process import Process
 from sparsevar.dynamics.timeline import Timeline
-from sparsevar.estimation.estimate import estimate
-from sparsevar.estimation.problem import Settings
 
 
 def draw_residuals(residuals: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -21,7 +21,7 @@ class Bootstrap:
     timeline: Timeline
     process: Process
     residuals: Floats
-    settings: Settings
+    estimator: Estimator
 
     def refit(self, seed: np.random.SeedSequence) -> tuple[Process, bool]:
         """Rebuild each unbroken run from its observed first rows, and fit it like the original.
@@ -29,8 +29,8 @@ class Bootstrap:
         Also returns whether that fit converged.
         """
         timeline, targets = self.timeline, self.timeline.targets
-        levels = timeline.levels[timeline.replicate]
-        values = timeline.values - levels
+        means = timeline.means[timeline.replicate]
+        values = timeline.values - means
         shocks = draw_residuals(self.residuals, (len(values),), np.random.default_rng(seed))
         for run in np.split(targets, np.flatnonzero(np.diff(targets) > 1) + 1):
             drift = self.process.drift(timeline.inputs(timeline.position[run], timeline.exog[run]))
@@ -40,6 +40,5 @@ class Bootstrap:
             raise ValueError(
                 "The fit is explosive, so it cannot be bootstrapped. Difference first."
             )
-        rebuilt = replace(timeline, values=values + levels)
-        fitted = estimate(rebuilt.problem(), self.settings)
-        return rebuilt.process(fitted), fitted.converged
+        fitted = fit_timeline(replace(timeline, values=values + means), self.estimator)
+        return fitted.process, fitted.estimate.converged

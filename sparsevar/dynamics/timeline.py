@@ -6,8 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
+from sparsevar.core.estimate import Estimate
+from sparsevar.core.problem import MIN_ROWS, Problem
+from sparsevar.dynamics.centres import CENTRES
+from sparsevar.dynamics.folds import OrderedRows
 from sparsevar.dynamics.process import Process
-from sparsevar.estimation.problem import MIN_ROWS, Estimate, Problem
 
 TRENDS = {"n": [], "c": ["const"], "ct": ["const", "trend"], "ctt": ["const", "trend", "trend**2"]}
 
@@ -49,18 +52,18 @@ class Timeline:
         return np.where(keys[rows] == wanted, rows, -1)
 
     @cached_property
-    def levels(self) -> Floats:
+    def means(self) -> Floats:
         """What is subtracted from each replicate."""
-        levels = np.zeros((self.replicate.max(initial=0) + 1, self.values.shape[1]))
+        means = np.zeros((self.replicate.max(initial=0) + 1, self.values.shape[1]))
         for code in np.unique(self.replicate) if self.center else ():
             part = self.values[self.replicate == code]
             present = np.isfinite(part)
-            levels[code] = part.sum(axis=0, where=present) / np.maximum(present.sum(axis=0), 1)
+            means[code] = part.sum(axis=0, where=present) / np.maximum(present.sum(axis=0), 1)
             # Rounding must not turn a constant into a series of tiny values.
             flat = part.min(axis=0, where=present, initial=np.inf)
             constant = flat == part.max(axis=0, where=present, initial=-np.inf)
-            levels[code, constant] = flat[constant]
-        return levels
+            means[code, constant] = flat[constant]
+        return means
 
     def require_rows(self, what: str = "endog") -> None:
         needed = MIN_ROWS + max(len(TRENDS[self.trend]) - 1, 0) + self.exog.shape[1]
@@ -92,7 +95,7 @@ class Timeline:
     def problem(self) -> Problem:
         rows = self.targets
         k, m = self.values.shape[1], self.exog.shape[1] * self.penalize_exog
-        values = self.values - self.levels[self.replicate] if self.center else self.values
+        values = self.values - self.means[self.replicate] if self.center else self.values
         exog = self.exog[rows]
         return Problem(
             y=values[rows],
@@ -102,9 +105,9 @@ class Timeline:
             source=np.concatenate([k + np.arange(m), np.tile(np.arange(k), self.lags)]),
             names=self.names,
             lag=np.concatenate([np.zeros(m, int), np.repeat(np.arange(1, self.lags + 1), k)]),
-            time=self.position[rows],
-            replicate=self.replicate[rows],
-            centred=self.center,
+            own=np.concatenate([np.full(m, -1), np.tile(np.arange(k), self.lags)]),
+            rows=OrderedRows(self.position[rows], self.replicate[rows], self.center),
+            centres=CENTRES,
         )
 
     def process(self, estimate: Estimate) -> Process:

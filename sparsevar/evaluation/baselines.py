@@ -19,7 +19,7 @@ def _independent(own: Floats, intercept: Floats, errors: Floats, n_inputs: int) 
 
 def baseline_processes(timeline: Timeline, n_inputs: int) -> list[Process]:
     """In the order of ``BASELINES``. The autoregression has a constant and the model's lags."""
-    values, rows = timeline.values - timeline.levels[timeline.replicate], timeline.targets
+    values, rows = timeline.values - timeline.means[timeline.replicate], timeline.targets
     k, complete = values.shape[1], values[np.isfinite(values).all(axis=1)]
     mean = complete.mean(axis=0)
 

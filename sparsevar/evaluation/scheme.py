@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sparsevar.checks import check_integer
+from sparsevar.checks import check_integer, check_steps
 from sparsevar.dynamics.timeline import Timeline
 from sparsevar.inputs.dates import is_calendar
 from sparsevar.inputs.frames import is_number_dtype, row_text
@@ -27,9 +27,9 @@ class Scheme:
 
 def read_scheme(panel: Panel, start: Any, horizon: Any, window: Any, refit_every: Any) -> Scheme:
     if np.iterable(horizon) and not isinstance(horizon, str):
-        horizons = tuple(sorted({check_integer("horizon", step, 1) for step in horizon}))
+        horizons = tuple(sorted({check_steps("horizon", step) for step in horizon}))
     else:
-        horizons = tuple(range(1, check_integer("horizon", horizon, 1) + 1))
+        horizons = tuple(range(1, check_steps("horizon", horizon) + 1))
     if not horizons:
         raise ValueError("horizon is empty. List the steps ahead to score.")
     size, length = _first_size(panel, start), int(panel.position.max()) + 1

@@ -6,16 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
+from sparsevar.core.estimate import Estimator
+from sparsevar.dynamics.fitting import fit_timeline
 from sparsevar.dynamics.process import Process
 from sparsevar.dynamics.timeline import Timeline
-from sparsevar.estimation.arrangement import Arrangement
-from sparsevar.estimation.estimate import estimate_arranged
-from sparsevar.estimation.folds import split
-from sparsevar.estimation.problem import Settings
 from sparsevar.evaluation.baselines import baseline_processes
 from sparsevar.evaluation.scheme import Scheme
 from sparsevar.exceptions import DataWarning
-from sparsevar.options import CV
 from sparsevar.parallel import parallel_map
 
 
@@ -32,14 +29,13 @@ class Outcomes:
 
 
 def _forecast_block(
-    timeline: Timeline, scheme: Scheme, fits: Mapping[str, Settings], size: int
+    timeline: Timeline, scheme: Scheme, fits: Mapping[str, Estimator], size: int
 ) -> Outcomes:
     """Fit on the first ``size`` positions, and forecast until the next refit."""
     training = scheme.training(timeline, size)
     training.require_rows(f"the window that ends at row {size}")
-    arrangement = Arrangement(training.problem())
-    estimates = {name: estimate_arranged(arrangement, settings) for name, settings in fits.items()}
-    processes: list[Process] = [training.process(fitted) for fitted in estimates.values()]
+    fitted = {name: fit_timeline(training, estimator) for name, estimator in fits.items()}
+    processes: list[Process] = [fit.process for fit in fitted.values()]
     processes += baseline_processes(training, processes[0].input_coefs.shape[1])
 
     depth, steps = max(timeline.lags, 1), np.arange(1, max(scheme.horizons) + 1)
@@ -56,14 +52,14 @@ def _forecast_block(
     scored &= np.logical_and.accumulate(np.isfinite(exog).all(axis=2), axis=1)
     entry, step = np.nonzero(scored & np.isin(steps, scheme.horizons))
 
-    levels = training.levels[timeline.replicate[origins], None]
-    history = timeline.values[origins[:, None] + np.arange(1 - depth, 1)] - levels
+    means = training.means[timeline.replicate[origins], None]
+    history = timeline.values[origins[:, None] + np.arange(1 - depth, 1)] - means
     forecasts, spreads = [], []
     for process in processes:
         path = process.run(history[:, depth - len(process.coefs) :], process.drift(inputs))
-        forecasts.append((path + levels)[entry, step])
+        forecasts.append((path + means)[entry, step])
         spreads.append(process.forecast_errors(len(steps))[step])
-    notes = [(name, note) for name, fitted in estimates.items() for note in fitted.notes]
+    notes = [(name, note) for name, fit in fitted.items() for note in fit.estimate.notes]
     return Outcomes(
         origins[entry],
         future[entry, step],
@@ -75,13 +71,10 @@ def _forecast_block(
 
 
 def run_windows(
-    timeline: Timeline, scheme: Scheme, fits: Mapping[str, Settings], n_jobs: int
+    timeline: Timeline, scheme: Scheme, fits: Mapping[str, Estimator], n_jobs: int | None
 ) -> Outcomes:
     first = scheme.training(timeline, scheme.start)
     first.require_rows("the first training window")
-    for settings in fits.values():
-        if isinstance(settings.select, CV):
-            split(first.problem(), settings.select)
     stop = int(timeline.position.max()) + 2 - min(scheme.horizons)
     sizes = range(scheme.start, stop, scheme.refit_every)
     blocks = list(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats
-from sparsevar.checks import check_integer, check_jobs, check_number
+from sparsevar.checks import check_integer, check_jobs, check_number, check_resamples
 from sparsevar.dynamics.bootstrap import Bootstrap
 from sparsevar.dynamics.process import Process
 from sparsevar.exceptions import warn_of_failed_refits
@@ -49,10 +49,10 @@ def _bands(
     alpha: float,
     n_resamples: int,
     seed: int,
-    n_jobs: int,
+    n_jobs: int | None,
 ) -> tuple[Floats, Floats]:
     alpha = check_number("alpha", alpha, 0, 1, strict=True)
-    n_resamples = check_integer("n_resamples", n_resamples, 2)
+    n_resamples = check_resamples(n_resamples)
     seeds = np.random.SeedSequence(check_integer("seed", seed, 0)).spawn(n_resamples)
     point = statistic(bootstrap.process)
     if n_resamples * point.nbytes > MAX_DRAW_BYTES:
@@ -112,7 +112,7 @@ class ImpulseResponses:
         return pd.DataFrame(self.values.transpose(2, 0, 1).reshape(len(rows), -1), rows, names)
 
     def bands(
-        self, alpha: float = 0.05, *, n_resamples: int = 200, seed: int = 0, n_jobs: int = 1
+        self, alpha: float = 0.05, *, n_resamples: int = 200, seed: int = 0, n_jobs: int | None = 1
     ) -> tuple[Floats, Floats]:
         """Lower and upper percentile bands of ``values``, from a residual bootstrap.
 
@@ -179,7 +179,7 @@ class VarianceDecomposition:
         return pd.DataFrame(self.decomp.reshape(len(rows), -1), rows, names)
 
     def bands(
-        self, alpha: float = 0.05, *, n_resamples: int = 200, seed: int = 0, n_jobs: int = 1
+        self, alpha: float = 0.05, *, n_resamples: int = 200, seed: int = 0, n_jobs: int | None = 1
     ) -> tuple[Floats, Floats]:
         """Percentile bands of ``decomp``, as in :meth:`ImpulseResponses.bands`."""
         statistic = partial(_shares, self.periods, self.kind)

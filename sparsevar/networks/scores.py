@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.estimation.arrangement import Arrangement
-from sparsevar.estimation.problem import Estimate, Problem, Settings
-from sparsevar.estimation.shapes import separate_step
-from sparsevar.estimation.tuning import Tuning
-from sparsevar.networks.subsamples import by_node, draw_subsamples, resampling_units
+from sparsevar.core.arrangement import Arrangement
+from sparsevar.core.estimate import Estimate
+from sparsevar.core.problem import Problem
+from sparsevar.estimators.penalized.tuner import Tuner
+from sparsevar.estimators.settings import Settings
+from sparsevar.networks.subsamples import by_node, draw_subsamples
 from sparsevar.options import BIC
 from sparsevar.parallel import parallel_map
 
@@ -27,18 +28,20 @@ def _path_norms(
     arrangement = Arrangement(problem.take(rows))
     if not len(arrangement.equations):
         return total
-    tuning = Tuning.of(arrangement, settings)
-    sample, step = tuning.samples[0], separate_step(tuning, settings.presumed_shape)
-    if tuning.settings.precision is not None:
-        step = replace(step, precisions=[sample.scale_precision(tuning.settings.precision)])
-    solver, regression = step.solver(0), step.regressions[0]
+    tuner = Tuner.of(arrangement, settings)
+    sample, subproblem = tuner.full, tuner.separate_subproblem(settings.shapes.first)
+    if tuner.settings.precision is not None:
+        precisions = {sample: sample.scale_precision(tuner.settings.precision)}
+        subproblem = subproblem.under(precisions, np.nan)
+    solver, regression = subproblem.solver(sample), subproblem.regressions[sample]
+    tol, max_iter = subproblem.accuracy
     unit = np.sqrt(np.mean(regression.factors**2) / sample.n)
     for threshold in THRESHOLDS:
-        solver.solve(threshold * unit, min(tuning.path_tol, 1e-4), settings.max_iter)
+        solver.solve(threshold * unit, min(tol, 1e-4), max_iter)
         coef = arrangement.restore(regression.restore(solver.coef))
         total += np.sqrt(by_node(coef**2, node, n_nodes))
     # Pairs that never enter are ordered by how hard they press to, far below those that do.
-    pressure = arrangement.restore(solver.descent * tuning.grouping.spread(solver.weights < np.inf))
+    pressure = arrangement.restore(solver.descent * tuner.grouping.spread(solver.weights < np.inf))
     noise = arrangement.restore(np.broadcast_to(sample.noise[:, None], solver.coef.shape))
     return total / len(THRESHOLDS) + 1e-6 * np.sqrt(by_node((pressure * noise) ** 2, node, n_nodes))
 
@@ -51,7 +54,7 @@ def edge_scores(
     n_nodes: int,
     n_resamples: int,
     seed: int,
-    n_jobs: int,
+    n_jobs: int | None,
 ) -> Floats:
     """[node, equation]: the mean standardised size of each edge's coefficients."""
     weights = settings.weights
@@ -64,10 +67,10 @@ def edge_scores(
         weights=weights, precision=estimate.precision if estimate.use_precision else None,
     )  # fmt: skip
     shared = (problem, settings, node, n_nodes)
-    subsamples = draw_subsamples(resampling_units(problem), SHARE, n_resamples, seed)
+    subsamples = draw_subsamples(problem.rows.units(), SHARE, n_resamples, seed)
     norms = parallel_map(_path_norms, shared, subsamples, n_jobs, "edge scores")
     scores = np.asarray(sum(norms)) / n_resamples
-    return scores * _source_factors(scores, is_var=problem.lag is not None)
+    return scores * _source_factors(scores, is_var=bool(problem.lag.any()))
 
 
 def _source_factors(scores: Floats, is_var: bool) -> Floats:

@@ -1,7 +1,7 @@
 """Stability selection: how often each edge is found again in half of the data."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -9,11 +9,11 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_choice, check_flag, check_number
-from sparsevar.estimation.estimate import estimate
-from sparsevar.estimation.problem import MIN_ROWS, Problem, Settings
+from sparsevar.core.estimate import Estimator
+from sparsevar.core.problem import Problem
 from sparsevar.exceptions import warn_of_failed_refits
 from sparsevar.networks.graphs import edge_list, label_index, to_graph, without_loops
-from sparsevar.networks.subsamples import by_node, draw_subsamples, resampling_units
+from sparsevar.networks.subsamples import by_node, draw_subsamples
 from sparsevar.parallel import parallel_map
 
 if TYPE_CHECKING:
@@ -27,10 +27,10 @@ DEFAULT_THRESHOLD = 0.5
 
 
 def _refit(
-    problem: Problem, settings: Settings, node: Ints, n_nodes: int, rows: Ints
+    problem: Problem, estimator: Estimator, node: Ints, n_nodes: int, rows: Ints
 ) -> tuple[Floats, Floats, bool]:
     """Each edge's sign in one subsample, with NaN for no edge."""
-    fit = estimate(problem.take(rows), settings)
+    fit = estimator.fit(problem.take(rows))
     found = by_node(np.abs(fit.coef), node, n_nodes) > 0
     directed = np.where(found, np.sign(by_node(fit.coef, node, n_nodes)), np.nan)
     contemporaneous = np.where(fit.precision != 0, -np.sign(fit.precision), np.nan)
@@ -40,24 +40,23 @@ def _refit(
 
 def count_edges(
     problem: Problem,
-    settings: Settings,
+    estimator: Estimator,
     node: Ints,
     n_nodes: int,
     n_resamples: int,
     block_length: int | None,
     seed: int,
-    n_jobs: int,
+    n_jobs: int | None,
 ) -> tuple[Floats, Floats]:
     """For both networks: the share of subsamples with each edge, stacked on its mean sign."""
-    units = resampling_units(problem, block_length)
+    units = problem.rows.units(block_length)
     subsamples = draw_subsamples(units, 0.5, n_resamples, seed)
-    if units.max() < 3 or min(map(len, subsamples)) < MIN_ROWS + problem.free.shape[1]:
+    if units.max() < 3 or min(map(len, subsamples)) < problem.min_rows:
         raise ValueError(
             f"{len(units)} rows in {units.max() + 1} blocks are too few to fit halves of. "
             "Stability selection needs more rows, or a shorter block_length."
         )
-    # Only the support is read, and a rougher solution has the same one.
-    shared = (problem, replace(settings, tol=max(settings.tol, 1e-5)), node, n_nodes)
+    shared = (problem, estimator, node, n_nodes)
     q, failures = len(problem.names), 0
     totals = (np.zeros((2, n_nodes, q)), np.zeros((2, q, q)))
     for *signs, converged in parallel_map(_refit, shared, subsamples, n_jobs, "stability"):

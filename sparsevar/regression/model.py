@@ -4,15 +4,22 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
 from sparsevar.arrays import Floats, Ints
 from sparsevar.base.labels import Labels
 from sparsevar.base.model import Model
 from sparsevar.checks import check_choice
-from sparsevar.estimation.problem import MIN_ROWS, Estimate, Problem, Settings
+from sparsevar.core.estimate import Estimate, Estimator
+from sparsevar.core.problem import MIN_ROWS, Problem
+from sparsevar.estimators.settings import Settings
+from sparsevar.exceptions import warn
 from sparsevar.inputs.dependence import constant_predictor_notes, dependence_notes
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.table import Table, read_table
 from sparsevar.options import ValidationSet
+from sparsevar.regression.conventions import CONVENTIONS
+from sparsevar.regression.folds import IndependentRows
 from sparsevar.regression.groups import read_groups
 from sparsevar.regression.results import MRCEResults
 
@@ -42,6 +49,8 @@ class MRCE(Model[MRCEResults]):
     >>> sv.MRCE(y, x).fit().predict(x[:5]).shape
     (5, 2)
     """
+
+    _conventions = CONVENTIONS
 
     def __init__(
         self,
@@ -77,7 +86,10 @@ class MRCE(Model[MRCEResults]):
 
     def _problem(self, y: Floats, x: Floats) -> Problem:
         names = tuple(map(text, self._table.columns))
-        return Problem(y, x, x[:, :0], True, self._source, names, partition=self._partition)
+        lag, rows = np.zeros(x.shape[1], int), IndependentRows(len(y))
+        return Problem(
+            y, x, x[:, :0], True, names, self._source, lag, lag - 1, rows, self._partition
+        )
 
     def _build(self) -> tuple[Problem, Labels]:
         table, coding = self._table, self._table.coding
@@ -103,10 +115,15 @@ class MRCE(Model[MRCEResults]):
             return replace(settings, holdout=self._problem(select.endog, select.exog))
         return settings
 
+    def _fit(self, options: dict[str, Any], estimator: Estimator) -> MRCEResults:
+        estimate = estimator.fit(self._design[0])
+        warn([*self._notes(), *estimate.notes])
+        return self._results(options, estimate)
+
     def _results(self, options: dict[str, Any], fitted: Estimate) -> MRCEResults:
         return MRCEResults(self, options, fitted, self._table)
 
-    def _notes(self, fitted: Estimate) -> list[Warning]:
+    def _notes(self) -> list[Warning]:
         problem, labels = self._design
         predictors = [text(name) for name in labels.predictors]
         return [

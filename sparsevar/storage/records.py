@@ -2,16 +2,11 @@
 
 from typing import Any
 
-from sparsevar.estimation.problem import Candidate, Estimate, Shape
+from sparsevar.core.estimate import Estimate
 from sparsevar.inputs.panel import Panel
 from sparsevar.inputs.table import Coding, Table
+from sparsevar.storage.estimates import estimate_record
 
-_ESTIMATE = (
-    "coef", "free_coef", "intercept", "precision", "varying", "lambda_coef", "lambda_precision",
-    "use_precision", "alternated", "violation", "converged", "selected",
-)  # fmt: skip
-_SHAPE = ("own_weight", "lag_decay", "random_walk")
-_CANDIDATE = ("stage", "lambda_coef", "lambda_precision", *_SHAPE, "use_precision", "df", "score")
 _PANEL = (
     "values", "columns", "named", "times", "timed", "position", "replicate", "replicates",
     "exog", "exog_columns", "exog_named",
@@ -36,20 +31,8 @@ def content(
         "data": data,
         "specification": specification,
         "options": options,
-        "estimate": _estimate_record(estimate),
+        "estimate": estimate_record(estimate),
     }
-
-
-def _estimate_record(estimate: Estimate) -> dict[str, Any]:
-    candidates = {name: [getattr(row, name) for row in estimate.candidates] for name in _CANDIDATE}
-    shape = _fields(estimate.shape, _SHAPE)
-    return {**_fields(estimate, _ESTIMATE), "shape": shape, "candidates": candidates}
-
-
-def read_estimate(record: dict[str, Any]) -> Estimate:
-    rows = zip(*(record["candidates"][name] for name in _CANDIDATE), strict=True)
-    candidates = tuple(Candidate(**dict(zip(_CANDIDATE, row, strict=True))) for row in rows)
-    return Estimate(**{**record, "shape": Shape(**record["shape"]), "candidates": candidates})
 
 
 def panel_record(panel: Panel) -> dict[str, Any]:

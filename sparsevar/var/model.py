@@ -9,8 +9,11 @@ import numpy as np
 from sparsevar.base.labels import Labels
 from sparsevar.base.model import Model
 from sparsevar.checks import check_choice, check_flag, check_integer, check_jobs, check_number
+from sparsevar.core.estimate import Estimate, Estimator
+from sparsevar.core.problem import Problem
+from sparsevar.dynamics.fitting import FittedVAR, fit_timeline
 from sparsevar.dynamics.timeline import TRENDS, Timeline
-from sparsevar.estimation.problem import Estimate, Problem, Settings
+from sparsevar.estimators.registry import estimator_for
 from sparsevar.evaluation.baselines import BASELINES
 from sparsevar.evaluation.results import BacktestResults
 from sparsevar.evaluation.scheme import read_scheme
@@ -21,6 +24,7 @@ from sparsevar.inputs.dependence import constant_predictor_notes, dependence_not
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.panel import Panel, read_panel
 from sparsevar.inputs.replicates import label_column_notes
+from sparsevar.var.conventions import CONVENTIONS
 from sparsevar.var.results import SparseVARResults
 
 
@@ -56,6 +60,8 @@ class SparseVAR(Model[SparseVARResults]):
     >>> sv.SparseVAR(data, lags=2).fit().forecast(3).shape
     (3, 10)
     """
+
+    _conventions = CONVENTIONS
 
     def __init__(
         self,
@@ -128,10 +134,43 @@ class SparseVAR(Model[SparseVARResults]):
             node=np.where(problem.source < len(series), problem.source, -1),
         )
 
-    def _results(self, options: dict[str, Any], fitted: Estimate) -> SparseVARResults:
-        return SparseVARResults(self, options, fitted, self._panel, self._timeline)
+    def _fit(self, options: dict[str, Any], estimator: Estimator) -> SparseVARResults:
+        fitted = fit_timeline(self._timeline, estimator)
+        warn([*self._notes(fitted), *fitted.estimate.notes])
+        return SparseVARResults(self, options, fitted.estimate, self._panel, fitted)
 
-    def _notes(self, fitted: Estimate) -> list[Warning]:
+    def _results(self, options: dict[str, Any], estimate: Estimate) -> SparseVARResults:
+        fitted = FittedVAR(self._timeline, self._design[0], estimate)
+        return SparseVARResults(self, options, estimate, self._panel, fitted)
+
+    @property
+    def _specification(self) -> dict[str, Any]:
+        """What ``_set_up`` takes besides the panel, for a saved file."""
+        timeline = self._timeline
+        return {
+            "lags": timeline.lags,
+            "trend": timeline.trend,
+            "center_replicates": timeline.center,
+            "penalize_exog": timeline.penalize_exog,
+        }
+
+    @property
+    def _facts(self) -> list[tuple[str, str]]:
+        """The model's rows in a summary."""
+        timeline, panel = self._timeline, self._panel
+        facts = [
+            ("Series", f"{len(panel.columns):,}"),
+            ("Lags, trend", f"{timeline.lags}, {timeline.trend}"),
+        ]
+        if panel.replicates is not None:
+            facts.append(
+                ("Replicates", f"{len(panel.replicates):,}" + ", centred" * timeline.center)
+            )
+        if count := len(panel.exog_columns):
+            facts.append(("Exog", f"{count}, {'' if timeline.penalize_exog else 'un'}penalised"))
+        return facts
+
+    def _notes(self, fitted: FittedVAR) -> list[Warning]:
         timeline = self._timeline
         notes = dependence_notes(self._design[0].y, timeline.names)
         exog_names = [text(name) for name in self._panel.exog_columns]
@@ -139,7 +178,7 @@ class SparseVAR(Model[SparseVARResults]):
         notes += dependence_notes(exog, exog_names, "exog columns")
         if timeline.trend != "n":
             notes += constant_predictor_notes(exog, exog_names)
-        if not timeline.process(fitted).is_stable():
+        if not fitted.process.is_stable():
             notes.append(
                 StabilityWarning(
                     "The fitted VAR is not stable: it has a root on or outside the unit circle. "
@@ -157,7 +196,7 @@ class SparseVAR(Model[SparseVARResults]):
         window: int | None = None,
         refit_every: int = 1,
         fits: Mapping[str, Mapping[str, Any]] | None = None,
-        n_jobs: int = 1,
+        n_jobs: int | None = 1,
         alpha: float = 0.05,
     ) -> BacktestResults:
         """Forecast out of sample from successive origins, beside three simple baselines.
@@ -184,14 +223,14 @@ class SparseVAR(Model[SparseVARResults]):
         """
         scheme = read_scheme(self._panel, start, horizon, window, refit_every)
         alpha, n_jobs = check_number("alpha", alpha, 0, 1, strict=True), check_jobs(n_jobs)
-        settings = self._named_settings({"sparsevar": {}} if fits is None else fits)
-        outcomes = run_windows(self._timeline, scheme, settings, n_jobs)
+        estimators = self._named_estimators({"sparsevar": {}} if fits is None else fits)
+        outcomes = run_windows(self._timeline, scheme, estimators, n_jobs)
         if not outcomes.origin.size:
             raise ValueError("No complete row is left to forecast. Use an earlier start.")
         warn(condensed(outcomes.notes))
-        return BacktestResults(self._panel, scheme, outcomes, alpha, (*settings, *BASELINES))
+        return BacktestResults(self._panel, scheme, outcomes, alpha, (*estimators, *BASELINES))
 
-    def _named_settings(self, fits: Any) -> dict[str, Settings]:
+    def _named_estimators(self, fits: Any) -> dict[str, Estimator]:
         well_formed = isinstance(fits, Mapping) and all(
             isinstance(name, str) and isinstance(options, Mapping) for name, options in fits.items()
         )
@@ -199,7 +238,7 @@ class SparseVAR(Model[SparseVARResults]):
             raise TypeError("fits must map names to fit options, as in {'cv': {'select': 'cv'}}.")
         if clashes := [name for name in fits if name in BASELINES]:
             raise ValueError(f"{listing(clashes)} is the name of a baseline. Rename that fit.")
-        return {name: self._settings(self._checked_options(fits[name])) for name in fits}
+        return {n: estimator_for(self._settings(self._checked_options(fits[n]))) for n in fits}
 
     def _checked_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Some of ``fit``'s options, completed with its defaults."""

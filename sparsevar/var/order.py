@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.checks import check_integer
-from sparsevar.estimation.estimate import estimate
-from sparsevar.estimation.settings import resolve
+from sparsevar.estimators.registry import estimator_for
+from sparsevar.estimators.settings import resolve
 from sparsevar.exceptions import warn
 from sparsevar.var.model import SparseVAR
 
@@ -86,16 +86,14 @@ def select_order(
         missing=missing, center_replicates=center_replicates, penalize_exog=penalize_exog,
     )  # fmt: skip
     options, problem = longest._checked_options(fit_options), longest._design[0]
-    assert problem.lag is not None
     rows = []
     notes: list[Warning] = []
     for order in range(maxlags + 1):
         kept = problem.lag <= order
-        shorter = replace(
-            problem, x=problem.x[:, kept], source=problem.source[kept], lag=problem.lag[kept]
-        )
+        shorter = problem.with_predictors(np.flatnonzero(kept))
         weights = None if options["weights"] is None else options["weights"][:, kept]
-        fitted = estimate(shorter, resolve(shorter, **{**options, "weights": weights}))
+        settings = resolve(shorter, longest._conventions, **{**options, "weights": weights})
+        fitted = estimator_for(settings).fit(shorter)
         notes += fitted.notes
         padded = np.zeros((len(problem.names), len(kept)))
         padded[:, kept] = fitted.coef

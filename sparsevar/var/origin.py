@@ -72,7 +72,7 @@ def find_origin(
     future = continued(times, steps, step)
     inputs, future = read_future_exog(exog, panel, source, replicate, times[-1:], future)
     inputs = timeline.inputs(last + np.arange(1, steps + 1), inputs)
-    level = timeline.levels[fitted]
+    level = timeline.means[fitted]
     return Origin(
         pd.DataFrame(values, times, panel.columns), values[tail] - level, level, future, inputs
     )

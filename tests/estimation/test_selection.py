@@ -6,7 +6,6 @@ from sklearn.linear_model import Lasso
 import sparsevar as sv
 from benchmarks.designs import categorical_design, distances, recovery, rothman_design
 from benchmarks.wilms_croux import PRECISIONS, TABLE_3
-from sparsevar.estimation.folds import fold_problems, split
 from tests import judges
 
 Y, X = judges.regression(45, 8, 3, seed=4)
@@ -115,9 +114,9 @@ def test_rolling_folds_precede_their_holdout_in_every_replicate():
     problem = sv.SparseVAR(judges.chain(50).to_numpy(), 2, replicates=[0] * 30 + [1] * 20)._design[
         0
     ]
-    folds = split(problem, sv.CV(4))
+    folds = list(problem.rows.folds(problem, sv.CV(4)))
     assert len(folds) == 4
-    assert all(problem.time[train].max() < problem.time[test].min() for train, test in folds)
+    assert all(train.rows.time.max() < test.rows.time.min() for train, test in folds)
 
 
 @pytest.mark.filterwarnings("ignore::sparsevar.StabilityWarning")
@@ -171,7 +170,7 @@ def test_centring_tells_a_fold_nothing_about_its_holdout():
     trainings = []
     for data in (values, values + 10 * (np.arange(60) % 20 == 19)[:, None]):
         problem = sv.SparseVAR(data, 2, replicates=labels, center_replicates=True)._design[0]
-        training, _ = next(fold_problems(problem, sv.CV()))
+        training, _ = next(problem.rows.folds(problem, sv.CV()))
         trainings.append(np.hstack([training.y, training.x]))
     np.testing.assert_allclose(*trainings, atol=1e-12)
 

@@ -8,7 +8,7 @@ import pytest
 import sparsevar as sv
 from benchmarks import data as public
 from benchmarks.networks import average_precision
-from sparsevar.networks.subsamples import draw_subsamples, resampling_units
+from sparsevar.networks.subsamples import draw_subsamples
 from tests import judges
 
 DATA = judges.chain(500)
@@ -98,7 +98,7 @@ def test_subsamples_are_whole_replicates_if_there_are_enough_and_else_blocks(cou
     rows = 216 + courses
     labels = np.arange(rows) * courses // rows
     problem = sv.SparseVAR(DATA[:rows].to_numpy(), 1, replicates=labels)._design[0]
-    for chosen in draw_subsamples(resampling_units(problem), 0.5, 3, seed=0):
+    for chosen in draw_subsamples(problem.rows.units(), 0.5, 3, seed=0):
         assert len(chosen) == 108
         assert set(np.bincount(chosen // unit)) == {0, unit}
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.estimation.problem import Problem
+from sparsevar.core.problem import Problem
 from sparsevar.options import GroupLasso, HierarchicalLasso, Lasso, Penalty, SparseGroupLasso
 from sparsevar.solvers.blocks import GROUP, HIERARCHICAL, SPARSE_GROUP
 
@@ -22,7 +22,7 @@ class Grouping:
     kind: int
     mix: float
     weights: Floats  # The user's, times the size factor.
-    own: Bools
+    own: Bools  # Marks the groups that are an equation's own past.
 
     def spread(self, per_group: Floats) -> Floats:
         """Give each coefficient its group's value."""
@@ -46,10 +46,10 @@ class Grouping:
         ones = np.ones(self.labels.shape)
         return self.total(values[:, None] * ones) / self.total(ones)
 
-    def excluding(self, coefficients: Bools) -> "Grouping":
-        """Force to zero every penalised group that lies within ``coefficients``."""
+    def without(self, coefficients: Bools) -> Floats:
+        """Weights that force to zero every penalised group that lies within ``coefficients``."""
         excluded = (self.total(1.0 * ~coefficients) == 0) & (self.weights > 0)
-        return replace(self, weights=np.where(excluded, np.inf, self.weights))
+        return np.where(excluded, np.inf, self.weights)
 
 
 def group(problem: Problem, penalty: Penalty, weights: Floats | None) -> Grouping:
@@ -74,6 +74,6 @@ def group(problem: Problem, penalty: Penalty, weights: Floats | None) -> Groupin
     if weights is not None:
         factors *= bare.total(weights) / sizes
     own = np.zeros(sizes.shape, bool)
-    if problem.lag is not None and starts is not None:
-        own = problem.source[starts[:-1]] == np.arange(q)[:, None]
+    if starts is not None:
+        own = problem.own[starts[:-1]] == np.arange(q)[:, None]
     return replace(bare, weights=factors, own=own)

@@ -1,0 +1,1 @@
+"""What every estimator works with: the problem, its statistics and penalties, and the estimate."""

@@ -1,0 +1,97 @@
+"""Putting a problem in the order that the solvers see, and a solution back in the user's.
+
+Series are sorted by a statistic that depends on neither their position nor their units. The
+solvers then do the same arithmetic however the user's columns were ordered, so even a tie
+between two candidates falls the same way. Constant series are set aside.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sparsevar.arrays import Floats
+from sparsevar.core.estimate import Estimate
+from sparsevar.core.problem import Problem
+from sparsevar.core.projection import Projection
+
+CONSTANT_NOISE = 1e-12  # A constant has no error, but the precision must stay positive definite.
+
+
+def _signature(projection: Projection) -> Floats:
+    # Any fixed, irregular weighting of the rows tells series apart.
+    probe = np.sin(np.arange(1.0, len(projection.residuals) + 1) ** 2)
+    spread = np.where(projection.constant, 1, projection.spread)
+    return np.abs(probe @ projection.residuals) / spread
+
+
+class Arrangement:
+    """``equations`` and ``columns`` list the user's positions in the solvers' order."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.original = problem
+        x, y = Projection(problem, problem.x), Projection(problem, problem.y)
+        # A constant series is carried by the intercept, or else by its own last value.
+        self._flat = (np.ptp(problem.y, axis=0) == 0) & (problem.intercept or problem.lag.any())
+        self.varying = ~y.constant & ~self._flat
+        varying = np.flatnonzero(self.varying)
+        self.equations = varying[np.argsort(_signature(y)[varying], kind="stable")]
+
+        rank = np.full(len(problem.names) + 1, -1)  # The last entry serves where ``own`` is -1.
+        rank[self.equations] = np.arange(len(varying))
+        self._own = rank[problem.own]
+        key = np.bincount(problem.source, _signature(x))
+        # The responses' own pasts come first, in the order of the equations.
+        key[problem.source[self._own >= 0]] = self._own[self._own >= 0] - len(varying)
+        self._source = np.argsort(np.argsort(key, kind="stable"))[problem.source]
+        columns = np.flatnonzero(~x.constant & ~np.append(self._flat, False)[problem.own])
+        self.columns = columns[np.argsort(self._source[columns], kind="stable")]
+        self.problem = self.arrange(problem)
+
+    def arrange(self, problem: Problem) -> Problem:
+        renumbered = replace(problem, source=self._source, own=self._own)
+        arranged = replace(
+            renumbered.with_predictors(self.columns),
+            y=problem.y[:, self.equations],
+            names=tuple(problem.names[k] for k in self.equations),
+            observed=None if problem.observed is None else problem.observed[:, self.equations],
+            partition=self.by_coefficient(problem.partition),
+        )
+        if self.columns.size:
+            return arranged
+        zero = np.zeros(1, int)  # One column of zeros spares all later code a special case.
+        return replace(
+            arranged, x=np.zeros((len(problem.y), 1)), source=zero, lag=zero, own=zero - 1
+        )
+
+    def by_coefficient(self, matrix: Floats | None) -> Floats | None:
+        if matrix is None or not self.columns.size:
+            return None
+        return matrix[np.ix_(self.equations, self.columns)]
+
+    def by_response(self, matrix: Floats | None) -> Floats | None:
+        return None if matrix is None else matrix[np.ix_(self.equations, self.equations)]
+
+    def restore(self, coef: Floats) -> Floats:
+        """A coefficient-shaped matrix in the user's order, zero where something was set aside."""
+        restored = np.zeros((self.original.y.shape[1], self.original.x.shape[1]))
+        restored[np.ix_(self.equations, self.columns)] = coef[:, : len(self.columns)]
+        return restored
+
+    def restore_each(self, values: Floats, fill: float) -> Floats:
+        """One value per equation, in the user's order."""
+        restored = np.full(len(self.varying), fill)
+        restored[self.equations] = values
+        return restored
+
+    def estimate(
+        self, coef: Floats, precision: Floats, weights: Floats | None, **fields: Any
+    ) -> Estimate:
+        """The original problem's estimate, from the arranged one's in the user's units."""
+        problem, coef = self.original, self.restore(coef)
+        for k in np.flatnonzero(self._flat & (problem.y[0] != 0) & (not problem.intercept)):
+            allowed = weights is None or weights[k] < np.inf
+            coef[k] = (problem.own == k) & (problem.lag == 1) & allowed
+        whole = np.diag((CONSTANT_NOISE * np.maximum(np.abs(problem.y[0]), 1.0)) ** -2.0)
+        whole[np.ix_(self.equations, self.equations)] = precision
+        return Estimate.of(problem, coef, whole, varying=self.varying, **fields)

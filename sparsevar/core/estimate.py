@@ -1,0 +1,89 @@
+"""What an estimator returns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from sparsevar.arrays import Bools, Floats
+from sparsevar.core.problem import Problem
+from sparsevar.core.projection import Projection
+
+
+class Estimator(Protocol):
+    def fit(self, problem: Problem) -> "Estimate":
+        """Warnings go into the estimate's ``notes``, so that loops and threads can gather them."""
+
+
+class Shape(NamedTuple):
+    """Where the penalty presses hardest, and toward what."""
+
+    own_weight: float = 1.0
+    lag_decay: float = 0.0
+    centre: str = "zero"  # Or a name in the problem's ``centres``.
+
+
+class Candidate(NamedTuple):
+    """One row of the selection table."""
+
+    stage: str
+    lambda_coef: float
+    lambda_precision: float
+    shape: Shape
+    use_precision: bool
+    df: float
+    score: float
+    selected: bool = False
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fit, in the user's units. The fields with defaults say how it came about."""
+
+    coef: Floats
+    free_coef: Floats
+    intercept: Floats
+    precision: Floats
+    varying: Bools  # False for a constant response.
+    df: Floats  # Each equation's effective number of penalised coefficients.
+    lambda_coef: float | Floats = np.nan
+    lambda_precision: float | None = None
+    shape: Shape = Shape()  # noqa: RUF009
+    use_precision: bool = False
+    alternated: bool = False
+    violation: float = 0.0
+    converged: bool = True
+    candidates: tuple[Candidate, ...] = ()
+    objectives: tuple[float, ...] = ()  # After each half of each round of the alternation.
+    notes: tuple[Warning, ...] = ()
+
+    @classmethod
+    def of(cls, problem: Problem, coef: Floats, precision: Floats, **fields: Any) -> "Estimate":
+        """Complete ``coef`` with the unpenalised terms that go with it."""
+        rest = Projection(problem, problem.y - problem.x @ coef.T)
+        defaults = {
+            "varying": np.ones(len(coef), bool),
+            "df": np.count_nonzero(coef, axis=1).astype(float),
+        }
+        intercept = rest.mean - rest.free_mean @ rest.slopes
+        return cls(coef, rest.slopes.T.copy(), intercept, precision, **{**defaults, **fields})
+
+    @cached_property
+    def partial_correlations(self) -> Floats:
+        spread = np.sqrt(self.precision.diagonal())
+        partial = 0.0 - self.precision / np.outer(spread, spread)
+        np.fill_diagonal(partial, 1.0)
+        return partial
+
+    @cached_property
+    def covariance(self) -> Floats:
+        # Inverted on the correlation scale, so that the series' units cost no accuracy.
+        spread = np.sqrt(self.precision.diagonal())
+        units = np.outer(spread, spread)
+        inverse = np.linalg.inv(self.precision / units)
+        return (inverse + inverse.T) / 2 / units
+
+    def residuals(self, problem: Problem) -> Floats:
+        fitted = self.intercept + problem.x @ self.coef.T + problem.free @ self.free_coef.T
+        return problem.y - fitted

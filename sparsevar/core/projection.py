@@ -1,0 +1,56 @@
+"""Removing the unpenalised terms and applying the row weights, once for everything after."""
+
+import numpy as np
+
+from sparsevar.arrays import Bools, Floats
+from sparsevar.core.problem import Problem
+
+ROUNDING = 1e-13  # A spread below this share of a column's size is only rounding.
+
+
+def root_mean_square(columns: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->j", columns, columns) / len(columns))
+
+
+def row_weights(problem: Problem) -> Floats:
+    return np.ones(len(problem.y)) if problem.row_weights is None else problem.row_weights
+
+
+def mean(problem: Problem, columns: Floats) -> Floats:
+    weights = problem.row_weights
+    return columns.mean(axis=0) if weights is None else weights @ columns / weights.sum()
+
+
+def effective_rows(problem: Problem) -> float:
+    return max(float(row_weights(problem).sum()) - problem.absorbed, 1.0)
+
+
+class Projection:
+    """Weighted least squares of ``values`` on the unpenalised terms.
+
+    Every equation has the same such terms, so removing them first is exact for any precision.
+    The rows of ``residuals`` are scaled so that a plain mean of their products is the weighted one.
+    """
+
+    def __init__(self, problem: Problem, values: Floats) -> None:
+        free, weights = problem.free, row_weights(problem)
+        roots = np.sqrt(weights * len(values) / effective_rows(problem))[:, None]
+        self.mean, self.free_mean = (
+            mean(problem, part) * problem.intercept for part in (values, free)
+        )
+        self.slopes = np.zeros((free.shape[1], values.shape[1]))
+        if free.shape[1]:
+            centred = (free - self.free_mean) * roots
+            spread = root_mean_square(centred)
+            spread[spread <= ROUNDING * root_mean_square(free)] = np.inf
+            targets = (values - self.mean) * roots
+            self.slopes = np.linalg.lstsq(centred / spread, targets, 1e-12)[0] / spread[:, None]
+        self.residuals = self.remove(free, values)
+        self.residuals *= roots
+        self.spread = root_mean_square(self.residuals)
+        self.constant: Bools = self.spread <= ROUNDING * root_mean_square(values) + 1e-120
+        self.residuals[:, self.constant] = 0.0
+
+    def remove(self, free: Floats, values: Floats) -> Floats:
+        centred = values - self.mean
+        return centred - (free - self.free_mean) @ self.slopes if free.shape[1] else centred

@@ -1,0 +1,118 @@
+"""A sample in the coordinates in which the penalty is a plain norm."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.core.estimate import Shape
+from sparsevar.core.groups import Grouping
+from sparsevar.core.projection import root_mean_square
+from sparsevar.core.sample import Sample
+from sparsevar.solvers.coefficients import BlockSolver, CoefficientSolver
+from sparsevar.solvers.partition import PartitionSolver
+
+# Residual variances are kept above this share of the response's: below it lies only rounding.
+VARIANCE_FLOOR = 1e-13
+CLOSE_FIT = 1e-3  # Below this unexplained share, a difference of moments loses too many digits.
+
+
+class Centre(NamedTuple):
+    """The entries of B0, on a sample's scale: row i holds some of equation ``equations[i]``."""
+
+    equations: Ints
+    columns: Ints
+    values: Floats
+
+
+ZERO = Centre(np.empty(0, int), np.empty((0, 0), int), np.empty((0, 0)))
+
+
+class Regression:
+    """Lags scaled by their decay, and responses net of what the centre predicts.
+
+    Solvers work in these coordinates; ``restore`` leads back to the sample's.
+    """
+
+    def __init__(self, sample: Sample, grouping: Grouping, shape: Shape) -> None:
+        self.sample, self.grouping, self.shape = sample, grouping, shape
+        self.factors = sample.decay_factors(shape.lag_decay)
+        self.gram = sample.gram(shape.lag_decay)
+        self.y, cross, self.centre = sample.y, sample.cross, ZERO
+        if shape.centre != "zero":
+            equations, columns, values = sample.centres[shape.centre](sample)
+            allowed = grouping.spread(grouping.weights)[equations[:, None], columns] < np.inf
+            self.centre = Centre(equations, columns, values * allowed)
+            self.y = sample.y.copy()
+            self.y[:, equations] -= np.einsum("tkj,kj->tk", sample.x[:, columns], values * allowed)
+            cross = self.y.T @ sample.x / len(self.y)
+        self.target = cross * self.factors
+        self.variances = root_mean_square(self.y) ** 2
+
+    def solver(self, weights: Floats, start: Floats | None = None) -> CoefficientSolver:
+        grouping = self.grouping
+        if grouping.labels is not None:
+            labels, mix = grouping.labels, grouping.mix
+            return PartitionSolver(self.gram, self.target, labels, weights, mix, start)
+        blocks = self.sample.blocks(self.shape.lag_decay, grouping)
+        return BlockSolver(self.gram, self.target, blocks, weights, start)
+
+    def restore(self, coef: Floats) -> Floats:
+        restored = coef * self.factors
+        restored[self.centre.equations[:, None], self.centre.columns] += self.centre.values
+        return restored
+
+    @cached_property
+    def _response_scatter(self) -> Floats:
+        return self.y.T @ self.y / len(self.y)
+
+    def scatter(self, coef: Floats, cross: Floats | None = None) -> Floats:
+        """The residuals' covariance. A solver's ``cross`` gives it without a pass over the rows."""
+        scatter = None
+        if cross is not None and len(self.y) > coef.shape[1]:
+            explained = coef @ (self.target + cross).T
+            scatter = self._response_scatter - (explained + explained.T) / 2
+        if scatter is None or (scatter.diagonal() < CLOSE_FIT * self.variances).any():
+            residuals = self.y - self.gram.x @ coef.T
+            scatter = residuals.T @ residuals / len(residuals)
+        scatter.flat[:: len(scatter) + 1] += VARIANCE_FLOOR * self.sample.spread**2
+        return scatter
+
+    def variances_left(self, coef: Floats) -> Floats:
+        """The diagonal of ``scatter``."""
+        residuals = self.y - self.gram.x @ coef.T
+        return root_mean_square(residuals) ** 2 + VARIANCE_FLOOR * self.sample.spread**2
+
+    def exactly_fitted(self, variances: Floats) -> Bools:
+        return variances < 10 * VARIANCE_FLOOR * self.sample.spread**2
+
+    def holdout_errors(self, coef: Floats) -> Floats:
+        """Each scaled by the root of its weight."""
+        x, y, weights = self.sample.holdout
+        return (y - x @ self.restore(coef).T) * np.sqrt(weights)
+
+    def least_squares(self, allowed: Bools) -> Floats:
+        """Each equation's least-squares fit on the ``allowed`` predictors."""
+        spread = root_mean_square(self.gram.x)
+        spread[spread == 0] = 1.0
+        x = self.gram.x / spread
+        if allowed.all():
+            return np.ascontiguousarray(np.linalg.lstsq(x, self.y, rcond=1e-11)[0].T / spread)
+        coef = np.zeros(allowed.shape)
+        for k, columns in enumerate(allowed):
+            coef[k, columns] = np.linalg.lstsq(x[:, columns], self.y[:, k], rcond=1e-11)[0]
+        return coef / spread
+
+    def start(self, weights: Floats, lambda_coef: float, guess: Floats | None) -> Floats | None:
+        """The guess, or least squares when nothing is shrunk: descent would only approach that."""
+        allowed = weights < np.inf
+        if lambda_coef > 0 and weights[allowed].any():
+            return guess
+        return self.least_squares(self.grouping.spread(allowed))
+
+    def can_interpolate(self, weights: Floats) -> bool:
+        """Whether some equation may use as many predictors as there are rows."""
+        if self.sample.p < self.sample.n:
+            return False
+        return bool((self.grouping.spread(weights) < np.inf).sum(axis=1).max() >= self.sample.n)

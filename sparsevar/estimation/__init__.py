@@ -1,1 +1,0 @@
-"""Scaling, tuning and the published schedules over the two convex steps, on plain arrays."""

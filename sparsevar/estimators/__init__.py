@@ -1,0 +1,1 @@
+"""Estimators: each takes a ``Problem`` and returns an ``Estimate``."""

@@ -1,0 +1,1 @@
+"""The penalised likelihood, by any of its published schedules."""

@@ -1,0 +1,72 @@
+"""The penalised fit from top to bottom: arrange, run a schedule, and return to the user's units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsevar.core.arrangement import Arrangement
+from sparsevar.core.estimate import Candidate, Estimate
+from sparsevar.core.problem import Problem
+from sparsevar.estimators.penalized.notes import about_series, fit_notes
+from sparsevar.estimators.penalized.schedules import schedule_for
+from sparsevar.estimators.penalized.tuner import Tuner
+from sparsevar.estimators.settings import Settings
+
+
+@dataclass(frozen=True)
+class PenalizedLikelihood:
+    settings: Settings
+
+    def fit(self, problem: Problem) -> Estimate:
+        settings, arrangement = self.settings, Arrangement(problem)
+        notes = about_series(
+            problem.names,
+            ~arrangement.varying,
+            "constant over the rows fitted (or exactly a trend or exog), so predicted as such and "
+            "given no edges.",
+        )
+        if not arrangement.varying.any():
+            coef, precision = np.zeros((0, problem.x.shape[1])), np.zeros((0, 0))
+            return arrangement.estimate(coef, precision, settings.weights, notes=tuple(notes))
+
+        tuner = Tuner.of(arrangement, settings)
+        _require_rows_for_least_squares(tuner)
+        screening: tuple[Candidate, ...] = ()
+        if settings.prescreen:
+            tuner, screening = tuner.prescreened()
+        solution, table = schedule_for(settings)(tuner)
+
+        full, fit, own = tuner.full, solution.fit, solution.fit.own_lambdas
+        coef = fit.subproblem.regressions[full].restore(solution.coef)
+        estimate = arrangement.estimate(
+            coef * full.y_scale[:, None] / full.x_scale,
+            solution.precision / np.outer(full.y_scale, full.y_scale),
+            settings.weights,
+            df=arrangement.restore_each(solution.df, 0.0),
+            lambda_coef=fit.lambda_coef if own is None else arrangement.restore_each(own, np.nan),
+            lambda_precision=solution.lambda_precision,
+            shape=fit.subproblem.shape,
+            use_precision=fit.subproblem.use_precision,
+            alternated=bool(solution.objectives),
+            violation=solution.violation,
+            converged=solution.violation <= settings.accuracy.tol,
+            candidates=screening + table,
+            objectives=solution.objectives,
+            notes=(*notes, *fit_notes(tuner, solution)),
+        )
+        given = settings.precision
+        return estimate if given is None else replace(estimate, precision=given)
+
+
+def _require_rows_for_least_squares(tuner: Tuner) -> None:
+    full, grouping, settings = tuner.full, tuner.grouping, tuner.settings
+    unshrunk = tuner.shaped_weights(full, settings.shapes.first.own_weight) == 0
+    if settings.lambda_coef.fixed and settings.lambda_coef.values == (0,):
+        unshrunk = grouping.weights < np.inf
+    most = int(grouping.spread(unshrunk)[:, full.x.any(axis=0)].sum(axis=1).max())
+    if most >= full.room:
+        raise ValueError(
+            f"An equation has {most} unpenalised coefficients, which would fit its {full.n:.0f} "
+            f"rows perfectly; that takes at least {full.n - full.room + most + 1:.0f} rows. Use "
+            "lambda_coef > 0, with fewer weights of zero."
+        )

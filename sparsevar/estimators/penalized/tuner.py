@@ -1,0 +1,163 @@
+"""Setting up each subproblem with its weights, and tuning the precision's."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsevar.arrays import Bools, Floats
+from sparsevar.core.arrangement import Arrangement
+from sparsevar.core.estimate import Candidate, Shape
+from sparsevar.core.groups import Grouping, group
+from sparsevar.core.problem import Problem
+from sparsevar.core.regression import Regression
+from sparsevar.core.sample import BySample, Sample
+from sparsevar.core.subproblems import Accuracy, CoefficientSubproblem, PrecisionSubproblem
+from sparsevar.estimators.settings import Settings
+from sparsevar.options import CV, Criterion, GroupLasso, Penalty
+from sparsevar.selection.coefficient_path import on_all_samples, search_coefficients
+from sparsevar.selection.criteria import CriterionScorer
+from sparsevar.selection.grid import AUTOMATIC
+from sparsevar.selection.precision_path import precision_at, search_precision
+from sparsevar.selection.scorer import CoefficientFit, PrecisionChoice, Scorer
+from sparsevar.selection.validation import ValidationScorer
+
+PATH_TOL = 5e-3  # Candidates are solved to this share of a correlation's sampling error.
+
+
+def _scorer(problem: Problem, settings: Settings) -> Scorer:
+    select, standardize = settings.select, settings.standardize
+    full = Sample(problem, standardize, settings.holdout)
+    if isinstance(select, Criterion):
+        return CriterionScorer(full, select)
+    folds = problem.rows.folds(problem, select) if isinstance(select, CV) else ()
+    scored = tuple(Sample(train, standardize, test, full) for train, test in folds)
+    return ValidationScorer(full, scored or (full,), select.n_jobs)
+
+
+def adaptive_weights(weights: Floats, pilot: Floats, gamma: float) -> Floats:
+    """Unpenalised terms stay so; the others are forced to zero where the pilot is zero."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(weights > 0, weights / np.abs(pilot) ** gamma, 0.0)
+
+
+@dataclass(frozen=True)
+class Tuner:
+    """An arranged problem, with all that a schedule needs to tune it."""
+
+    problem: Problem
+    settings: Settings
+    scorer: Scorer
+    grouping: Grouping
+    weights: BySample  # The grouping's, less whatever prescreening dropped.
+
+    @classmethod
+    def of(cls, arrangement: Arrangement, settings: Settings) -> "Tuner":
+        settings = replace(
+            settings,
+            weights=arrangement.by_coefficient(settings.weights),
+            precision_weights=arrangement.by_response(settings.precision_weights),
+            precision=arrangement.by_response(settings.precision),
+            holdout=settings.holdout and arrangement.arrange(settings.holdout),
+        )
+        problem, scorer = arrangement.problem, _scorer(arrangement.problem, settings)
+        grouping = group(problem, settings.penalty, settings.weights)
+        weights = dict.fromkeys(scorer.samples, grouping.weights)
+        return cls(problem, settings, scorer, grouping, weights)
+
+    @property
+    def full(self) -> Sample:
+        return self.scorer.full
+
+    @property
+    def allowed(self) -> Bools:
+        """A pilot must not use a forbidden predictor: it would crowd out allowed ones like it."""
+        return self.grouping.spread(self.grouping.weights) < np.inf
+
+    def path_accuracy(self, slack: float = 1.0) -> Accuracy:
+        tol, max_iter = self.settings.accuracy
+        return Accuracy(slack * max(tol, PATH_TOL / np.sqrt(self.full.n)), max_iter)
+
+    def units(self, sample: Sample) -> Floats:
+        """What each equation's penalty is measured against."""
+        return sample.noise if self.settings.equalize else np.ones(sample.q)
+
+    def shaped_weights(self, sample: Sample, own_weight: float) -> Floats:
+        weights = self.weights[sample].copy()
+        weights[self.grouping.own & (weights < np.inf)] *= own_weight
+        return weights
+
+    def separate_subproblem(self, shape: Shape) -> CoefficientSubproblem:
+        """The equations one by one. Equalized, one lambda asks the same t-statistic of them all."""
+        samples, by_group = self.scorer.samples, self.grouping.by_equation
+        return CoefficientSubproblem(
+            shape,
+            {s: Regression(s, self.grouping, shape) for s in samples},
+            {
+                s: self.shaped_weights(s, shape.own_weight) / by_group(self.units(s))
+                for s in samples
+            },
+            {s: np.diag(self.units(s) ** -2.0) for s in samples},
+            self.path_accuracy(),
+        )
+
+    def fit_with(
+        self, problem: Problem, penalty: Penalty, allowed: Bools, shape: Shape, label: str
+    ) -> CoefficientFit:
+        """A preliminary fit of the separate equations, under another penalty."""
+        grouping = group(problem, penalty, np.where(allowed, 1.0, np.inf))
+        weights = dict.fromkeys(self.weights, grouping.weights)
+        subproblem = replace(self, grouping=grouping, weights=weights).separate_subproblem(shape)
+        return on_all_samples(search_coefficients(self.scorer, subproblem, AUTOMATIC, label))
+
+    def prescreened(self) -> tuple["Tuner", tuple[Candidate, ...]]:
+        """Drop the predictors that a group lasso on whole rows of B drops (Lee and Liu, 2012)."""
+        q, shape = self.full.q, self.settings.shapes.first._replace(centre="zero")
+        rows = replace(self.problem, partition=np.tile(self.problem.source, (q, 1)))
+        allowed = np.tile(self.allowed.any(axis=0), (q, 1))
+        fit = self.fit_with(rows, GroupLasso(), allowed, shape, "prescreen")
+        weights = {sample: self.grouping.without(coef == 0) for sample, coef in fit.coefs.items()}
+        return replace(self, weights=weights), fit.search.candidates
+
+    def _entry_units(self, scatter: Floats) -> Floats | float:
+        """Equalized, a tuned penalty applies on the residuals' correlation scale."""
+        if not (self.settings.equalize and self.settings.lambda_precision.automatic):
+            return 1.0
+        spread = np.sqrt(scatter.diagonal())
+        return spread * spread[:, None]
+
+    def precision_subproblem(
+        self, fit: CoefficientFit, guard_diagonal: bool
+    ) -> tuple[PrecisionSubproblem, tuple[Candidate, ...]]:
+        """The graphical lasso of a fit's residuals, and the candidates of its pilot, if any.
+
+        ``guard_diagonal`` penalises the diagonal too, on each sample where the coefficients could
+        interpolate.
+        """
+        given, adaptive = self.settings.precision_weights, self.settings.adaptive
+        regressions, scatters, weights, errors = fit.subproblem.regressions, {}, {}, {}
+        for sample, regression in regressions.items():
+            scatters[sample] = scatter = regression.scatter(fit.coefs[sample])
+            entries = np.ones(scatter.shape) if given is None else given.copy()
+            guarded = guard_diagonal and regression.can_interpolate(fit.subproblem.weights[sample])
+            np.fill_diagonal(entries, guarded)
+            weights[sample] = entries * self._entry_units(scatter)
+            errors[sample] = regression.holdout_errors(fit.coefs[sample])
+        residuals_of = fit.subproblem.candidate("coefficients", fit.lambda_coef, np.nan, np.nan)
+        # The graphical lasso's tolerance bounds a change in covariance, about twice a violation.
+        plain = PrecisionSubproblem(scatters, weights, errors, self.path_accuracy(2), residuals_of)
+        if adaptive is None or not adaptive.precision:
+            return plain, ()
+        if adaptive.pilot == "ols":
+            exact = {s: r.scatter(r.least_squares(self.allowed)) for s, r in regressions.items()}
+            pilot = precision_at(replace(plain, scatters=exact), 0.0)
+        else:
+            pilot = search_precision(self.scorer, plain, AUTOMATIC, "precision pilot")
+        sizes = {s: pilot.precisions[s] * self._entry_units(scatters[s]) for s in scatters}
+        weights = {s: adaptive_weights(weights[s], sizes[s], adaptive.gamma) for s in scatters}
+        return replace(plain, weights=weights, power=1 + adaptive.gamma), pilot.search.candidates
+
+    def precision_given(self, fit: CoefficientFit, guard_diagonal: bool) -> PrecisionChoice:
+        subproblem, pilot = self.precision_subproblem(fit, guard_diagonal)
+        grid = self.settings.lambda_precision
+        choice = search_precision(self.scorer, subproblem, grid, "precision")
+        return replace(choice, search=choice.search.after(pilot))

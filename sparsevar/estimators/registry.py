@@ -1,0 +1,27 @@
+"""Which estimator each ``method`` names."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sparsevar.checks import check_choice
+from sparsevar.core.estimate import Estimator
+from sparsevar.estimators.penalized.estimator import PenalizedLikelihood
+from sparsevar.estimators.settings import Settings
+from sparsevar.options import PENALTIES, SELECTORS, Joint
+
+ESTIMATORS: dict[str, Callable[[Settings], Estimator]] = dict.fromkeys(
+    ("joint", "approximate", "pwl", "pwgl", "separate"), PenalizedLikelihood
+)
+
+
+def check_method(method: Any) -> Any:
+    if isinstance(method, int):
+        raise ValueError(f"fit takes a method first. For lags: SparseVAR(data, {method}).")
+    for option, choices in (("penalty", PENALTIES), ("select", SELECTORS)):
+        if isinstance(method, str) and method in choices:
+            raise ValueError(f"{method!r} is not a method. Pass {option}={method!r}.")
+    return method if isinstance(method, Joint) else check_choice("method", method, ESTIMATORS)
+
+
+def estimator_for(settings: Settings) -> Estimator:
+    return ESTIMATORS[settings.method](settings)

@@ -1,0 +1,217 @@
+"""From ``fit``'s options to settings: defaults are decided and contradictions refused here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from sparsevar.arrays import Floats
+from sparsevar.checks import check_choice, check_integer, check_number
+from sparsevar.core.estimate import Shape
+from sparsevar.core.problem import Problem
+from sparsevar.core.subproblems import Accuracy
+from sparsevar.options import (
+    BIC,
+    CENTRES,
+    CV,
+    PENALTIES,
+    SELECTORS,
+    Adaptive,
+    Criterion,
+    HierarchicalLasso,
+    Joint,
+    Lasso,
+    Penalty,
+    Selector,
+    ValidationSet,
+)
+from sparsevar.selection.grid import Grid
+from sparsevar.selection.shapes import ShapeOptions
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What a model wants of a tuned fit where the user does not say."""
+
+    shapes: ShapeOptions
+    precision_optional: bool  # Whether the data decide if the precision weights the errors.
+    validates_pairs: bool  # Whether validation searches pairs of lambdas, or each in turn.
+    refuse: Callable[[Penalty, Selector], None]  # Raises at options that the model cannot use.
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``fit``'s options, checked, with names resolved to positions."""
+
+    method: str
+    penalty: Penalty
+    select: Selector
+    search: Literal["in_turn", "pairs", "sequential"]
+    shapes: ShapeOptions
+    adaptive: Adaptive | None
+    lambda_coef: Grid
+    lambda_precision: Grid
+    use_precision: Literal["always", "never", "if_better"]
+    start: str
+    equalize: bool  # Measure each equation's penalty against its own noise.
+    standardize: bool | str
+    accuracy: Accuracy
+    prescreen: bool = False
+    weights: Floats | None = None  # One per coefficient, constant within groups.
+    precision_weights: Floats | None = None
+    precision: Floats | None = None
+    holdout: Problem | None = None
+
+    def with_shape(self, shape: Shape) -> "Settings":
+        shapes = ShapeOptions((shape.own_weight,), (shape.lag_decay,), (shape.centre,))
+        return replace(self, shapes=shapes)
+
+    def spelt_out(self) -> dict[str, Any]:
+        """As ``fit``'s options: copies that the caller cannot change, free of today's defaults."""
+        names = ("penalty", "select", "standardize", "prescreen")
+        grids = {"lambda_coef": self.lambda_coef, "lambda_precision": self.lambda_precision}
+        return {
+            **{name: getattr(self, name) for name in names},
+            **{name: g.values[0] if g.fixed else g.values or None for name, g in grids.items()},
+            **self.accuracy._asdict(),
+            "adaptive": self.adaptive or False,
+        }
+
+
+def _grid(name: str, value: Any) -> Grid:
+    if value is None:
+        return Grid()
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, str) or not np.iterable(value):
+        return Grid.at(check_number(name, value))
+    if np.ndim(list(value)) != 1 or len(value) == 0:  # type: ignore[arg-type]
+        raise ValueError(
+            f"{name} must be a number, a flat non-empty grid or None. A matrix of penalties goes "
+            "in weights or precision_weights."
+        )
+    return Grid(tuple(sorted({check_number(name, each) for each in value}, reverse=True)))
+
+
+def _shapes(problem: Problem, penalty: Penalty, offered: ShapeOptions) -> ShapeOptions:
+    """What the user gave, or else what is offered, where it can make a difference."""
+    given = (penalty.own_weight, penalty.lag_decay, CENTRES.get(penalty.random_walk))
+    lags = len(set(problem.lag.tolist()) - {0})
+    fields = zip(given, offered, ShapeOptions(), (lags > 0, lags > 1, lags > 0), strict=True)
+    options: list[Any] = [
+        (value,) if value is not None else values if matters else neutral
+        for value, values, neutral, matters in fields
+    ]
+    return ShapeOptions(*options)
+
+
+def resolve(
+    problem: Problem,
+    conventions: Conventions,
+    method: str | Joint,
+    penalty: Any,
+    select: Any,
+    adaptive: Any,
+    lambda_coef: Any,
+    lambda_precision: Any,
+    standardize: Any,
+    prescreen: Any,
+    tol: Any,
+    max_iter: Any,
+    **arrays: Any,
+) -> Settings:
+    """``arrays`` are the settings that the caller has already aligned by name."""
+    joint, name = (method, "joint") if isinstance(method, Joint) else (Joint(), method)
+    if not isinstance(penalty, Penalty):
+        penalty = PENALTIES[check_choice("penalty", penalty, PENALTIES)]()
+    if not isinstance(select, Criterion | CV | ValidationSet):
+        select = SELECTORS[check_choice("select", select, SELECTORS)]()
+    if not isinstance(adaptive, Adaptive):
+        adaptive = check_choice("adaptive", adaptive, (None, True, False))
+    conventions.refuse(penalty, select)
+    coef_grid = _grid("lambda_coef", lambda_coef)
+    precision_grid = _grid("lambda_precision", lambda_precision)
+    tuned = not coef_grid.fixed
+
+    search: Any = "in_turn"
+    if isinstance(select, Criterion):
+        if adaptive is None and tuned:  # Weights would change the meaning of a given lambda.
+            adaptive = Adaptive(precision=precision_grid.automatic)
+    elif conventions.validates_pairs:
+        search = "sequential" if select.sequential else "pairs"
+    adaptive = Adaptive() if adaptive is True else adaptive or None
+    shapes = _shapes(problem, penalty, conventions.shapes if tuned else ShapeOptions())
+    use_precision: Any = "never" if joint.use_precision is False else "always"
+    if conventions.precision_optional and tuned and name == "joint":
+        use_precision = (
+            "if_better" if joint in (Joint(), Joint(start="separate")) else use_precision
+        )
+    joint_pairs = name == "joint" and search != "in_turn"
+    from_zero = (name == "joint" and not tuned) or (joint_pairs and not coef_grid.automatic)
+    if check_choice("prescreen", prescreen, (None, True, False)) is None:
+        # Here the exact joint fit either sticks at zero or interpolates (Lee and Liu, 2012).
+        plain = arrays.get("precision") is None and arrays.get("weights") is None
+        wide = problem.x.shape[1] >= len(problem.x)
+        prescreen = (
+            joint_pairs and use_precision != "never" and coef_grid.automatic and plain and wide
+        )
+    settings = Settings(
+        method=name,
+        penalty=penalty,
+        select=select,
+        search=search,
+        shapes=shapes,
+        adaptive=adaptive,
+        lambda_coef=coef_grid,
+        lambda_precision=precision_grid,
+        use_precision=use_precision,
+        start=joint.start or ("zero" if from_zero else "separate"),
+        equalize=not shapes.settled
+        or (tuned and adaptive is not None and adaptive.pilot == "auto"),
+        standardize=check_choice("standardize", standardize, (True, False, "predictors")),
+        accuracy=Accuracy(
+            check_number("tol", tol, 0, 1, strict=True), check_integer("max_iter", max_iter, 1)
+        ),
+        prescreen=bool(prescreen),
+        **arrays,
+    )
+    _refuse_contradictions(problem, settings, joint)
+    return settings
+
+
+def _refuse_contradictions(problem: Problem, settings: Settings, joint: Joint) -> None:
+    method, penalty = settings.method, settings.penalty
+    given_precision, tuned = settings.precision is not None, not settings.lambda_coef.fixed
+    if given_precision and (method != "joint" or joint != Joint()):
+        raise ValueError("precision=... fixes the precision, so leave method at its default.")
+    estimates_precision = not given_precision and method != "separate"
+    for name, given in (
+        ("lambda_precision", not settings.lambda_precision.automatic),
+        ("precision_weights", settings.precision_weights is not None),
+    ):
+        if given and not estimates_precision:
+            cause = "precision=..." if given_precision else "method='separate'"
+            raise ValueError(f"{name} has no effect with {cause}, which estimates no precision.")
+
+    if isinstance(penalty, Lasso) and penalty.per_response:
+        if method not in ("separate", "pwgl") or not tuned:
+            raise ValueError(
+                "Lasso(per_response=True) tunes each equation alone: it needs method='separate' "
+                "or 'pwgl', and a lambda_coef that is None or a grid."
+            )
+    elif isinstance(penalty, HierarchicalLasso) and problem.partition is not None:
+        raise ValueError("penalty='hierarchical' needs groups given as one label per predictor.")
+
+    something_to_select = (
+        tuned
+        or settings.prescreen
+        or (estimates_precision and not settings.lambda_precision.fixed)
+        or (settings.start == "separate" and method in ("joint", "approximate"))
+        or (settings.adaptive is not None and settings.adaptive.pilot != "ols")
+    )
+    if settings.select != BIC() and not something_to_select:
+        raise ValueError(
+            "select has nothing to choose, because the penalties are given as numbers. Pass a "
+            "grid or None for them, or leave select at its default."
+        )

@@ -1,0 +1,15 @@
+"""What a regression wants of a tuned fit."""
+
+from sparsevar.estimators.settings import Conventions
+from sparsevar.options import Penalty, Selector
+from sparsevar.selection.shapes import ShapeOptions
+
+
+def _refuse(penalty: Penalty, select: Selector) -> None:
+    if (penalty.own_weight, penalty.lag_decay, penalty.random_walk) != (None, None, None):
+        raise ValueError("own_weight, lag_decay and random_walk apply to SparseVAR, not to MRCE.")
+
+
+CONVENTIONS = Conventions(
+    ShapeOptions(), precision_optional=False, validates_pairs=True, refuse=_refuse
+)

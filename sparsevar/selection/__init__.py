@@ -1,0 +1,1 @@
+"""Choosing penalties: the scorers, and the searches that use them."""

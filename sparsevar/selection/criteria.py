@@ -1,0 +1,117 @@
+"""Scoring by an information criterion: minus twice the log-likelihood, plus a price for size."""
+
+from math import lgamma, log
+
+import numpy as np
+
+from sparsevar.arrays import Floats
+from sparsevar.core.estimate import Candidate
+from sparsevar.core.sample import Sample
+from sparsevar.core.subproblems import CoefficientSubproblem, PrecisionSubproblem, edge_count
+from sparsevar.options import AIC, EBIC, Criterion
+from sparsevar.selection.scorer import CoefficientFit, Score, Scorer
+from sparsevar.solvers.coefficients import CoefficientSolver
+from sparsevar.solvers.precision import PrecisionFit
+
+# Where predictors nearly fill the rows, the likelihood grows without bound as an equation nears
+# interpolation. It stops meaning anything at about half of the rows.
+WIDE, SATURATED = 0.8, 0.5
+# Per coefficient: the optimism of 2 that it does not incur, and 1 as benefit of the doubt. Where
+# the model is wrong, as when a common factor is shrunk away, the shortfall is typically 4 to 10.
+REFUND = 3.0
+
+
+class CriterionScorer(Scorer):
+    retunings = 1
+
+    def __init__(self, full: Sample, criterion: Criterion) -> None:
+        super().__init__(full, (full,))
+        self.criterion = criterion
+
+    def _price(self, n_predictors: int = 0) -> float:
+        """What one parameter costs. A search among more predictors than rows raises it."""
+        if isinstance(self.criterion, AIC):
+            return 2.0
+        return log(max(self.full.n, n_predictors * self.criterion.corrected))
+
+    def _size_cost(self, df: Floats) -> Floats:
+        """By equation. The correction for short samples is that of AICc."""
+        full = self.full
+        cost = self._price(full.p) * df
+        return cost * full.n / np.maximum(full.room - df, 0.5) if self.criterion.corrected else cost
+
+    def _search_cost(self, selected: int, among: int) -> float:
+        """The extended BIC's term for the number of models of this size."""
+        if not isinstance(self.criterion, EBIC):
+            return 0.0
+        ways = lgamma(among + 1) - lgamma(selected + 1) - lgamma(among - selected + 1)
+        return 2 * self.criterion.gamma * ways
+
+    def _by_equation(self, variances: Floats, df: Floats) -> Floats:
+        """Each equation's criterion under its own Gaussian likelihood."""
+        relative = np.maximum(variances / self.full.spread**2, 1e-14)
+        return self.full.n_observed * np.log(relative) + self._size_cost(df)
+
+    def degrees_of_freedom(self, solver: CoefficientSolver, lambda_coef: float) -> Floats:
+        if self.criterion.corrected:
+            return solver.degrees_of_freedom(lambda_coef)
+        return np.count_nonzero(solver.coef, axis=1).astype(float)
+
+    def is_saturated(self, df: Floats) -> bool:
+        room = self.full.room
+        return bool(df.max() > max(SATURATED * room, 1.0) and self.full.p > WIDE * room)
+
+    def is_too_dense(self, edges: int) -> bool:
+        """With few rows the likelihood is unbounded, and would buy any number of edges."""
+        full = self.full
+        return full.n < 2 * full.q and 2 * edges / full.q > SATURATED * max(full.room, 4)
+
+    def score_coefficients(
+        self,
+        subproblem: CoefficientSubproblem,
+        solvers: dict[Sample, CoefficientSolver],
+        df: Floats,
+        saturated: bool,
+    ) -> Score:
+        solver, shared = solvers[self.full], 0.0
+        variances = subproblem.regressions[self.full].variances - solver.explained()
+        if isinstance(self.criterion, EBIC):
+            selected = int(np.count_nonzero(solver.group_norms(solver.coef)))
+            shared = self._search_cost(selected, solver.weights.size)
+        if subproblem.use_precision:  # n tr(E O), measured from its value with no coefficients.
+            parts = self._size_cost(df)
+            shared -= self.full.n_observed.mean() * solver.loss_reduction()
+        else:
+            parts = self._by_equation(variances, df)
+        return Score(np.inf if saturated else float(parts.sum()) + shared, parts, df, variances)
+
+    def score_precision(
+        self, subproblem: PrecisionSubproblem, fits: dict[Sample, PrecisionFit]
+    ) -> float:
+        fit = fits[self.full]
+        edges, q = edge_count(fit.precision), len(fit.precision)
+        loss = float(np.vdot(subproblem.scatters[self.full], fit.precision) - fit.log_det)
+        cost = self._price(q) * edges + self._search_cost(edges, q * (q - 1) // 2)
+        return float(self.full.n_observed.mean()) * loss + cost
+
+    def prefers(self, weighted: CoefficientFit, separate: CoefficientFit) -> bool:
+        """A coefficient fitted under O chases only the part of its equation's noise that the other
+        equations do not explain, the share ``1 / (O_kk Sigma_kk)``. So its in-sample errors are
+        larger even where the model is right, and it is refunded for the rest."""
+        ours, theirs = weighted.score, separate.score
+        assert ours is not None
+        assert theirs is not None
+        precision = weighted.subproblem.precisions[self.full]
+        unchased = 1 - 1 / (precision.diagonal() * np.linalg.inv(precision).diagonal())
+        refunded = self._by_equation(ours.variances, ours.df).sum() - REFUND * (unchased @ ours.df)
+        return bool(refunded <= self._by_equation(theirs.variances, theirs.df).sum())
+
+    def lenient(self) -> Scorer:
+        return CriterionScorer(self.full, AIC())
+
+    def score_centre(self, candidates: list[Candidate], best: Candidate, moved: int) -> float:
+        """Persistent series fit each other spuriously, which a pilot's low price would reward.
+        And a random walk changes the long run, so it must win by a margin."""
+        surcharge = max(log(self.full.n) - self._price(), 0.0)
+        margin = log(self.full.n) + moved / 2 if best.shape.centre != "zero" else 0.0
+        return min(row.score + surcharge * row.df for row in candidates) + margin

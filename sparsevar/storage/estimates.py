@@ -1,0 +1,56 @@
+"""An estimate as a file holds it. The field names are the format's, whatever classes call them."""
+
+from typing import Any
+
+import numpy as np
+
+from sparsevar.core.estimate import Candidate, Estimate, Shape
+from sparsevar.options import CENTRES
+
+_PLAIN = (
+    "coef", "free_coef", "intercept", "precision", "varying", "df", "lambda_coef",
+    "lambda_precision", "use_precision", "alternated", "violation", "converged",
+)  # fmt: skip
+_SHAPE = ("own_weight", "lag_decay", "centre")
+_BEFORE_SHAPE, _AFTER_SHAPE = (
+    ("stage", "lambda_coef", "lambda_precision"),
+    ("use_precision", "df", "score", "selected"),
+)
+
+
+def estimate_record(estimate: Estimate) -> dict[str, Any]:
+    rows = [{**row._asdict(), **row.shape._asdict()} for row in estimate.candidates]
+    names = (*_BEFORE_SHAPE, *_SHAPE, *_AFTER_SHAPE)
+    return {
+        **{name: getattr(estimate, name) for name in _PLAIN},
+        "shape": dict(zip(_SHAPE, estimate.shape, strict=True)),
+        "candidates": {name: [row[name] for row in rows] for name in names},
+    }
+
+
+def read_estimate(record: dict[str, Any]) -> Estimate:
+    if "selected" in record:
+        record = _from_format_1(record)
+    table = record["candidates"]
+    shapes = [Shape(*row) for row in zip(*(table[name] for name in _SHAPE), strict=True)]
+    columns = [*(table[n] for n in _BEFORE_SHAPE), shapes, *(table[n] for n in _AFTER_SHAPE)]
+    return Estimate(
+        **{name: record[name] for name in _PLAIN},
+        shape=Shape(*(record["shape"][name] for name in _SHAPE)),
+        candidates=tuple(Candidate(*row) for row in zip(*columns, strict=True)),
+    )
+
+
+def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
+    """It named the centre by the option ``random_walk``, and listed the selected rows."""
+    table, shape = record["candidates"], record["shape"]
+    return {
+        **record,
+        "df": np.count_nonzero(record["coef"], axis=1).astype(float),
+        "shape": {**shape, "centre": CENTRES[shape["random_walk"]]},
+        "candidates": {
+            **table,
+            "centre": [CENTRES[option] for option in table["random_walk"]],
+            "selected": [row in record["selected"] for row in range(len(table["stage"]))],
+        },
+    }
