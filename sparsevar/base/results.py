@@ -55,7 +55,7 @@ class Results:
 
     @property
     def _network(self) -> Estimate:
-        """The estimate whose zeros make the graphs."""
+        """The estimate whose zeros make the directed graph."""
         return self._estimate
 
     @cached_property

@@ -42,7 +42,7 @@ def _share(count: int, total: int) -> str:
 
 def _sparsity(results: NetworkResults) -> Facts:
     coef, q = results._estimate.coef, results.neqs
-    edges = (int(np.count_nonzero(results._estimate.precision)) - q) // 2
+    edges = (int(np.count_nonzero(results._estimate.graph_precision)) - q) // 2
     return [
         ("Nonzero coefficients", _share(int(np.count_nonzero(coef)), coef.size)),
         ("Contemporaneous edges", _share(edges, q * (q - 1) // 2)),

@@ -47,6 +47,9 @@ class Estimate:
     precision: Floats
     varying: Bools  # False for a constant response.
     df: Floats  # Each equation's effective number of penalised coefficients.
+    # With common factors, the covariance is ``loadings loadings' + inverse(sparse_precision)``.
+    loadings: Floats | None = None
+    sparse_precision: Floats | None = None
     lambda_coef: float | Floats = np.nan
     lambda_precision: float | None = None
     shape: Shape = Shape()  # noqa: RUF009
@@ -69,10 +72,15 @@ class Estimate:
         intercept = rest.mean - rest.free_mean @ rest.slopes
         return cls(coef, rest.slopes.T.copy(), intercept, precision, **{**defaults, **fields})
 
+    @property
+    def graph_precision(self) -> Floats:
+        """The precision whose zeros are the contemporaneous graph: that given any factors."""
+        return self.precision if self.sparse_precision is None else self.sparse_precision
+
     @cached_property
     def partial_correlations(self) -> Floats:
-        spread = np.sqrt(self.precision.diagonal())
-        partial = 0.0 - self.precision / np.outer(spread, spread)
+        spread = np.sqrt(self.graph_precision.diagonal())
+        partial = 0.0 - self.graph_precision / np.outer(spread, spread)
         np.fill_diagonal(partial, 1.0)
         return partial
 

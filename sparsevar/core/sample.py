@@ -37,7 +37,7 @@ class Sample:
         parent: "Sample | None" = None,
     ) -> None:
         self.lag, self.own, self.centres = problem.lag, problem.own, problem.centres
-        self.n, self.p, self.q = effective_rows(problem), *map(len, (problem.lag, problem.names))
+        self.n, self.p, self.q = effective_rows(problem), len(problem.lag), len(problem.names)
         self.n_observed = self.n * mean(problem, _evidence(problem))
         # Rows left to estimate the penalised coefficients from.
         self.room = max(self.n - problem.intercept - problem.free.shape[1], 1)

@@ -9,7 +9,8 @@ from sparsevar.options import CENTRES
 
 _PLAIN = (
     "coef", "free_coef", "intercept", "precision", "varying", "df", "lambda_coef",
-    "lambda_precision", "use_precision", "alternated", "violation", "converged",
+    "lambda_precision", "use_precision", "alternated", "violation", "converged", "loadings",
+    "sparse_precision",
 )  # fmt: skip
 _SHAPE = ("own_weight", "lag_decay", "centre")
 _BEFORE_SHAPE, _AFTER_SHAPE = (
@@ -35,7 +36,7 @@ def read_estimate(record: dict[str, Any]) -> Estimate:
     shapes = [Shape(*row) for row in zip(*(table[name] for name in _SHAPE), strict=True)]
     columns = [*(table[n] for n in _BEFORE_SHAPE), shapes, *(table[n] for n in _AFTER_SHAPE)]
     return Estimate(
-        **{name: record[name] for name in _PLAIN},
+        **{name: record[name] for name in _PLAIN if name in record},
         shape=Shape(*(record["shape"][name] for name in _SHAPE)),
         candidates=tuple(Candidate(*row) for row in zip(*columns, strict=True)),
     )

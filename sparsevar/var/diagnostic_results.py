@@ -27,7 +27,10 @@ class DiagnosticResults(ProcessResults):
         """
         from sparsevar.var.diagnostics import whiteness
 
-        residuals, count = self._residuals[:, self._estimate.varying], np.count_nonzero(self.coefs)
+        residuals, count = (
+            self._residuals[:, self._estimate.varying],
+            np.count_nonzero(self._process.coefs),
+        )
         return whiteness(residuals, self._places, int(count), nlags, signif, adjusted)
 
     def test_normality(self, signif: float = 0.05) -> Any:
@@ -40,6 +43,6 @@ class DiagnosticResults(ProcessResults):
         """Ljung-Box and Jarque-Bera tests of each series alone, which work at any size."""
         from sparsevar.var.diagnostics import by_series
 
-        own_lags = np.count_nonzero(self.coefs.diagonal(axis1=1, axis2=2), axis=0)
+        own_lags = np.count_nonzero(self._process.coefs.diagonal(axis1=1, axis2=2), axis=0)
         residuals = self._residuals * self._estimate.varying
         return by_series(residuals, self._places, own_lags, nlags).set_axis(self._labels.responses)

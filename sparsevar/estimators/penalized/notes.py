@@ -15,7 +15,7 @@ NEARLY_EXACT = 1e3  # Errors within this factor of an exact fit's have lost most
 
 
 def about_series(names: Sequence[str], marked: Bools, text: str) -> list[Warning]:
-    chosen = [names[k] for k in np.flatnonzero(marked)]
+    chosen = [name for name, mark in zip(names, marked, strict=True) if mark]
     return [DataWarning(f"{listing(chosen)}: {text}")] if chosen else []
 
 
