@@ -5,22 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from sparsevar.arrays import Bools, Floats
+from sparsevar.arrays import Floats
 
 ROUNDS = 150
-GAP = 0.8  # Between two components, in edge lengths.
+MOST_STRETCH = 3.0  # Of a weak edge's length.
+GAP = 1.3  # Between two components, in distances between neighbouring nodes.
 
 
-def place_nodes(linked: Bools, aspect: float) -> Floats:
+def place_nodes(strength: Floats, aspect: float) -> Floats:
     """Points in the unit square, for a panel ``aspect`` times as wide as it is high.
 
-    ``linked`` is symmetric. Components are laid out apart and then packed, largest first.
+    ``strength`` is symmetric, and zero where there is no edge. Components are laid out
+    apart and then packed, largest first.
     """
-    count, component = connected_components(linked, directed=False)
+    count, component = connected_components(strength, directed=False)
     members = sorted((np.flatnonzero(component == c) for c in range(count)), key=len, reverse=True)
-    shapes = [_component(linked[np.ix_(nodes, nodes)]) for nodes in members]
+    shapes = [_component(strength[np.ix_(nodes, nodes)]) for nodes in members]
     corners = _pack(np.array([shape.max(axis=0) + GAP for shape in shapes]), aspect)
-    points = np.empty((len(linked), 2))
+    points = np.empty((len(strength), 2))
     for nodes, shape, corner in zip(members, shapes, corners, strict=True):
         points[nodes] = shape + corner
     points -= (points.min(axis=0) + points.max(axis=0)) / 2
@@ -32,11 +34,15 @@ def _distances(points: Floats) -> Floats:
     return np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 1e-9)
 
 
-def _component(linked: Bools) -> Floats:
+def _component(strength: Floats) -> Floats:
     """Stress majorisation: distances on the page follow those along the edges."""
+    linked = strength > 0
     n, degree = len(linked), linked.sum(axis=1)
     # Edges between hubs are longer, which opens up the crowded middle.
     lengths = linked * (np.add.outer(degree, degree) / 2) ** 0.4
+    # So is an edge that is weak for both its ends, or it would tie one cluster to another.
+    strongest = strength.max(axis=1)
+    lengths /= np.maximum(strength / np.minimum.outer(strongest, strongest), 1 / MOST_STRETCH)
     wanted = shortest_path(lengths, directed=False)
     weights = 1 / (wanted + np.eye(n)) ** 2 - np.eye(n)
     solve = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
@@ -46,6 +52,7 @@ def _component(linked: Bools) -> Floats:
         pull = weights * wanted / _distances(points)
         points = solve @ (pull.sum(axis=1)[:, None] * points - pull @ points)
     points = _spread(points)
+    points /= np.median(np.sort(_distances(points), axis=1)[:, 1])
     points = points @ np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2].T
     return points - points.min(axis=0)
 

@@ -1,7 +1,8 @@
 """Directed and undirected networks."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,10 +18,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_EDGES = 600
+CLEAR_EDGES = 60  # Beyond this many, and one for each node, the weaker edges fade.
 # Unsigned edges are shares of variance, which are hardly ever exactly zero.
 UNSIGNED_EDGES_PER_NODE = 3
 MOST_NAMES, HUB_NAMES = 50, 25  # Beyond the first number of nodes, only the hubs are named.
+NAME_MARGIN = 45  # Points left free on either side, for the outermost names.
 BEND = 0.12  # Of an arrow, which keeps the two directions of a pair apart.
+NAMED, UNNAMED = "#3A3F47", "#A9AEB6"
 _KINDS = {1: "positive", -1: "negative", 0: "share transmitted"}
 _COLOURS = {1: canvas.POSITIVE, -1: canvas.NEGATIVE, 0: canvas.GREY}
 _HOLLOW: dict[str, Any] = {"c": "white", "edgecolors": canvas.GREY, "linewidths": 0.8}
@@ -29,51 +33,60 @@ _HOLLOW: dict[str, Any] = {"c": "white", "edgecolors": canvas.GREY, "linewidths"
 class _Edge(NamedTuple):
     source: Hashable
     target: Hashable
-    strength: float
+    strength: float  # As a share of the graph's strongest.
     sign: int  # 0 where the graph has none.
 
 
-def plot_network(graph: "nx.Graph", title: str, ax: "Axes | None" = None) -> "Figure":
-    """Colour shows an edge's sign and width its weight. A node grows with the edges it sends."""
-    side = float(np.clip(3.5 + 0.7 * math.sqrt(len(graph)), 5, 10))
+def plot_network(
+    graph: "nx.Graph", title: str, ax: "Axes | None" = None, placed_by: "Sequence[nx.Graph]" = ()
+) -> "Figure":
+    """Colour shows an edge's sign and width its weight. A node grows with the edges it sends.
+
+    ``placed_by`` lists graphs, this one among them, whose plots put each node in the same place.
+    That is given up where the nodes are too many to name, and so to find again.
+    """
+    if not 0 < len(set().union(*placed_by)) <= MOST_NAMES:
+        placed_by = [graph]
+    nodes = list(dict.fromkeys(chain(*placed_by)))
+    side = float(np.clip(3.5 + 0.7 * math.sqrt(len(nodes)), 5, 10))
     figure, ax = canvas.one_panel(ax, (side, 0.9 * side))
     ax.set(xlim=(0, 1), ylim=(0, 1))
     ax.set_axis_off()
     canvas.set_title(ax, title)
 
-    edges, notes = _strongest_edges(graph)
-    if not edges:
-        _draw_ring(ax, list(graph))
+    ties = [edge for each in placed_by for edge in _strongest_edges(each)[0]]
+    if not ties:
+        _draw_ring(ax, nodes, graph)
         canvas.say(ax, "No edges")
         return figure
 
-    ends = {end for edge in edges for end in (edge.source, edge.target)}
-    linked = [node for node in graph if node in ends]
-    apart = [node for node in graph if node not in ends]
-    floor = _draw_apart(ax, apart, "without a strong edge" if notes else "without edges")
+    edges, notes = _strongest_edges(graph)
+    ends = {end for tie in ties for end in (tie.source, tie.target)}
+    apart = [node for node in nodes if node not in ends]
+    floor = _draw_apart(ax, apart, graph, "without a strong edge" if notes else "without edges")
+    places = _places(ax, [node for node in nodes if node in ends], ties, floor)
 
-    position = {node: i for i, node in enumerate(linked)}
-    links = np.array([(position[edge.source], position[edge.target]) for edge in edges])
-    points, radii = _draw_nodes(ax, links, graph.is_directed(), floor)
+    shown = [node for node in places if node in graph]
+    points, links = np.reshape([places[node] for node in shown], (-1, 2)), _links(shown, edges)
+    radii, named = _draw_nodes(ax, points, edges, links, graph.is_directed())
     _draw_edges(ax, edges, links, points, radii, graph.is_directed())
-
-    crowded = len(linked) > MOST_NAMES
-    named = np.argsort(-radii, kind="stable")[: HUB_NAMES if crowded else None].tolist()
-    size = canvas.NORMAL if len(linked) <= 15 else canvas.SMALL
-    names = {i: canvas.caption(linked[i]) for i in named}
+    size = canvas.NORMAL if len(shown) <= 15 else canvas.SMALL
+    names = {i: canvas.caption(shown[i]) for i in named.tolist()}
     name_nodes(ax, points, radii, names, links, BEND * graph.is_directed(), size)
-    if crowded:
+    if len(named) < len(shown):
         notes.append(f"The {HUB_NAMES} largest hubs are named.")
-    _add_key(ax, {edge.sign for edge in edges}, " ".join(notes))
+    _add_key(ax, {edge.sign for edge in edges}, " ".join(notes) if edges else "No edges")
     return figure
 
 
 def _strongest_edges(graph: "nx.Graph") -> tuple[list[_Edge], list[str]]:
     """The edges to draw, weakest first, and a note if some had to go."""
+    pairs = [(*ends, data) for *ends, data in graph.edges(data=True) if ends[0] != ends[1]]
+    weights = np.abs([data.get("weight", 1.0) for *_, data in pairs])
+    strengths = weights / (weights.max(initial=0) or 1.0)
     edges = [
-        _Edge(source, target, abs(data.get("weight", 1.0)), int(np.sign(data.get("sign", 0))))
-        for source, target, data in graph.edges(data=True)
-        if source != target
+        _Edge(source, target, strength, int(np.sign(data.get("sign", 0))))
+        for (source, target, data), strength in zip(pairs, strengths.tolist(), strict=True)
     ]
     edges.sort(key=lambda edge: edge.strength)
     limit = MOST_EDGES
@@ -84,13 +97,35 @@ def _strongest_edges(graph: "nx.Graph") -> tuple[list[_Edge], list[str]]:
     return edges[-limit:], [f"The strongest {limit:,} of {len(edges):,} edges are drawn."]
 
 
-def _draw_ring(ax: "Axes", nodes: list[Hashable]) -> None:
-    angles = np.linspace(0, 2 * np.pi, len(nodes), endpoint=False)
+def _links(nodes: list[Hashable], edges: list[_Edge]) -> Ints:
+    """The positions in ``nodes`` of each edge's two ends."""
+    position = {node: i for i, node in enumerate(nodes)}
+    pairs = [(position[edge.source], position[edge.target]) for edge in edges]
+    return np.array(pairs, int).reshape(-1, 2)
+
+
+def _places(
+    ax: "Axes", nodes: list[Hashable], ties: list[_Edge], floor: float
+) -> dict[Hashable, Floats]:
+    """Places in the part of the panel that lies above ``floor``."""
+    strength = np.zeros((len(nodes), len(nodes)))
+    np.maximum.at(strength, tuple(_links(nodes, ties).T), [max(t.strength, 1e-3) for t in ties])
+    width, height = canvas.size_in_points(ax)
+    points = place_nodes(np.maximum(strength, strength.T), width / (height * (1 - floor)))
+    margin = min(NAME_MARGIN / width, 0.2)
+    low, high = np.array([[margin, floor + 0.06], [1 - margin, 0.94]])
+    return dict(zip(nodes, low + (high - low) * points, strict=True))
+
+
+def _draw_ring(ax: "Axes", nodes: list[Hashable], graph: "nx.Graph") -> None:
+    """Each of ``nodes`` has a place, and those in ``graph`` are drawn."""
+    angles = np.linspace(0, 2 * np.pi, len(nodes), endpoint=False)[[n in graph for n in nodes]]
     x, y, named = np.sin(angles), np.cos(angles), len(nodes) <= MOST_NAMES
     points = 0.5 + 0.33 * np.column_stack([x, y])
     ax.scatter(points[:, 0], points[:, 1], s=40 if named else 12, **_HOLLOW)
-    for node, point, across, up in zip(nodes, points, x, y, strict=True) if named else ():
-        name, side = canvas.caption(node), 1 if across > -1e-9 else -1
+    names = [canvas.caption(node) for node in nodes if node in graph]
+    for name, point, across, up in zip(names, points, x, y, strict=True) if named else ():
+        side = 1 if across > -1e-9 else -1
         # Many names fit only as spokes.
         slope = np.degrees(np.arctan2(side * up, side * across)) if len(nodes) > 12 else 0
         ax.annotate(
@@ -100,48 +135,58 @@ def _draw_ring(ax: "Axes", nodes: list[Hashable]) -> None:
         )  # fmt: skip
 
 
-def _draw_apart(ax: "Axes", nodes: list[Hashable], reason: str) -> float:
-    """Line up the unlinked nodes along the bottom. Returns the share of the height they take."""
+def _draw_apart(ax: "Axes", nodes: list[Hashable], graph: "nx.Graph", reason: str) -> float:
+    """Line up ``nodes`` along the bottom, and draw those that are in ``graph``.
+
+    Returns the share of the height that they take.
+    """
     if not nodes:
         return 0.0
     width, height = canvas.size_in_points(ax)
     names, size = [canvas.caption(node) for node in nodes], canvas.SMALL
     cell, line = LETTER_WIDTH * size * max(map(len, names)) + 6, 2.8 * size
     named = math.ceil(len(nodes) / max(width // cell, 1)) * line <= 0.3 * height
+    named &= len(nodes) <= MOST_NAMES
     if not named:
         cell = line = min(9.0, math.sqrt(0.2 * width * height / len(nodes)))
     rows = math.ceil(len(nodes) / max(width // cell, 1))
     columns = math.ceil(len(nodes) / rows)
-    row, column = np.divmod(np.arange(len(nodes)), columns)
+    drawn = np.flatnonzero([node in graph for node in nodes])
+    row, column = np.divmod(drawn, columns)
     x = 0.5 + (column - (columns - 1) / 2) * min(cell * 1.3 / width, 1 / columns)
     y = (rows - row - 0.3) * line / height
     ax.scatter(x, y, s=20 if named else 12, **_HOLLOW)
     style: dict[str, Any] = {"ha": "center", "fontsize": size, "color": canvas.GREY}
-    for name, *point in zip(names, x, y, strict=True) if named else ():
+    for i, *point in zip(drawn, x, y, strict=True) if named else ():
         ax.annotate(
-            name, (point[0], point[1]), (0, -5), textcoords="offset points", va="top", **style,
-            **canvas.literal(name),
+            names[i], (point[0], point[1]), (0, -5), textcoords="offset points", va="top", **style,
+            **canvas.literal(names[i]),
         )  # fmt: skip
     top = (rows * line + 4) / height
-    ax.text(0.5, top, f"{len(nodes):,} {reason}", va="bottom", style="italic", **style)
+    if drawn.size:
+        ax.text(0.5, top, f"{drawn.size:,} {reason}", va="bottom", style="italic", **style)
     return top + 1.5 * size / height
 
 
-def _draw_nodes(ax: "Axes", links: Ints, directed: bool, floor: float) -> tuple[Floats, Floats]:
-    """Returns the nodes' places, and their radii in points."""
-    n, (width, height) = int(links.max()) + 1, canvas.size_in_points(ax)
-    adjacent = np.zeros((n, n), dtype=bool)
-    adjacent[links[:, 0], links[:, 1]] = True
-    low = np.array([0.08, floor + 0.06])
-    extent = np.array([0.92, 0.94]) - low
-    points = low + extent * place_nodes(adjacent | adjacent.T, width / (height * (1 - floor)))
-
-    degree = (adjacent if directed else adjacent | adjacent.T).sum(axis=1)
-    largest = np.clip(0.12 * math.sqrt(width * height / n), 3, 9)
-    radii = largest * np.sqrt(0.15 + 0.85 * degree / max(degree.max(), 4))
-    x, y = points.T
-    ax.scatter(x, y, s=(2 * radii) ** 2, c="#4A4F57", edgecolors="white", linewidths=0.8, zorder=3)
-    return points, radii
+def _draw_nodes(
+    ax: "Axes", points: Floats, edges: list[_Edge], links: Ints, directed: bool
+) -> tuple[Floats, Ints]:
+    """Returns the nodes' radii in points, and the nodes to name, largest first."""
+    n, (width, height) = len(points), canvas.size_in_points(ax)
+    senders = links[:, :1] if directed else links
+    degree = np.bincount(senders.ravel(), minlength=n)
+    sent = np.bincount(senders.ravel(), np.repeat([e.strength for e in edges], senders.shape[1]), n)
+    largest = np.clip(0.12 * math.sqrt(width * height / max(n, 1)), 5, 9)
+    radii = largest * np.sqrt(0.15 + 0.85 * degree / degree.max(initial=4))
+    named = np.lexsort((-sent, -degree))[: HUB_NAMES if n > MOST_NAMES else None]
+    # Only the named nodes are dark, so that a name in a crowd has an evident owner.
+    colours = np.where(np.isin(np.arange(n), named), NAMED, UNNAMED)
+    linked, (x, y) = np.isin(np.arange(n), links), points.T
+    ax.scatter(
+        x, y, s=(2 * radii) ** 2, c=np.where(linked, colours, "white").tolist(), linewidths=0.8,
+        edgecolors=np.where(linked, "white", canvas.GREY).tolist(), zorder=3,
+    )  # fmt: skip
+    return radii, named
 
 
 def _draw_edges(
@@ -149,21 +194,20 @@ def _draw_edges(
 ) -> None:
     from matplotlib.patches import FancyArrowPatch
 
-    scale = float(np.clip((40 / len(edges)) ** 0.25, 0.5, 1))
-    strongest = edges[-1].strength or 1.0
-    for edge, (source, target) in zip(edges, links, strict=True):
-        share = edge.strength / strongest
+    scale = float(np.clip((40 / max(len(edges), 1)) ** 0.25, 0.5, 1))
+    faint = len(edges) - max(CLEAR_EDGES, len(points))
+    for rank, (edge, (source, target)) in enumerate(zip(edges, links, strict=True)):
         arrow = FancyArrowPatch(
             tuple(points[source]),
             tuple(points[target]),
             arrowstyle="-|>,head_length=0.5,head_width=0.2" if directed else "-",
             connectionstyle=f"arc3,rad={BEND * directed}",
-            mutation_scale=(12 + 4 * share) * scale,
+            mutation_scale=(12 + 4 * edge.strength) * scale,
             shrinkA=radii[source],
             shrinkB=radii[target] + directed,
-            linewidth=(0.8 + 2.2 * share) * scale,
+            linewidth=(0.8 + 2.2 * edge.strength) * scale,
             color=_COLOURS[edge.sign],
-            alpha=0.55 + 0.4 * share,
+            alpha=0.15 + 0.4 * (rank / faint) ** 2 if rank < faint else 0.6 + 0.35 * edge.strength,
             in_layout=False,
         )
         ax.add_artist(arrow)
