@@ -72,11 +72,15 @@ class Arrangement:
     def by_response(self, matrix: Floats | None) -> Floats | None:
         return None if matrix is None else matrix[np.ix_(self.equations, self.equations)]
 
-    def restore(self, coef: Floats) -> Floats:
-        """A coefficient-shaped matrix in the user's order, zero where something was set aside."""
-        restored = np.zeros((self.original.y.shape[1], self.original.x.shape[1]))
+    def restore(self, coef: Floats, fill: float = 0.0) -> Floats:
+        """A coefficient-shaped matrix in the user's order, with ``fill`` for what was set aside."""
+        restored = np.full((self.original.y.shape[1], self.original.x.shape[1]), fill)
         restored[np.ix_(self.equations, self.columns)] = coef[:, : len(self.columns)]
         return restored
+
+    def restore_square(self, matrix: Floats, fill: Floats) -> Floats:
+        fill[np.ix_(self.equations, self.equations)] = matrix
+        return fill
 
     def restore_each(self, values: Floats, fill: float) -> Floats:
         """One value per equation, in the user's order."""
@@ -93,5 +97,5 @@ class Arrangement:
             allowed = weights is None or weights[k] < np.inf
             coef[k] = (problem.own == k) & (problem.lag == 1) & allowed
         whole = np.diag((CONSTANT_NOISE * np.maximum(np.abs(problem.y[0]), 1.0)) ** -2.0)
-        whole[np.ix_(self.equations, self.equations)] = precision
+        whole = self.restore_square(precision, whole)
         return Estimate.of(problem, coef, whole, varying=self.varying, **fields)

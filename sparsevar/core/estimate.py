@@ -60,6 +60,9 @@ class Estimate:
     candidates: tuple[Candidate, ...] = ()
     objectives: tuple[float, ...] = ()  # After each half of each round of the alternation.
     notes: tuple[Warning, ...] = ()
+    tuned: bool = False  # Whether the data chose how far the coefficients are shrunk.
+    # Fits data like these again, from this solution and with all that was tuned held fixed.
+    settled: Estimator | None = None
 
     @classmethod
     def of(cls, problem: Problem, coef: Floats, precision: Floats, **fields: Any) -> "Estimate":

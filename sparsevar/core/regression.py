@@ -63,6 +63,10 @@ class Regression:
         restored[self.centre.equations[:, None], self.centre.columns] += self.centre.values
         return restored
 
+    def locate(self, coef: Floats) -> Floats:
+        """The inverse of ``restore``."""
+        return (coef - self.restore(np.zeros(coef.shape))) / self.factors
+
     @cached_property
     def _response_scatter(self) -> Floats:
         return self.y.T @ self.y / len(self.y)

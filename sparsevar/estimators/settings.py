@@ -62,6 +62,7 @@ class Settings:
     precision_weights: Floats | None = None
     precision: Floats | None = None
     holdout: Problem | None = None
+    initial: Floats | None = None  # The coefficients that start="initial" means; zero by default.
 
     def with_shape(self, shape: Shape) -> "Settings":
         shapes = ShapeOptions((shape.own_weight,), (shape.lag_decay,), (shape.centre,))
@@ -156,6 +157,7 @@ def resolve(
         prescreen = (
             joint_pairs and use_precision != "never" and coef_grid.automatic and plain and wide
         )
+    start = joint.start or ("zero" if from_zero else "separate")
     settings = Settings(
         method=name,
         penalty=penalty,
@@ -166,7 +168,7 @@ def resolve(
         lambda_coef=coef_grid,
         lambda_precision=precision_grid,
         use_precision=use_precision,
-        start=joint.start or ("zero" if from_zero else "separate"),
+        start="separate" if start == "separate" else "initial",
         equalize=not shapes.settled
         or (tuned and adaptive is not None and adaptive.pilot == "auto"),
         standardize=check_choice("standardize", standardize, (True, False, "predictors")),

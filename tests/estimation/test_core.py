@@ -104,3 +104,16 @@ def test_absorbed_degrees_of_freedom_raise_the_variance_and_leave_the_slopes():
     estimate = results._estimator.fit(replace(results._problem, absorbed=8))
     assert estimate.coef == pytest.approx(judges.slopes(results).T)
     assert estimate.covariance == pytest.approx(results.sigma_u.to_numpy() * 40 / 32)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"select": "cv"}, {"method": "separate"}, {"method": sv.Joint(use_precision=True)}],
+    ids=str,
+)
+def test_a_settled_estimator_returns_to_the_tuned_fit(options):
+    results = sv.SparseVAR(sv.simulate_network(6, 90, seed=3).data, 2).fit(**options)
+    again = results._estimate.settled.fit(results._problem).settled.fit(results._problem)
+    assert again.candidates == results._estimate.candidates
+    np.testing.assert_allclose(again.coef, results._estimate.coef, atol=1e-4)
+    np.testing.assert_allclose(again.precision, results._estimate.precision, atol=1e-3)

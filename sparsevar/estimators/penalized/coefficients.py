@@ -36,9 +36,14 @@ class CoefficientTuner:
             self._common_pilot = lassos.coefs
             self.candidates += lassos.search.candidates
 
-    def at_zero(self) -> CoefficientFit:
-        zeros = {sample: np.zeros((sample.q, sample.p)) for sample in self.separate.regressions}
-        return CoefficientFit(self.separate, np.nan, zeros, Search(self.candidates))
+    def initial(self) -> CoefficientFit:
+        given, regressions = self.tuner.settings.initial, self.separate.regressions
+        coefs = {sample: np.zeros((sample.q, sample.p)) for sample in regressions}
+        if given is not None:
+            coefs = {
+                s: r.locate(given * s.x_scale / s.y_scale[:, None]) for s, r in regressions.items()
+            }
+        return CoefficientFit(self.separate, np.nan, coefs, Search(self.candidates))
 
     def separately(self) -> CoefficientFit:
         """Its search includes all the earlier ``candidates``."""

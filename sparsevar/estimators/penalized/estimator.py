@@ -6,11 +6,15 @@ import numpy as np
 
 from sparsevar.core.arrangement import Arrangement
 from sparsevar.core.estimate import Candidate, Estimate
+from sparsevar.core.groups import group
 from sparsevar.core.problem import Problem
 from sparsevar.estimators.penalized.notes import about_series, fit_notes
 from sparsevar.estimators.penalized.schedules import schedule_for
+from sparsevar.estimators.penalized.solution import Solution
 from sparsevar.estimators.penalized.tuner import Tuner
 from sparsevar.estimators.settings import Settings
+from sparsevar.options import BIC
+from sparsevar.selection.grid import Grid
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class PenalizedLikelihood:
             settings.weights,
             df=arrangement.restore_each(solution.df, 0.0),
             lambda_coef=fit.lambda_coef if own is None else arrangement.restore_each(own, np.nan),
-            lambda_precision=solution.lambda_precision,
+            lambda_precision=solution.choice.lambda_precision if solution.choice else None,
             shape=fit.subproblem.shape,
             use_precision=fit.subproblem.use_precision,
             alternated=bool(solution.objectives),
@@ -53,9 +57,56 @@ class PenalizedLikelihood:
             candidates=screening + table,
             objectives=solution.objectives,
             notes=(*notes, *fit_notes(tuner, solution)),
+            tuned=not settings.lambda_coef.fixed,
         )
-        given = settings.precision
-        return estimate if given is None else replace(estimate, precision=given)
+        if settings.precision is not None:
+            estimate = replace(estimate, precision=settings.precision)
+        if not estimate.candidates:
+            return replace(estimate, settled=self)
+        held = PenalizedLikelihood(_held_fixed(settings, arrangement, tuner, solution))
+        return replace(estimate, settled=Settled(held, estimate))
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The fit that was ``chosen``, on other data: one more round of its two subproblems."""
+
+    estimator: PenalizedLikelihood
+    chosen: Estimate
+
+    def fit(self, problem: Problem) -> Estimate:
+        settings = replace(self.estimator.settings, initial=self.chosen.coef)
+        choices = ("lambda_coef", "shape", "alternated", "candidates", "tuned")
+        kept = {name: getattr(self.chosen, name) for name in choices}
+        estimate = replace(PenalizedLikelihood(settings).fit(problem), **kept, settled=None)
+        return replace(estimate, settled=replace(self, chosen=estimate))
+
+
+def _held_fixed(
+    settings: Settings, arrangement: Arrangement, tuner: Tuner, solution: Solution
+) -> Settings:
+    """Numbers for both lambdas, and the adaptive weights as if the user had given them."""
+    subproblem, choice, full = solution.fit.subproblem, solution.choice, tuner.full
+    sizes = group(tuner.problem, settings.penalty, None).weights
+    weights = subproblem.weights[full] * tuner.grouping.by_equation(tuner.units(full)) / sizes
+    held = replace(
+        settings.with_shape(subproblem.shape._replace(own_weight=1.0)),
+        select=BIC(), search="in_turn", adaptive=None, prescreen=False, holdout=None,
+        start="initial", lambda_coef=Grid.at(solution.fit.lambda_coef),
+        weights=arrangement.restore(tuner.grouping.spread(weights), 1.0),
+    )  # fmt: skip
+    if choice is None:
+        return held
+    entries = choice.subproblem.weights[full][: full.q, : full.q]
+    return replace(
+        held,
+        method="approximate",
+        use_precision="always" if subproblem.use_precision else "never",
+        lambda_precision=Grid.at(choice.lambda_precision),
+        precision_weights=arrangement.restore_square(
+            entries, np.ones((len(arrangement.varying),) * 2)
+        ),
+    )
 
 
 def _require_rows_for_least_squares(tuner: Tuner) -> None:

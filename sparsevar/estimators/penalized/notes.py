@@ -54,9 +54,9 @@ def fit_notes(tuner: Tuner, solution: Solution) -> list[Warning]:
     if fit.own_lambdas is None:
         empty = not solution.coef.any()
         notes += _about_grid("lambda_coef", settings.lambda_coef, fit.lambda_coef, empty)
-    if solution.lambda_precision is not None:
+    if solution.choice is not None:
         grid, empty = settings.lambda_precision, edge_count(solution.precision) == 0
-        notes += _about_grid("lambda_precision", grid, solution.lambda_precision, empty)
+        notes += _about_grid("lambda_precision", grid, solution.choice.lambda_precision, empty)
     tol, max_iter = settings.accuracy
     if not solution.violation <= tol:
         notes.append(

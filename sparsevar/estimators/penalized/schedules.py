@@ -105,7 +105,7 @@ def mrce(tuner: Tuner) -> Outcome:
     is given or validated."""
     settings, (coefficients, start) = tuner.settings, _start(tuner)
     table = start.search.candidates
-    if settings.start == "zero":
+    if settings.start == "initial":
         weighted, pilot = coefficients.with_adaptive_weights(start.subproblem)
         start, table = replace(start, subproblem=weighted), table + pilot
     glasso, pilot = tuner.precision_subproblem(start, guard_diagonal=True)
@@ -144,9 +144,9 @@ def wilms_croux(tuner: Tuner) -> Outcome:
 
 def _start(tuner: Tuner) -> tuple[CoefficientTuner, CoefficientFit]:
     settings = tuner.settings
-    if settings.start == "zero":
+    if settings.start == "initial":
         coefficients = CoefficientTuner(tuner, settings.lambda_coef)
-        return coefficients, coefficients.at_zero()
+        return coefficients, coefficients.initial()
     # A lambda meant for the fit under a precision is on another scale than the separate fits'.
     optional = settings.use_precision == "if_better"
     coefficients = CoefficientTuner(tuner, settings.lambda_coef if optional else AUTOMATIC)

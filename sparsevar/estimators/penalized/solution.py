@@ -29,7 +29,7 @@ class Solution:
     df: Floats
     precision: Floats
     violation: float
-    lambda_precision: float | None = None
+    choice: PrecisionChoice | None = None  # Absent if the precision was given or ignored.
     objectives: tuple[float, ...] = ()  # Empty unless the subproblems were alternated.
 
 
@@ -68,7 +68,7 @@ def _glasso(tuner: Tuner, choice: PrecisionChoice, scatter: Floats) -> Precision
 
 def _with_certificate(solution: Solution, choice: PrecisionChoice, fit: PrecisionFit) -> Solution:
     violation = max(solution.violation, fit.violation)
-    return replace(solution, violation=violation, lambda_precision=choice.lambda_precision)
+    return replace(solution, violation=violation, choice=choice)
 
 
 def solve_jointly(tuner: Tuner, fit: CoefficientFit, choice: PrecisionChoice) -> Solution:
@@ -96,6 +96,4 @@ def solve_jointly(tuner: Tuner, fit: CoefficientFit, choice: PrecisionChoice) ->
             "be fitted with no error, so the joint likelihood has no maximum. Remove that series "
             "or what determines it, raise lambda_coef, or use method='separate'."
         )
-    return Solution(
-        fit, solver.coef, df, precision, joint.violation, choice.lambda_precision, joint.objectives
-    )
+    return Solution(fit, solver.coef, df, precision, joint.violation, choice, joint.objectives)

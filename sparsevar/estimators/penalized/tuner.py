@@ -57,6 +57,7 @@ class Tuner:
             weights=arrangement.by_coefficient(settings.weights),
             precision_weights=arrangement.by_response(settings.precision_weights),
             precision=arrangement.by_response(settings.precision),
+            initial=arrangement.by_coefficient(settings.initial),
             holdout=settings.holdout and arrangement.arrange(settings.holdout),
         )
         problem, scorer = arrangement.problem, _scorer(arrangement.problem, settings)
