@@ -196,8 +196,8 @@ class Results:
 
     @property
     def converged(self) -> bool:
-        """Whether ``kkt_violation`` is within ``tol``."""
-        return self._estimate.converged
+        """Whether ``kkt_violation`` is within ``tol``, and any filling of holes has settled."""
+        return self._estimate.converged and self._estimate.em_converged
 
     @property
     def kkt_violation(self) -> float:

@@ -61,6 +61,8 @@ class Estimate:
     objectives: tuple[float, ...] = ()  # After each half of each round of the alternation.
     notes: tuple[Warning, ...] = ()
     tuned: bool = False  # Whether the data chose how far the coefficients are shrunk.
+    em_rounds: int = 0  # Of filling holes and refitting.
+    em_converged: bool = True
     # Fits data like these again, from this solution and with all that was tuned held fixed.
     settled: Estimator | None = None
 
