@@ -10,7 +10,7 @@ from sparsevar.options import CENTRES
 _PLAIN = (
     "coef", "free_coef", "intercept", "precision", "varying", "df", "lambda_coef",
     "lambda_precision", "use_precision", "alternated", "violation", "converged", "loadings",
-    "sparse_precision", "tuned",
+    "sparse_precision", "tuned", "em_rounds", "em_converged",
 )  # fmt: skip
 _SHAPE = ("own_weight", "lag_decay", "centre")
 _BEFORE_SHAPE, _AFTER_SHAPE = (
