@@ -69,7 +69,7 @@ class BandedFactor:
             result[done:stop] -= rows[:, done - start :].T @ result[start:done]
         return result
 
-    def covariances(self) -> Iterator[Floats]:
+    def covariances(self) -> Iterator[tuple[Front, Floats]]:
         """The covariance of each front's unknowns, from the last front to the first."""
         covariance = np.empty((0, 0))
         for (start, done, stop), rows in zip(self.fronts[::-1], self.rows[::-1], strict=True):
@@ -79,7 +79,7 @@ class BandedFactor:
             cross = slopes @ later
             own = inverse @ inverse.T + cross @ slopes.T
             covariance = np.vstack([np.hstack([own, cross]), np.hstack([cross.T, later])])
-            yield covariance
+            yield Front(start, done, stop), covariance
 
 
 def _solve_triangle(rows: Floats, right: Floats, transposed: bool = False) -> Floats:

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.core.memory import DEFAULT_LIMIT
 from sparsevar.dynamics.banded import BandedFactor, Front
 from sparsevar.dynamics.first_rows import first_row_priors
 from sparsevar.dynamics.process import Process
-from sparsevar.dynamics.transforms import difference_weights, lag_polynomial
-from sparsevar.estimation.memory import DEFAULT_LIMIT
+from sparsevar.dynamics.transforms import lag_polynomial
 
 FRONT_WORK = 400_000  # Rows share a front until its arithmetic costs as much as Python's overhead.
 FRONT_COPIES = 6  # Square matrices of the widest front that are alive at once.
@@ -79,8 +79,7 @@ class ConditionalLaw:
         scale: Floats,
         pattern: Pattern,
     ) -> None:
-        self._pattern, self._differences = pattern, differences
-        self._drift, self._scale = drift, scale
+        self._pattern, self._drift, self._scale = pattern, drift, scale
         self._cell_row, self._cell_series = np.nonzero(pattern.unknown)
         self._equations = np.flatnonzero(pattern.age >= pattern.depth)
         self._polynomial = lag_polynomial(process.coefs, differences)
@@ -137,36 +136,26 @@ class ConditionalLaw:
         known = np.count_nonzero(~self._pattern.unknown[rows])
         return float(volume - (squares + known * np.log(2 * np.pi)) / 2)
 
-    def _by_row(self, first: int, differenced: bool) -> Iterator[tuple[int, Ints, Floats]]:
-        """Rows from the last back to ``first``: each one's terms' series and their covariance."""
-        weights = difference_weights(self._differences * differenced)
-        pattern = self._pattern
-        fronts = pattern.groups[::-1], pattern.fronts[::-1], self._factor.covariances()
-        for group, front, covariance in zip(*fronts, strict=True):
-            for row in group[::-1]:
-                if row < first:
-                    return
-                oldest = row - min(len(weights) - 1, pattern.age[row])
-                start, stop = pattern.before[oldest], pattern.before[row + 1]
-                series = self._cell_series[start:stop]
-                weight = weights[row - self._cell_row[start:stop], series]
-                own = slice(start - front.start, stop - front.start)
-                yield row, series, covariance[own, own] * weight * weight[:, None]
-
-    def variances(self, differenced: bool = False) -> Floats:
-        """[row, series], of the levels or of the modelled series; zero where known."""
+    def variances(self) -> Floats:
+        """[row, series]; zero where known."""
+        cells = np.zeros(len(self._cell_row))
+        for front, covariance in self._factor.covariances():
+            cells[front.start : front.stop] = covariance.diagonal()
         variances = np.zeros(self.mean.shape)
-        for row, series, covariance in self._by_row(0, differenced):
-            terms = covariance.sum(axis=1, where=series == series[:, None])
-            variances[row] = np.bincount(series, terms, minlength=variances.shape[1])
-        return np.maximum(variances, 0.0)
+        variances[self._pattern.unknown] = cells
+        return variances
 
-    def covariances(self, first_row: int = 0, differenced: bool = False) -> Floats:
-        """[row, series, series] from ``first_row`` on, of the levels or the modelled series."""
+    def covariances(self, first_row: int = 0) -> Floats:
+        """[row, series, series], from ``first_row`` on."""
         rows, k = self.mean.shape
         covariances = np.zeros((rows - first_row, k, k))
-        for row, series, covariance in self._by_row(first_row, differenced):
-            np.add.at(covariances[row - first_row], (series[:, None], series), covariance)
+        for front, covariance in self._factor.covariances():
+            row = self._cell_row[front.start : front.stop] - first_row
+            series = self._cell_series[front.start : front.stop]
+            if row[-1] < 0:
+                break
+            i, j = np.nonzero((row[:, None] == row) & (row >= 0))
+            covariances[row[i], series[i], series[j]] = covariance[i, j]
         return covariances
 
     def covariance_of(self, weights: Floats) -> Floats:

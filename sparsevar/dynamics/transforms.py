@@ -8,6 +8,7 @@ series is a longer VAR of the levels, which is where paths are filled and foreca
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -46,23 +47,37 @@ class Transform:
 
     codes: tuple[int, ...]
 
-    @property
+    @cached_property
     def is_identity(self) -> bool:
         """Whether every series is modelled as it was passed."""
         return set(self.codes) <= {1}
 
-    @property
+    @cached_property
     def differences(self) -> Ints:
         """How many times each series' levels are differenced."""
         return np.array([CODES[code].differences for code in self.codes], int)
 
-    @property
+    @cached_property
     def depth(self) -> int:
         """The rows that differencing uses up at the start of a run."""
         return int(self.differences.max(initial=0))
 
-    def _with_levels(self, kind: str) -> Bools:
-        return np.array([CODES[code].levels == kind for code in self.codes], bool)
+    @cached_property
+    def _logged(self) -> Bools:
+        return np.array([CODES[code].levels == "logs" for code in self.codes], bool)
+
+    @cached_property
+    def _chained(self) -> Bools:
+        return np.array([CODES[code].levels == "growth" for code in self.codes], bool)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether every series' levels are its values."""
+        return not (self._logged | self._chained).any()
+
+    def undifferenced(self) -> "Transform":
+        """The logs alone."""
+        return Transform(tuple(NAMED_CODES["log" if each else "none"] for each in self._logged))
 
     def describe(self) -> str:
         """The transform's name, or each name with its number of series."""
@@ -73,10 +88,9 @@ class Transform:
 
     def check(self, values: Floats, name_cell: Callable[[int, int], str]) -> None:
         """Refuse the first value that has no log or growth rate, named by its row and column."""
-        logged = self._with_levels("logs")
-        unusable = (logged & (values <= 0)) | (self._with_levels("growth") & (values == 0))
+        unusable = (self._logged & (values <= 0)) | (self._chained & (values == 0))
         for row, column in np.argwhere(unusable & np.isfinite(values))[:1]:
-            cause = "has no log" if logged[column] else "a growth rate (code 7) cannot divide by"
+            cause = "has no log" if self._logged[column] else "code 7's growth cannot divide by"
             raise ValueError(
                 f"{name_cell(row, column)} is {values[row, column]:g}, which {cause}. Give that "
                 "series another transform=, such as 'diff', or set the value to NaN if it stands "
@@ -96,30 +110,32 @@ class Transform:
     def to_levels(self, values: Floats) -> Floats:
         """The levels of one run's values, NaN where those are missing."""
         levels = np.where(np.isfinite(values), values, np.nan)
-        logged = self._with_levels("logs")
-        levels[:, logged] = np.log(levels[:, logged])
-        for column in np.flatnonzero(self._with_levels("growth")):
+        if self.is_linear:
+            return levels
+        levels[:, self._logged] = np.log(levels[:, self._logged])
+        for column in np.flatnonzero(self._chained):
             levels[:, column] = _summed_growth(levels[:, column])
         return levels
 
     def from_levels(self, levels: Floats, values: Floats) -> Floats:
         """Complete paths of levels in the user's units. The cells known in ``values`` are kept."""
-        paths, logged = levels.copy(), self._with_levels("logs")
+        if self.is_linear:
+            return np.where(np.isfinite(values), values, levels)
+        paths, logged = levels.copy(), self._logged
         with np.errstate(over="ignore", invalid="ignore"):  # An explosive path may overflow.
             paths[..., logged] = np.exp(levels[..., logged])
-            for column in np.flatnonzero(self._with_levels("growth")):
+            for column in np.flatnonzero(self._chained):
                 paths[..., column] = _compounded(levels[..., column], values[:, column])
         return np.where(np.isfinite(values), values, paths)
 
     def shift(self, values: Floats, change: Floats) -> Floats:
         """Values whose levels have moved by ``change``. For code 7 this holds to first order."""
-        additive = self._with_levels("values")
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.where(additive, values + change, values * np.exp(change))
+            return np.where(self._logged | self._chained, values * np.exp(change), values + change)
 
     def slopes(self, values: Floats) -> Floats:
         """How fast each value moves with its level: the delta method's factor."""
-        return np.where(self._with_levels("values"), 1.0, np.abs(values))
+        return np.where(self._logged | self._chained, np.abs(values), 1.0)
 
     def integrate(self, process: Process) -> Process:
         """The VAR of the levels. It has ``depth`` more lags, and the same drift and errors."""

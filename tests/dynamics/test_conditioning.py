@@ -78,10 +78,7 @@ def test_levels_with_changing_volatility_agree_with_the_kalman_smoother():
     )
     assert_allclose(law.mean[4:], means[:, :3], atol=1e-7)
     assert law.loglike == pytest.approx(densities.sum(), abs=1e-6)
-    to_modelled = np.hstack([np.diag(w) for w in ([1, 1, 1], [0, -1, -2], [0, 0, 1], [0, 0, 0])])
-    expected = to_modelled @ covariances @ to_modelled.T
-    assert_allclose(law.covariances(4, differenced=True), expected, atol=1e-7)
-    assert_allclose(law.variances(differenced=True)[4:], np.einsum("tii->ti", expected), atol=1e-7)
+    assert_allclose(law.covariances(4), covariances[:, :3, :3], atol=1e-7)
 
 
 def test_a_late_series_in_levels_is_filled_as_its_differences_would_be():
