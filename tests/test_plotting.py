@@ -12,7 +12,7 @@ from sparsevar.plotting.backtest import plot_backtest
 from sparsevar.plotting.canvas import NEGATIVE, POSITIVE
 from sparsevar.plotting.coefficients import plot_coefficients
 from sparsevar.plotting.networks import plot_network
-from sparsevar.plotting.responses import plot_responses
+from sparsevar.plotting.responses import ResponseCurves, plot_responses
 from sparsevar.plotting.selection import plot_selection
 
 mpl = pytest.importorskip("matplotlib")
@@ -269,10 +269,11 @@ def test_many_series_show_the_largest_responses_whatever_the_units():
     values, spread = np.zeros((2, 9, 9)), np.ones(9)
     values[1, [4, 5, 6, 7], 8] = 0.5
     values[1, 0, 8], spread[0] = 10, 1000
-    everything = plot_responses(values, range(9), spread, "generalized")
+    curves = ResponseCurves(values, None, range(9), np.arange(9), spread, "generalized", False)
+    everything = plot_responses(curves, None, None, None)
     assert titles(everything)[:5] == [f"{j} → 4" for j in range(4, 9)]
     assert "5 of 9 series" in everything.texts[0].get_text()
-    one = plot_responses(values, range(9), spread, "generalized", [8])
+    one = plot_responses(curves, np.array([8]), None, None)
     assert titles(one) == [f"8 → {i}" for i in range(4, 9)]
 
 

@@ -1,19 +1,24 @@
 """The network side of a result."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats
-from sparsevar.base.results import Results
-from sparsevar.checks import check_choice, check_flag, check_integer, check_jobs, check_resamples
+from sparsevar.base.resampling_results import ResamplingResults
+from sparsevar.checks import check_choice, check_flag, check_number
 from sparsevar.core.projection import Projection
-from sparsevar.estimators.registry import estimator_for
-from sparsevar.networks.graphs import edge_list, hub_table, to_graph, without_loops
-from sparsevar.networks.scores import edge_scores
-from sparsevar.networks.stability import NETWORK_KINDS, NetworkKind, StabilityResults, count_edges
+from sparsevar.exceptions import warn
+from sparsevar.inference.ftests import discoveries
+from sparsevar.networks.graphs import (
+    NETWORK_KINDS,
+    NetworkKind,
+    edge_list,
+    hub_table,
+    to_graph,
+    without_loops,
+)
 from sparsevar.networks.subsamples import by_node
 
 if TYPE_CHECKING:
@@ -22,118 +27,190 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class NetworkResults(Results):
-    @property
-    def _standardized(self) -> Floats:
+class NetworkResults(ResamplingResults):
+    def _standardize(self, coef: Floats) -> Floats:
         """Coefficients in standard deviations of the response per one of the predictor."""
         x, y = (Projection(self._problem, part) for part in (self._problem.x, self._problem.y))
         usable = self._estimate.varying & ~y.constant
-        return self._estimate.coef * x.spread / np.where(usable, y.spread, np.inf)[:, None]
+        return coef * x.spread / np.where(usable, y.spread, np.inf)[:, None]
 
     @property
-    def _source_index(self) -> pd.Index:
-        return pd.Index(self._labels.nodes, tupleize_cols=False)
+    def _standardized(self) -> Floats:
+        return self._standardize(self._estimate.coef)
 
-    def edges(self, kind: NetworkKind = "directed") -> pd.DataFrame:
-        """One network's edges, strongest first, with the attributes that its graph has.
+    def _by_node(self, values: Floats) -> Floats:
+        return by_node(values, self._labels.node, len(self._labels.nodes))
 
-        A directed edge has a ``weight`` (the norm of its standardised coefficients), their sum
-        ``coefficient`` in the data's units, its ``sign`` and, in a VAR, ``lag1``, ``lag2``, ...
-        A contemporaneous edge has the partial correlation as its ``weight``, and its ``sign``.
-        """
-        if check_choice("kind", kind, NETWORK_KINDS) == "contemporaneous":
-            partial = self._estimate.partial_correlations
-            attributes = {"weight": partial, "sign": np.sign(partial).astype(int)}
-            return edge_list(self.names, self.names, np.triu(partial != 0, 1), attributes)
-        labels, lag, coef = self._labels, self._problem.lag, self._estimate.coef
+    def _discovered_coef(self, fdr: float) -> Floats:
+        """The fit's coefficients on the edges discovered; least squares' where it has none."""
+        found, coef, design = self._discoveries(fdr), self._network.coef, self._granger.design
+        unpenalised = design.in_units(design.regress(design.support | found)[0])
+        fitted = self._by_node(coef != 0).T[:, self._labels.node] > 0
+        return np.where(fitted, coef, unpenalised) * found
 
-        def per_node(values: Floats) -> Floats:
-            return by_node(values, labels.node, len(labels.nodes))
-
-        weight, total = np.sqrt(per_node(self._standardized**2)), per_node(coef)
+    def _directed_edges(self, pvalues: bool = False, fdr: float | None = None) -> pd.DataFrame:
+        labels, lag = self._labels, self._problem.lag
+        coef = self._network.coef if fdr is None else self._discovered_coef(fdr)
+        weight, total = np.sqrt(self._by_node(self._standardize(coef) ** 2)), self._by_node(coef)
         attributes = {"weight": weight, "coefficient": total, "sign": np.where(total < 0, -1, 1)}
-        for order in range(1, lag.max(initial=0) + 1):
-            attributes[f"lag{order}"] = per_node(coef * (lag == order))
+        for order in np.unique(lag[lag > 0]):
+            attributes[f"lag{order}"] = self._by_node(coef * (lag == order))
+        if pvalues:
+            attributes["pvalue"], known = np.ones(weight.shape), labels.node >= 0
+            by_predictor = self._pvalues("directed")[self._problem.source[known]]
+            np.fmin.at(attributes["pvalue"], labels.node[known], by_predictor)
         return edge_list(labels.nodes, self.names, weight > 0, attributes)
 
-    def directed_graph(self, *, self_loops: bool = True) -> "nx.DiGraph":
-        """An edge from source to target wherever the source helps to predict it.
-
-        A series' own lags are a self-loop. See :meth:`edges` for the attributes.
-        """
-        edges = (
-            self.edges() if check_flag("self_loops", self_loops) else without_loops(self.edges())
-        )
-        return to_graph([*self._labels.nodes, *self.names], edges, directed=True)
-
-    def contemporaneous_graph(self) -> "nx.Graph":
-        """An edge wherever two errors are partially correlated; ``weight`` is that correlation."""
-        return to_graph(self.names, self.edges("contemporaneous"), directed=False)
-
-    def hubs(self) -> pd.DataFrame:
-        """Each node's degrees and strengths, own lags aside, by descending out-degree."""
-        return hub_table(self.directed_graph(self_loops=False), self.contemporaneous_graph())
-
-    def edge_scores(
-        self, *, n_resamples: int = 30, seed: int = 0, n_jobs: int | None = 1
+    def _contemporaneous_edges(
+        self, pvalues: bool = False, fdr: float | None = None
     ) -> pd.DataFrame:
-        """Rank every ordered pair, those that the fit set to zero included.
+        partial = self._estimate.partial_correlations
+        above = np.triu(np.ones(partial.shape, bool), 1)
+        tested = {"pvalue": self._pvalues("contemporaneous")} if pvalues else {}
+        if fdr is not None:
+            found = discoveries(np.where(above, tested["pvalue"], np.nan), fdr)
+            partial = np.where(partial != 0, partial, self._contemporaneous_tests[0]) * found
+        attributes = {"weight": partial, "sign": np.sign(partial).astype(int), **tested}
+        return edge_list(self.names, self.names, above & (partial != 0), attributes)
 
-        A score is the norm of the pair's standardised coefficients, averaged over a path of
-        penalties and over subsamples, and raised for sources with many strong edges.
+    def edges(
+        self, kind: NetworkKind = "directed", *, pvalues: bool = False, fdr: float | None = None
+    ) -> pd.DataFrame:
+        """List one network's edges, strongest first.
+
+        Parameters
+        ----------
+        kind : {"directed", "contemporaneous"}
+            The network.
+        pvalues : bool
+            Add each edge's ``pvalue`` from :meth:`edge_pvalues`.
+        fdr : float, optional
+            List the edges that tests of all pairs discover at this false discovery rate, instead
+            of those that the fit kept, each with its ``pvalue``. One that the fit set to zero
+            shows its unpenalised estimate.
 
         Returns
         -------
         DataFrame
-            Sources in rows, targets in columns. Only the order of the scores has a meaning, and a
-            VAR's diagonal is not comparable with the rest: own lags are penalised less.
-        """
-        labels = self._labels
-        scores = edge_scores(
-            self._problem, self._settings, self._estimate, labels.node, len(labels.nodes),
-            check_resamples(n_resamples, 1), check_integer("seed", seed, 0),
-            check_jobs(n_jobs),
-        )  # fmt: skip
-        return self._by_equation(scores, self._source_index)
+            ``source``, ``target``, and the attributes that the graph has. A directed edge has a
+            ``weight`` (the norm of its standardised coefficients), their sum ``coefficient`` in
+            the data's units, its ``sign`` and, in a VAR, ``lag1``, ``lag2``, ... A contemporaneous
+            edge has the partial correlation as its ``weight``, and its ``sign``.
 
-    def edge_stability(
-        self,
-        n_resamples: int = 100,
-        *,
-        block_length: int | None = None,
-        seed: int = 0,
-        n_jobs: int | None = 1,
-    ) -> StabilityResults:
-        """Tune and fit again on random halves of the data, and count how often each edge returns.
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.0, 0.0], [0.6, 0.0]], 200, seed=0)
+        >>> sv.SparseVAR(data).fit().edges(fdr=0.01)[["source", "target", "sign"]]
+          source target  sign
+        0     y1     y2     1
+        """
+        directed = check_choice("kind", kind, NETWORK_KINDS) == "directed"
+        if fdr is not None:
+            fdr = check_number("fdr", fdr, 0, 1, strict=True)
+        pvalues = check_flag("pvalues", pvalues) or fdr is not None
+        warn(self._profile_notes)
+        return (self._directed_edges if directed else self._contemporaneous_edges)(pvalues, fdr)
+
+    def directed_graph(self, *, self_loops: bool = True, fdr: float | None = None) -> "nx.DiGraph":
+        """Build the graph with an edge wherever a source helps to predict a target.
 
         Parameters
         ----------
-        n_resamples : int
-            The number of halves.
-        block_length : int, optional
-            Draw blocks of this many rows. By default whole replicates are drawn if there are six
-            or more, and otherwise blocks of ``nobs ** (1 / 3)`` rows (single rows in a regression).
-        seed : int
-            Fixes the halves.
-        n_jobs : int
-            Workers, through joblib.
-        """
-        labels = self._labels
-        settings = self._settings.with_shape(self._estimate.shape)
-        # Only the support is read, and a rougher solution has the same one.
-        accuracy = settings.accuracy._replace(tol=max(settings.accuracy.tol, 1e-5))
-        counts = count_edges(
-            self._problem, estimator_for(replace(settings, accuracy=accuracy)), labels.node,
-            len(labels.nodes), check_resamples(n_resamples),
-            None if block_length is None else check_integer("block_length", block_length, 1),
-            check_integer("seed", seed, 0), check_jobs(n_jobs),
-        )  # fmt: skip
-        return StabilityResults(labels.nodes, self.names, *counts)
+        self_loops : bool
+            Whether a series' own lags appear, as an edge to itself.
+        fdr : float, optional
+            Keep the edges that tests discover at this false discovery rate, as in :meth:`edges`.
 
-    def plot_network(self, kind: NetworkKind = "directed", *, ax: "Axes | None" = None) -> "Figure":
-        """Draw one network, without own lags."""
+        Returns
+        -------
+        networkx.DiGraph
+            With the attributes of :meth:`edges`.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)
+        >>> list(sv.SparseVAR(data).fit().directed_graph(self_loops=False, fdr=0.01).edges)
+        [('y1', 'y2')]
+        """
+        edges = self.edges(fdr=fdr)
+        if not check_flag("self_loops", self_loops):
+            edges = without_loops(edges)
+        return to_graph([*self._labels.nodes, *self.names], edges, directed=True)
+
+    def contemporaneous_graph(self, *, fdr: float | None = None) -> "nx.Graph":
+        """Build the graph with an edge wherever two errors are correlated, given all the others.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            Keep the edges that tests discover at this false discovery rate, as in :meth:`edges`.
+
+        Returns
+        -------
+        networkx.Graph
+            An edge's ``weight`` is the partial correlation.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_network(3, 300, seed=0).data
+        >>> list(sv.SparseVAR(data, lags=2).fit().contemporaneous_graph(fdr=0.01).edges)
+        [('y1', 'y2'), ('y2', 'y3')]
+        """
+        return to_graph(self.names, self.edges("contemporaneous", fdr=fdr), directed=False)
+
+    def hubs(self) -> pd.DataFrame:
+        """Count and add up each node's edges, own lags aside.
+
+        Returns
+        -------
+        DataFrame
+            Degrees and strengths, by descending out-degree.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.0, 0.0], [0.6, 0.0]], 200, seed=0)
+        >>> sv.SparseVAR(data).fit().hubs().index[0]
+        'y1'
+        """
+        return hub_table(self.directed_graph(self_loops=False), self.contemporaneous_graph())
+
+    def plot_network(
+        self, kind: NetworkKind = "directed", *, fdr: float | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw one network, without own lags.
+
+        Parameters
+        ----------
+        kind : {"directed", "contemporaneous"}
+            The network. With up to 50 nodes, each has the same place in both.
+        fdr : float, optional
+            Draw the edges that tests discover at this false discovery rate, as in :meth:`edges`.
+        ax : Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2).fit()
+        >>> len(res.plot_network().axes)
+        1
+        """
         from sparsevar.plotting.networks import plot_network
 
-        if check_choice("kind", kind, NETWORK_KINDS) == "directed":
-            return plot_network(self.directed_graph(self_loops=False), "Directed network", ax)
-        return plot_network(self.contemporaneous_graph(), "Contemporaneous network", ax)
+        kind = check_choice("kind", kind, NETWORK_KINDS)
+        graphs = {
+            "directed": self.directed_graph(self_loops=False, fdr=fdr),
+            "contemporaneous": self.contemporaneous_graph(fdr=fdr),
+        }
+        title = f"{kind.capitalize()} network"
+        if fdr is not None:
+            title += f" (false discovery rate {fdr:g})"
+        return plot_network(graphs[kind], title, ax, list(graphs.values()))

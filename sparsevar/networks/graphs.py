@@ -1,7 +1,8 @@
 """Edge lists, and the graphs and hub tables made from them."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,10 @@ from sparsevar.arrays import Bools, Floats
 
 if TYPE_CHECKING:
     import networkx as nx
+
+NetworkKind = Literal["directed", "contemporaneous"]
+NETWORK_KINDS = ("directed", "contemporaneous")
+NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def label_index(labels: Sequence[Hashable], name: str | None = None) -> pd.Index:
@@ -35,15 +40,27 @@ def without_loops(edges: pd.DataFrame) -> pd.DataFrame:
     return edges[edges["source"].astype(object) != edges["target"].astype(object)]
 
 
+class _EscapedName(str):
+    """Equal to the name that it holds, but written with escapes for what XML cannot carry."""
+
+    def __str__(self) -> str:
+        return NOT_XML.sub(lambda found: ascii(found[0])[1:-1], self)
+
+
+def _writable(name: Hashable) -> Hashable:
+    return _EscapedName(name) if isinstance(name, str) and NOT_XML.search(name) else name
+
+
 def to_graph(nodes: Sequence[Hashable], edges: pd.DataFrame, directed: bool) -> "nx.Graph":
     """Attributes become plain Python numbers, which every graph format can write."""
     import networkx as nx
 
     graph: Any = nx.DiGraph() if directed else nx.Graph()
-    graph.add_nodes_from(nodes)
+    graph.add_nodes_from(map(_writable, nodes))
     names = list(edges.columns[2:])
     for source, target, *values in zip(*(edges[name].tolist() for name in edges), strict=True):
-        graph.add_edge(source, target, **dict(zip(names, values, strict=True)))
+        attributes = dict(zip(names, values, strict=True))
+        graph.add_edge(_writable(source), _writable(target), **attributes)
     return graph
 
 

@@ -1,21 +1,18 @@
-"""Impulse responses and forecast error variance decompositions."""
+"""Impulse responses, and their confidence bands."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats
-from sparsevar.checks import check_integer, check_jobs, check_number, check_resamples
-from sparsevar.dynamics.bootstrap import Bootstrap
-from sparsevar.dynamics.process import Process
-from sparsevar.exceptions import warn_of_failed_refits
+from sparsevar.arrays import Floats, Ints
+from sparsevar.checks import check_number, check_size
+from sparsevar.dynamics.fitting import FittedVAR
+from sparsevar.inference.bands import confidence_limits, draw_responses
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.networks.graphs import label_index
-from sparsevar.parallel import parallel_map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,49 +22,18 @@ ShockKind = Literal["orthogonalized", "generalized"]
 ResponseKind = Literal["unit", "orthogonalized", "generalized"]
 SHOCK_KINDS = ("orthogonalized", "generalized")
 RESPONSE_KINDS = ("unit", *SHOCK_KINDS)
-MAX_DRAW_BYTES = 2e9
+
+Series = Hashable | list[Hashable] | None
 
 
-def _responses(periods: int, kind: str, process: Process) -> Floats:
-    return np.array(list(process.responses(process.impact(kind), periods + 1)))
-
-
-def _shares(periods: int, kind: str, process: Process) -> Floats:
-    return np.stack(list(process.variance_shares(periods, kind)), axis=1)
-
-
-def _draw(
-    bootstrap: Bootstrap, statistic: Callable[[Process], Floats], seed: np.random.SeedSequence
-) -> tuple[Floats, bool]:
-    process, converged = bootstrap.refit(seed)
-    return statistic(process), converged
-
-
-def _bands(
-    bootstrap: Bootstrap,
-    statistic: Callable[[Process], Floats],
-    alpha: float,
-    n_resamples: int,
-    seed: int,
-    n_jobs: int | None,
-) -> tuple[Floats, Floats]:
-    alpha = check_number("alpha", alpha, 0, 1, strict=True)
-    n_resamples = check_resamples(n_resamples)
-    seeds = np.random.SeedSequence(check_integer("seed", seed, 0)).spawn(n_resamples)
-    point = statistic(bootstrap.process)
-    if n_resamples * point.nbytes > MAX_DRAW_BYTES:
-        raise ValueError(
-            f"{n_resamples} resamples of {point.size:,} values need "
-            f"{n_resamples * point.nbytes / 1e9:.1f} GB. Use fewer periods or resamples."
-        )
-    draws = np.empty((n_resamples, *point.shape))
-    shared = (bootstrap, statistic)
-    converged = np.empty(n_resamples, bool)
-    for i, draw in enumerate(parallel_map(_draw, shared, seeds, check_jobs(n_jobs), "bootstrap")):
-        draws[i], converged[i] = draw
-    warn_of_failed_refits(int((~converged).sum()), n_resamples)
-    lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, overwrite_input=True)
-    return lower, upper
+def series_positions(chosen: Series, names: Sequence[Hashable], role: str) -> Ints | None:
+    """Where one series, or a list of them, is among ``names``."""
+    if chosen is None:
+        return None
+    wanted = list(chosen) if isinstance(chosen, list | np.ndarray | pd.Index) else [chosen]
+    if not wanted:
+        raise ValueError(f"{role} must name at least one series.")
+    return positions_of(wanted, names, f"No {role} series is named")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,112 +41,197 @@ class ImpulseResponses:
     """Responses to shocks over ``periods`` steps. Made by ``results.irf()``.
 
     Arrays are laid out as in statsmodels: ``[step, responding series, shocked series]``, with
-    step 0 the moment of the shock.
+    step 0 the moment of the shock. The last axis holds the impulses that were asked for.
+
+    Attributes
+    ----------
+    periods : int
+        The last step.
+    kind : str
+        The kind of shock behind ``values``.
+    cumulative : bool
+        Whether ``values`` are summed over the steps so far.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2).fit()
+    >>> res.irf(6).values.shape
+    (7, 4, 4)
     """
 
-    _bootstrap: Bootstrap
+    _fitted: FittedVAR
     _names: Sequence[Hashable]
+    _shocks: Ints
     periods: int
     kind: ResponseKind
+    cumulative: bool
+
+    def _responses(self, kind: str, cumulative: bool = False) -> Floats:
+        process = self._fitted.process
+        impact = process.impact(kind)[:, self._shocks]
+        check_size((self.periods + 1) * impact.size, f"periods={self.periods:,}")
+        responses = np.array(list(process.responses(impact, self.periods + 1)))
+        return responses.cumsum(axis=0) if cumulative else responses
+
+    @property
+    def _impulses(self) -> list[Hashable]:
+        return [self._names[j] for j in self._shocks]
 
     @property
     def values(self) -> Floats:
-        """Responses of the ``kind`` that was asked for."""
-        return _responses(self.periods, self.kind, self._bootstrap.process)
+        """The responses that were asked for: of that ``kind``, and ``cumulative`` or not."""
+        return self._responses(self.kind, self.cumulative)
 
     @property
     def irfs(self) -> Floats:
         """Responses to one unit of a single series' error."""
-        return _responses(self.periods, "unit", self._bootstrap.process)
+        return self._responses("unit")
 
     @property
     def orth_irfs(self) -> Floats:
         """Responses to one standard deviation of Cholesky shocks, in the order of the columns."""
-        return _responses(self.periods, "orthogonalized", self._bootstrap.process)
+        return self._responses("orthogonalized")
 
     @property
     def generalized_irfs(self) -> Floats:
         """Responses to one standard deviation of an error, with the others moving as they do."""
-        return _responses(self.periods, "generalized", self._bootstrap.process)
+        return self._responses("generalized")
+
+    @property
+    def cum_effects(self) -> Floats:
+        """``irfs`` summed over the steps so far."""
+        return self._responses("unit", cumulative=True)
+
+    @property
+    def orth_cum_effects(self) -> Floats:
+        """``orth_irfs`` summed over the steps so far."""
+        return self._responses("orthogonalized", cumulative=True)
 
     def to_frame(self) -> pd.DataFrame:
-        """``values`` with one row per (impulse, step) and one column per response."""
-        names = label_index(self._names)
+        """Lay ``values`` out as a table.
+
+        Returns
+        -------
+        DataFrame
+            One row per (impulse, step) and one column per response.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2).fit()
+        >>> res.irf(6).to_frame().loc["y1"].shape
+        (7, 4)
+        """
         rows = pd.MultiIndex.from_product(
-            [names, range(self.periods + 1)], names=["impulse", "step"]
+            [label_index(self._impulses), range(self.periods + 1)], names=["impulse", "step"]
         )
-        return pd.DataFrame(self.values.transpose(2, 0, 1).reshape(len(rows), -1), rows, names)
+        values = self.values.transpose(2, 0, 1).reshape(len(rows), -1)
+        return pd.DataFrame(values, rows, label_index(self._names))
 
     def bands(
         self, alpha: float = 0.05, *, n_resamples: int = 200, seed: int = 0, n_jobs: int | None = 1
     ) -> tuple[Floats, Floats]:
-        """Lower and upper percentile bands of ``values``, from a residual bootstrap.
+        """Confidence intervals for the true responses, one for each of ``values``.
 
-        Each resample is tuned and fitted anew. The bands show how the penalised estimate varies;
-        they share its shrinkage toward zero.
+        They come from a bootstrap of an estimate that undoes the penalty's shrinkage, so they are
+        not centred on ``values``. They leave a value out only where it is exactly zero and the
+        data say otherwise.
+
+        Parameters
+        ----------
+        alpha : float
+            The share of true responses that the bands may miss.
+        n_resamples : int
+            The number of bootstrap samples.
+        seed : int
+            Fixes the samples.
+        n_jobs : int, optional
+            Workers, through joblib.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            Shaped like ``values``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2).fit()
+        >>> lower, upper = res.irf(6, impulse="y1").bands(0.1, n_resamples=40)
+        >>> lower.shape
+        (7, 4, 1)
         """
-        statistic = partial(_responses, self.periods, self.kind)
-        return _bands(self._bootstrap, statistic, alpha, n_resamples, seed, n_jobs)
+        alpha = check_number("alpha", alpha, 0, 1, strict=True)
+        draws = draw_responses(
+            self._fitted, self.kind, self._shocks, self.periods, n_resamples, seed, n_jobs
+        )
+        if self.cumulative:
+            np.cumsum(draws, axis=1, out=draws)
+        return confidence_limits(draws, self.values, alpha)
 
     def plot(
         self,
-        impulse: Hashable | list[Hashable] | None = None,
-        response: Hashable | list[Hashable] | None = None,
+        impulse: Series = None,
+        response: Series = None,
         *,
         bands: tuple[Floats, Floats] | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """One panel per pair. ``bands`` come from :meth:`bands`.
+        """Draw ``values``, one panel per pair.
 
-        Where there are too many series and none are named, those with the largest effects on
-        each other are shown. ``ax`` needs a single pair.
+        Parameters
+        ----------
+        impulse, response : label or list of labels, optional
+            The series to show. Where there are too many and none are named, those with the largest
+            effects on each other are shown.
+        bands : tuple of ndarray, optional
+            From :meth:`bands`.
+        ax : Axes, optional
+            Where to draw a single pair.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2).fit()
+        >>> len(res.irf(6, cumulative=True).plot("y1").axes)
+        4
         """
-        from sparsevar.plotting.responses import plot_responses
+        from sparsevar.plotting.responses import ResponseCurves, plot_responses
 
-        def positions(chosen: Hashable | list[Hashable] | None) -> list[int] | None:
-            if chosen is None:
-                return None
-            wanted = chosen if isinstance(chosen, list) else [chosen]
-            return list(positions_of(wanted, self._names, "No series is named"))
-
-        values, spread = self.values, np.sqrt(self._bootstrap.process.covariance.diagonal())
+        values, spread = self.values, np.sqrt(self._fitted.process.covariance.diagonal())
         if bands is not None and np.shape(bands) != (2, *values.shape):
             raise ValueError("bands must be the pair that this object's bands() returned.")
-        return plot_responses(
-            values,
-            self._names,
-            spread,
-            self.kind,
-            positions(impulse),
-            positions(response),
-            bands,
-            ax,
+        curves = ResponseCurves(
+            values, bands, self._names, self._shocks, spread, self.kind, self.cumulative
         )
+        impulses = series_positions(impulse, self._impulses, "impulse")
+        responses = series_positions(response, self._names, "response")
+        return plot_responses(curves, impulses, responses, ax)
 
+    def plot_cum_effects(self, *, impulse: Series = None, response: Series = None) -> "Figure":
+        """Draw the responses summed over the steps so far, under statsmodels' name for it.
 
-@dataclass(frozen=True, eq=False, repr=False)
-class VarianceDecomposition:
-    """Forecast error variance shares at horizons 1 to ``periods``. Made by ``results.fevd()``."""
+        For bands as well, use ``irf(cumulative=True)`` and :meth:`plot`.
 
-    _bootstrap: Bootstrap
-    _names: Sequence[Hashable]
-    periods: int
-    kind: ShockKind
+        Parameters
+        ----------
+        impulse, response : label or list of labels, optional
+            As in :meth:`plot`.
 
-    @property
-    def decomp(self) -> Floats:
-        """As in statsmodels: ``[series, horizon - 1, shock]``. The last axis sums to one."""
-        return _shares(self.periods, self.kind, self._bootstrap.process)
+        Returns
+        -------
+        Figure
 
-    def to_frame(self) -> pd.DataFrame:
-        """``decomp`` with one row per (series, horizon) and one column per shock."""
-        names, horizons = label_index(self._names), range(1, self.periods + 1)
-        rows = pd.MultiIndex.from_product([names, horizons], names=["series", "horizon"])
-        return pd.DataFrame(self.decomp.reshape(len(rows), -1), rows, names)
-
-    def bands(
-        self, alpha: float = 0.05, *, n_resamples: int = 200, seed: int = 0, n_jobs: int | None = 1
-    ) -> tuple[Floats, Floats]:
-        """Percentile bands of ``decomp``, as in :meth:`ImpulseResponses.bands`."""
-        statistic = partial(_shares, self.periods, self.kind)
-        return _bands(self._bootstrap, statistic, alpha, n_resamples, seed, n_jobs)
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2).fit()
+        >>> len(res.irf(6).plot_cum_effects(impulse="y1", response="y2").axes)
+        1
+        """
+        return replace(self, cumulative=True).plot(impulse, response)

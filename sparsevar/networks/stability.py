@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,14 @@ from sparsevar.checks import check_choice, check_flag, check_number
 from sparsevar.core.estimate import Estimator
 from sparsevar.core.problem import Problem
 from sparsevar.exceptions import warn_of_failed_refits
-from sparsevar.networks.graphs import edge_list, label_index, to_graph, without_loops
+from sparsevar.networks.graphs import (
+    NETWORK_KINDS,
+    NetworkKind,
+    edge_list,
+    label_index,
+    to_graph,
+    without_loops,
+)
 from sparsevar.networks.subsamples import by_node, draw_subsamples
 from sparsevar.parallel import parallel_map
 
@@ -21,8 +28,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-NetworkKind = Literal["directed", "contemporaneous"]
-NETWORK_KINDS = ("directed", "contemporaneous")
 DEFAULT_THRESHOLD = 0.5
 
 
@@ -33,7 +38,7 @@ def _refit(
     fit = estimator.fit(problem.take(rows))
     found = by_node(np.abs(fit.coef), node, n_nodes) > 0
     directed = np.where(found, np.sign(by_node(fit.coef, node, n_nodes)), np.nan)
-    contemporaneous = np.where(fit.precision != 0, -np.sign(fit.precision), np.nan)
+    contemporaneous = np.where(fit.graph_precision != 0, -np.sign(fit.graph_precision), np.nan)
     np.fill_diagonal(contemporaneous, np.nan)
     return directed.astype(np.float16), contemporaneous.astype(np.float16), fit.converged
 
@@ -126,8 +131,10 @@ class StabilityResults:
         """Draw the stable edges of one network."""
         from sparsevar.plotting.networks import plot_network
 
-        if check_choice("kind", kind, NETWORK_KINDS) == "directed":
-            graph = self.directed_graph(threshold, self_loops=False)
-        else:
-            graph = self.contemporaneous_graph(threshold)
-        return plot_network(graph, f"Stable {kind} edges (frequency above {threshold:g})", ax)
+        kind = check_choice("kind", kind, NETWORK_KINDS)
+        graphs = {
+            "directed": self.directed_graph(threshold, self_loops=False),
+            "contemporaneous": self.contemporaneous_graph(threshold),
+        }
+        title = f"Stable {kind} edges (frequency above {threshold:g})"
+        return plot_network(graphs[kind], title, ax, list(graphs.values()))

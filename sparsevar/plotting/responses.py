@@ -2,11 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Floats, Ints
 from sparsevar.plotting import canvas
 
 if TYPE_CHECKING:
@@ -15,32 +15,33 @@ if TYPE_CHECKING:
 
 MOST_SERIES = 5  # Along a side of the grid, unless the user names more.
 _TITLES = {
-    "unit": "Responses to unit shocks",
-    "orthogonalized": "Orthogonalized impulse responses",
-    "generalized": "Generalized impulse responses",
+    "unit": "responses to unit shocks",
+    "orthogonalized": "orthogonalized impulse responses",
+    "generalized": "generalized impulse responses",
 }
 
 
-def plot_responses(
-    values: Floats,
-    names: Sequence[Hashable],
-    spread: Floats,
-    kind: str,
-    impulses: Sequence[int] | None = None,
-    responses: Sequence[int] | None = None,
-    bands: tuple[Floats, Floats] | None = None,
-    ax: "Axes | None" = None,
-) -> "Figure":
-    """Responses in rows and impulses in columns, from ``values[step, response, impulse]``.
+class ResponseCurves(NamedTuple):
+    values: Floats  # [step, response, impulse]
+    bands: tuple[Floats, Floats] | None
+    names: Sequence[Hashable]
+    shocks: Ints  # The series that each impulse hits.
+    spread: Floats  # The errors' standard deviations, which make the series comparable.
+    kind: str
+    cumulative: bool
 
-    ``spread`` holds the errors' standard deviations, which make the series comparable.
-    """
-    title = _TITLES[kind]
+
+def plot_responses(
+    curves: ResponseCurves, impulses: Ints | None, responses: Ints | None, ax: "Axes | None"
+) -> "Figure":
+    """Responses in rows and impulses in columns."""
+    values, bands, names, shocks = curves[:4]
+    if impulses is None and not np.array_equal(shocks, np.arange(len(names))):
+        impulses = np.arange(len(shocks))
+    title = ("cumulative " * curves.cumulative + _TITLES[curves.kind]).capitalize()
     if len(names) > MOST_SERIES and (impulses is None or responses is None):
         title += f"\nThe {MOST_SERIES} of {len(names):,} series with the largest effects"
-    columns, rows = _choose(_effects(values, spread, kind), impulses, responses)
-    if not columns or not rows:
-        raise ValueError("impulse and response must each name at least one series.")
+    columns, rows = _choose(_effects(curves), shocks, impulses, responses)
 
     count = len(rows) * len(columns)
     # A single row or column of panels wraps around, because each has a title of its own.
@@ -59,7 +60,7 @@ def plot_responses(
         if first_of_row.setdefault(i, ax) is not ax:  # One response has one unit.
             ax.sharey(first_of_row[i])
         _draw_response(ax, values[:, i, j], None if bounds is None else bounds[..., i, j])
-        impulse, response = canvas.caption(names[j]), canvas.caption(names[i])
+        impulse, response = canvas.caption(names[shocks[j]]), canvas.caption(names[i])
         gap = " " if len(impulse + response) <= 28 else "\n"
         canvas.set_title(ax, f"{impulse} →{gap}{response}", canvas.NORMAL)
         if place + across >= count:
@@ -67,26 +68,28 @@ def plot_responses(
     return figure
 
 
-def _effects(values: Floats, spread: Floats, kind: str) -> Floats:
+def _effects(curves: ResponseCurves) -> Floats:
     """[response, impulse]: the peak effect on another series, in standard deviations."""
+    values, spread, shocks = curves.values, curves.spread, curves.shocks
     # Effects at the moment of the shock only break ties: their panels are flat afterwards.
-    peaks = np.abs(values[1:]).max(axis=0, initial=0) + 1e-3 * np.abs(values[0])
+    later = values[1:] - values[0] * curves.cumulative
+    peaks = np.abs(later).max(axis=0, initial=0) + 1e-3 * np.abs(values[0])
     effects = peaks / np.where(spread > 0, spread, np.inf)[:, None]
-    np.fill_diagonal(effects, 0)
-    return effects * spread if kind == "unit" else effects
+    effects[shocks, np.arange(len(shocks))] = 0
+    return effects * spread[shocks] if curves.kind == "unit" else effects
 
 
 def _choose(
-    effects: Floats, impulses: Sequence[int] | None, responses: Sequence[int] | None
-) -> tuple[Sequence[int], Sequence[int]]:
-    def largest(totals: Floats) -> list[int]:
-        return sorted(np.argsort(-totals, kind="stable")[:MOST_SERIES].tolist())
+    effects: Floats, shocks: Ints, impulses: Ints | None, responses: Ints | None
+) -> tuple[Ints, Ints]:
+    def largest(totals: Floats) -> Ints:
+        return np.sort(np.argsort(-totals, kind="stable")[:MOST_SERIES])
 
-    own_first = effects + effects.sum() * np.eye(len(effects))
+    own_first = effects + effects.sum() * np.eye(len(effects))[:, shocks]
     if impulses is not None:
         return impulses, largest(own_first[:, impulses].sum(1)) if responses is None else responses
     if responses is not None:
-        return largest(own_first[list(responses)].sum(0)), responses
+        return largest(own_first[responses].sum(0)), responses
     # Grow the set from the strongest pair, so that its members affect each other.
     mutual = effects + effects.T
     chosen = [int(mutual.max(axis=1).argmax())]
@@ -94,7 +97,7 @@ def _choose(
         ties = mutual[chosen].sum(axis=0) + 1e-9 * mutual.max(axis=0)
         ties[chosen] = -1
         chosen.append(int(ties.argmax()))
-    return sorted(chosen), sorted(chosen)
+    return np.sort(chosen), np.sort(chosen)
 
 
 def _draw_response(ax: "Axes", values: Floats, bounds: Floats | None) -> None:

@@ -1,40 +1,87 @@
 """A fitted VAR's responses to shocks."""
 
-from typing import TYPE_CHECKING
+import numpy as np
 
-from sparsevar.checks import check_choice, check_steps
-from sparsevar.dynamics.bootstrap import Bootstrap
+from sparsevar.checks import check_choice, check_flag, check_steps
 from sparsevar.networks.responses import (
     RESPONSE_KINDS,
     SHOCK_KINDS,
     ImpulseResponses,
     ResponseKind,
+    Series,
     ShockKind,
-    VarianceDecomposition,
+    series_positions,
 )
+from sparsevar.networks.variance_decomposition import VarianceDecomposition
 from sparsevar.var.process_results import ProcessResults
-
-if TYPE_CHECKING:
-    pass
 
 
 class ResponseResults(ProcessResults):
-    @property
-    def _bootstrap(self) -> Bootstrap:
-        return Bootstrap(self._timeline, self._process, self._residuals, self._estimator)
+    def irf(
+        self,
+        periods: int = 10,
+        kind: ResponseKind = "orthogonalized",
+        *,
+        impulse: Series = None,
+        cumulative: bool = False,
+    ) -> ImpulseResponses:
+        """Trace how every series responds to a shock.
 
-    def irf(self, periods: int = 10, kind: ResponseKind = "orthogonalized") -> ImpulseResponses:
-        """Impulse responses over ``periods`` steps.
+        Parameters
+        ----------
+        periods : int
+            The number of steps after the shock.
+        kind : {"orthogonalized", "generalized", "unit"}
+            Shocks from a Cholesky factor (the order of the columns matters), to one error with the
+            others moving as they usually do (it does not), or of one unit to one error alone.
+        impulse : label or list of labels, optional
+            The series to shock; by default each in turn. Fewer make the bands faster and smaller.
+        cumulative : bool
+            Sum the responses over the steps so far. For a differenced series that is the response
+            of its level.
 
-        ``kind`` is "orthogonalized" (Cholesky, so the column order matters), "generalized" (it
-        does not) or "unit" (one unit of one error).
+        Returns
+        -------
+        ImpulseResponses
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2).fit()
+        >>> res.irf(6, "generalized", impulse="y2", cumulative=True).values.shape
+        (7, 4, 1)
         """
-        periods = check_steps("periods", periods, 0)
-        kind = check_choice("kind", kind, RESPONSE_KINDS)
-        return ImpulseResponses(self._bootstrap, self.names, periods, kind)
+        shocks = series_positions(impulse, self.names, "impulse")
+        return ImpulseResponses(
+            self._fitted,
+            self.names,
+            np.arange(self.neqs) if shocks is None else shocks,
+            check_steps("periods", periods, 0),
+            check_choice("kind", kind, RESPONSE_KINDS),
+            check_flag("cumulative", cumulative),
+        )
 
     def fevd(self, periods: int = 10, kind: ShockKind = "orthogonalized") -> VarianceDecomposition:
-        """The forecast error variance decomposition, "orthogonalized" or "generalized"."""
+        """Split each series' forecast error variance among the shocks.
+
+        Parameters
+        ----------
+        periods : int
+            The longest horizon.
+        kind : {"orthogonalized", "generalized"}
+            As in :meth:`irf`. Generalized shares are scaled to sum to one.
+
+        Returns
+        -------
+        VarianceDecomposition
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2).fit()
+        >>> float(res.fevd(6).decomp[0, -1].sum().round(6))
+        1.0
+        """
         periods = check_steps("periods", periods)
         kind = check_choice("kind", kind, SHOCK_KINDS)
-        return VarianceDecomposition(self._bootstrap, self.names, periods, kind)
+        return VarianceDecomposition(self._fitted, self.names, periods, kind)

@@ -1,0 +1,1 @@
+"""Tests and confidence intervals that stay valid after selection."""

@@ -1,0 +1,143 @@
+"""Confidence intervals for impulse responses, from a bootstrap of the de-sparsified VAR.
+
+Responses are exact in the selected coefficients and linear in the corrections for all the others
+(after Krampe, Kreiss and Paparoditis): powers of a full matrix of noise would explode. The draws
+are corrected for the small-sample bias of autoregressions, as Kilian's are.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.checks import check_integer, check_jobs, check_resamples, check_size
+from sparsevar.dynamics.bootstrap import draw_blocks, rebuilt_timelines
+from sparsevar.dynamics.fitting import FittedVAR, fit_timeline
+from sparsevar.exceptions import DataWarning, warn
+from sparsevar.inference.cautions import level_notes, profile_notes
+from sparsevar.inference.desparsified import CorrectedEstimate, Desparsified
+from sparsevar.parallel import parallel_map
+
+DRAWS_PER_TASK = 20  # Simulated together, which shares the cost of stepping through time.
+LEAST_LEANING = 1e-10  # Gives a constant series a variance to divide by.
+
+
+class Parameters(NamedTuple):
+    """All that responses depend on."""
+
+    coefs: Floats  # [lag, equation, source]
+    corrections: Floats
+    impact: Floats  # [series, shock]
+
+    def responses(self, periods: int) -> Floats:
+        """[step, series, shock]"""
+        lags, k, shocks = len(self.coefs), *self.impact.shape
+        # With the largest lag first, one product with the latest steps makes the next step.
+        coefs, corrections = (m[::-1].swapaxes(0, 1).reshape(k, lags * k) for m in self[:2])
+        selected, total = np.zeros((2, lags + periods + 1, k, shocks))
+        selected[lags] = total[lags] = self.impact
+        for step in range(lags + 1, len(total)):
+            recent, recent_total = (
+                m[step - lags : step].reshape(-1, shocks) for m in (selected, total)
+            )
+            selected[step] = coefs @ recent
+            total[step] = coefs @ recent_total + corrections @ recent
+        return total[lags:]
+
+
+@dataclass(frozen=True, eq=False)
+class _Bootstrap:
+    estimator: Desparsified
+    world: FittedVAR  # The estimator's fit to the data, which the resamples take for the truth.
+    kind: str
+    shocks: Ints
+    leaning: float  # The weight in the errors' covariance of the user's own fit.
+
+    def parameters(self, fitted: FittedVAR) -> Parameters:
+        estimate = cast(CorrectedEstimate, fitted.estimate)
+        corrections = fitted.timeline.process(replace(estimate, coef=estimate.correction)).coefs
+        process = fitted.process
+        covariance = self.leaning * process.covariance
+        covariance += (1 - self.leaning) * estimate.error_covariance
+        impact = replace(process, covariance=covariance).impact(self.kind)
+        return Parameters(process.coefs, corrections, impact[:, self.shocks])
+
+    def refits(self, seeds: list[np.random.SeedSequence]) -> list[Parameters]:
+        world, estimate = self.world, cast(CorrectedEstimate, self.world.estimate)
+        errors = estimate.residuals(world.problem) * estimate.error_inflation
+        drawn = np.array([draw_blocks(errors, np.random.default_rng(seed)) for seed in seeds])
+        timelines = rebuilt_timelines(world, drawn)
+        return [self.parameters(fit_timeline(each, self.estimator)) for each in timelines]
+
+
+def _leaning(fitted: FittedVAR, kind: str, shocks: Ints) -> float:
+    """A Cholesky factor needs a covariance of full rank, which few rows cannot give."""
+    n, k = fitted.problem.y.shape
+    if kind != "orthogonalized" or 2 * (shocks.max() + 1) <= n:
+        return LEAST_LEANING
+    message = (
+        f"{n} rows are too few to orthogonalize {k} shocks without the penalised sigma_u, so these "
+        "bands share its shrinkage. Use kind='generalized', or an impulse among the first columns."
+    )
+    warn([DataWarning(message)])
+    return 1 - n / (2 * (shocks.max() + 1))
+
+
+def draw_responses(
+    fitted: FittedVAR,
+    kind: str,
+    shocks: Ints,
+    periods: int,
+    n_resamples: int,
+    seed: int,
+    n_jobs: int | None,
+) -> Floats:
+    """[draw, step, series, shock]: responses whose quantiles are confidence limits."""
+    n_resamples, seed = check_resamples(n_resamples), check_integer("seed", seed, 0)
+    n_jobs = check_jobs(n_jobs)
+    lags, k, _ = fitted.process.coefs.shape
+    kept = k * max((periods + 1) * len(shocks), 2 * lags * k)
+    check_size(n_resamples * kept, f"n_resamples={n_resamples:,} with periods={periods:,}")
+    warn([*profile_notes(fitted.problem), *level_notes(fitted.problem)])
+    estimator = Desparsified.of(fitted.problem, fitted.estimate.precision)
+    world = fit_timeline(fitted.timeline, estimator)
+    bootstrap = _Bootstrap(estimator, world, kind, shocks, _leaning(fitted, kind, shocks))
+    seeds = np.random.SeedSequence(seed).spawn(n_resamples)
+    tasks = [seeds[i : i + DRAWS_PER_TASK] for i in range(0, n_resamples, DRAWS_PER_TASK)]
+    batches = parallel_map(_Bootstrap.refits, (bootstrap,), tasks, n_jobs, "bootstrap")
+    refits = [refit for batch in batches for refit in batch]
+
+    # A draw is the estimate, less its bias, plus a refit's departure from the mean of the refits.
+    estimate = bootstrap.parameters(world)
+    truth = estimate._replace(corrections=np.zeros(estimate.coefs.shape))
+    means = [sum(part) / n_resamples for part in zip(*refits, strict=True)]
+    shifts = [a + b - 2 * mean for a, b, mean in zip(estimate, truth, means, strict=True)]
+    draws = np.empty((n_resamples, periods + 1, k, len(shocks)))
+    with np.errstate(over="ignore", invalid="ignore"):  # An explosive draw may overflow.
+        for draw in draws:
+            draw[:] = Parameters(*map(np.add, refits.pop(), shifts)).responses(periods)
+    return draws
+
+
+def variance_shares(draws: Floats) -> Floats:
+    """Turn draws of responses, in place, into draws of each shock's share of the variance so far.
+
+    A squared draw is too large by twice the variance: once for the estimate, once for the draw.
+    """
+    excess = 2 * draws.var(axis=0)
+    for draw in draws:
+        at_impact = np.sum(draw[0] ** 2, axis=1, keepdims=True)
+        parts = np.cumsum(draw**2 - excess, axis=0)
+        draw[:] = np.clip(parts / np.maximum(parts.sum(axis=2, keepdims=True), at_impact), 0, 1)
+    return draws
+
+
+def confidence_limits(draws: Floats, estimate: Floats, alpha: float) -> tuple[Floats, Floats]:
+    """Percentiles of ``draws``, stretched where needed to reach a penalised ``estimate``.
+
+    An estimate of exactly zero is not reached for: the band then shows a missed effect.
+    """
+    lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, overwrite_input=True)
+    reach = np.where(estimate == 0, np.nan, estimate)
+    return np.fmin(lower, reach), np.fmax(upper, reach)

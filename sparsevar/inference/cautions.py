@@ -1,0 +1,101 @@
+"""Warnings about data on which edges mislead, or tests and bands do not hold their level."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import fdtrc
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.core.problem import Problem
+from sparsevar.dynamics.folds import OrderedRows
+from sparsevar.exceptions import DataWarning, StabilityWarning, listing
+from sparsevar.inference.design import Design, unit_columns
+from sparsevar.inference.ftests import discoveries
+from sparsevar.inference.regressions import least_squares
+
+# Two series that owe this share of their variance to like profiles correlate by as much, which a
+# hundred rows are enough to take for an edge.
+STRONG_PROFILE = 0.3
+WIDESPREAD = 0.1  # With fewer such series, under one pair in a hundred is affected.
+PROFILE_FDR = 0.001  # Small, so that replicates which share nothing hardly ever raise the warning.
+# Nineteen of twenty random walks have an estimated root within 14 / rows of one, or 21 / rows
+# around a trend (Dickey and Fuller). At that distance a 5% test has a size of about 7%.
+NEAR_UNIT_ROOT = 20.0
+PERSISTENT = 0.85  # In a short sample every root is that near, so it must be large as well.
+
+
+def profile_notes(problem: Problem) -> list[Warning]:
+    """Whether replicates move together in time, beyond the model's unpenalised terms."""
+    rows = problem.rows
+    if not isinstance(rows, OrderedRows):
+        return []
+    _, moment, counts = np.unique(rows.time, return_inverse=True, return_counts=True)
+    df_between, df_within = len(counts) - 1, len(moment) - len(counts)
+    if min(df_between, df_within) < 1:
+        return []
+    y = Design.of(replace(problem, x=problem.x[:, :0])).y
+    y = unit_columns(y - y.mean(axis=0))[0]
+    means = np.zeros((len(counts), y.shape[1]))
+    np.add.at(means, moment, y / counts[moment, None])
+    deviations, length = unit_columns(y - means[moment])
+    ratio = (counts @ means**2 / df_between) / np.maximum(length**2 / df_within, 1e-12)
+    share = (ratio - 1) / (ratio - 1 + counts.mean())  # The intraclass correlation.
+    # Persistent replicates drift together by chance: their rows count for less (Bartlett).
+    memory = np.sum(deviations[1:] * deviations[:-1], axis=0) ** 2
+    worth = (1 - memory) / (1 + memory)
+    pvalues = fdtrc(df_between * worth, df_within * worth, ratio)
+    strong = np.flatnonzero(discoveries(pvalues, PROFILE_FDR) & (share > STRONG_PROFILE))
+    if len(strong) < 2 or np.mean(share > STRONG_PROFILE) < WIDESPREAD:
+        return []
+    return [
+        DataWarning(
+            f"The replicates share a time profile, which makes up {share[strong].mean():.0%} of "
+            f"the variance of {_named(problem, strong)}. Series with like profiles get edges "
+            "whether or not they affect each other. Pass center_times=True to remove it."
+        )
+    ]
+
+
+def level_notes(problem: Problem, series: Ints | None = None) -> list[Warning]:
+    """Why tests or bands that involve these ``series`` (or any) may be too confident."""
+    rows = problem.rows
+    if not isinstance(rows, OrderedRows) or not problem.lag.any():
+        return []
+    notes: list[Warning] = []
+    roots = _own_roots(problem)
+    near = np.flatnonzero(roots > max(PERSISTENT, 1 - NEAR_UNIT_ROOT / len(problem.y)))
+    near = near if series is None else np.intersect1d(near, series)
+    if len(near):
+        notes.append(
+            StabilityWarning(
+                f"{_named(problem, near)}: at or near a unit root, where p-values are too small "
+                "and bands too narrow. Difference such series, for example with transform='diff'."
+            )
+        )
+    # Centring biases a t statistic by about the root of the means taken over the rows in each.
+    n_means = min(problem.absorbed, len(np.unique(rows.replicate))) * rows.centred
+    if n_means**2 > len(problem.y):
+        notes.append(
+            DataWarning(
+                f"Centring replicates of about {len(problem.y) / n_means:.0f} rows biases the lag "
+                "coefficients, own lags most, by more than their standard errors: p-values are "
+                "too small and bands may miss. Centre only if the replicates' means really differ."
+            )
+        )
+    return notes
+
+
+def _own_roots(problem: Problem) -> Floats:
+    """The sum of the coefficients in each series' own autoregression."""
+    design = Design.of(problem)
+    roots = np.zeros(len(problem.names))
+    for k in range(len(roots)):
+        own = problem.own == k
+        lags = design.x[:, own]
+        coef = least_squares(lags.T @ lags, design.y[:, [k]].T @ lags, own[None, own])[0]
+        roots[k] = design.y_scale[k] * np.sum(coef / np.maximum(design.x_scale[own], 1e-300))
+    return roots
+
+
+def _named(problem: Problem, series: Ints) -> str:
+    return listing([problem.names[k] for k in series], 5)

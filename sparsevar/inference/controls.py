@@ -1,0 +1,73 @@
+"""Choosing the controls of a test by forward selection, for many regressions at once."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.inference.regressions import COLLINEAR
+
+# Useless controls that a selection admits on average. One chosen to explain the response takes
+# noise out of the residuals, which makes tests too eager. One chosen to explain the tested
+# predictors costs only a little power.
+STRICT, LENIENT = 0.2, 1.0
+# A further lag (or dummy) of a chosen source needs only to raise the adjusted R-squared.
+FOLLOWER_PRICE = 1.0
+ROWS_PER_CONTROL = 4  # Two selections together then leave half of the rows to test with.
+CHUNK_CELLS = 5e6  # Bounds the working memory.
+
+
+def most_controls(df: int) -> int:
+    return max(df // ROWS_PER_CONTROL, 0)
+
+
+def forward_selection(
+    gram: Floats, cross: Floats | None, df: int, false_picks: float, group: Ints | None = None
+) -> Floats:
+    """[response, predictor]: the step at which each predictor enters, and inf if it never does.
+
+    ``gram`` and ``cross`` [response, predictor] are the inner products of columns of length one.
+    Without ``cross``, each predictor in turn is the response to all the others.
+    The bar is set so that about ``false_picks`` useless predictors clear it.
+    """
+    p = len(gram)
+    barred = np.eye(p, dtype=bool) if cross is None else np.zeros(cross.shape, bool)
+    cross = gram if cross is None else cross
+    prices = np.where(barred, np.inf, chdtri(1, false_picks / (p + 1)))
+    group = np.arange(p) if group is None else group
+    entries = np.full(cross.shape, np.inf)
+    limit = min(most_controls(df), p)
+    size = max(int(CHUNK_CELLS / max(limit * p, 1)), 1)
+    for first in range(0, len(cross) if limit else 0, size):
+        rows = slice(first, first + size)
+        entries[rows] = _select(gram, cross[rows], prices[rows], df, group, limit)
+    return entries
+
+
+def _select(gram: Floats, cross: Floats, price: Floats, df: int, group: Ints, limit: int) -> Floats:
+    """Grow one Cholesky factor for each response, until no likelihood ratio pays its price.
+
+    ``cross`` and ``variance`` are kept conditional on the predictors that have entered.
+    """
+    live, unexplained = np.arange(len(cross)), np.ones(len(cross))
+    entries = np.full(cross.shape, np.inf)
+    variance = np.where(price < np.inf, gram.diagonal(), 0.0)
+    factor = np.empty((len(cross), 0, len(gram)))
+    for step in range(limit):
+        gain = cross**2 / np.where(variance > COLLINEAR, variance, np.inf)
+        gain[gain <= unexplained[:, None] * -np.expm1(-price / (df - step))] = 0.0
+        going = gain.any(axis=1) & (unexplained > COLLINEAR)
+        if not going.any():
+            break
+        live, unexplained, price, factor, cross, variance, gain = (
+            part[going] for part in (live, unexplained, price, factor, cross, variance, gain)
+        )
+        each, best = np.arange(len(live)), gain.argmax(axis=1)
+        entries[live, best] = step
+        price = np.where(group[best, None] == group, FOLLOWER_PRICE, price)
+        pivot = np.sqrt(variance[each, best])[:, None]
+        column = (gram[best] - (factor[each, :, best][:, None] @ factor)[:, 0]) / pivot
+        factor = np.concatenate([factor, column[:, None]], axis=1)
+        cross -= column * cross[each, best, None] / pivot
+        variance -= column**2
+        unexplained -= gain[each, best]
+    return entries
