@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsevar.arrays import Ints
 from sparsevar.core.problem import Problem
+from sparsevar.dynamics.centring import group_means
 from sparsevar.options import CV
 
 ENOUGH_REPLICATES = 6  # Fewer have under 20 different halves.
@@ -15,11 +16,12 @@ ENOUGH_REPLICATES = 6  # Fewer have under 20 different halves.
 @dataclass(frozen=True)
 class OrderedRows:
     time: Ints
-    replicate: Ints
-    centred: bool  # Whether each replicate's mean was subtracted.
+    replicate: Ints  # Replicates that share one mean have one number.
+    centred: bool  # Whether those means were subtracted.
+    subject: Ints  # Numbers the independent time courses: the outer key of nested replicates.
 
     def take(self, rows: Ints) -> "OrderedRows":
-        return replace(self, time=self.time[rows], replicate=self.replicate[rows])
+        return OrderedRows(self.time[rows], self.replicate[rows], self.centred, self.subject[rows])
 
     def folds(self, problem: Problem, cv: CV) -> Iterator[tuple[Problem, Problem]]:
         """Stretches of the later half, each after all of its training rows in every replicate."""
@@ -34,23 +36,26 @@ class OrderedRows:
             )
         for stretch in np.array_split(moments[first:], min(cv.folds, len(moments) - first)):
             train, test = np.flatnonzero(time < stretch[0]), np.flatnonzero(np.isin(time, stretch))
-            rows = self._centred_on(problem, train) if self.centred else problem
+            rows = _centred_on(problem, self.replicate, train) if self.centred else problem
             yield rows.take(train), rows.take(test)
-
-    def _centred_on(self, problem: Problem, train: Ints) -> Problem:
-        """A replicate's mean over all its rows would tell a fold about its holdout."""
-        replicate, q = self.replicate, problem.y.shape[1]
-        means = np.zeros((replicate.max() + 1, q + 1))  # The last column serves for exog.
-        np.add.at(means[:, :q], replicate[train], problem.y[train])
-        means /= np.maximum(np.bincount(replicate[train], minlength=len(means)), 1)[:, None]
-        shifts = means[replicate]
-        return replace(problem, y=problem.y - shifts[:, :q], x=problem.x - shifts[:, problem.own])
 
     def units(self, block_length: int | None = None) -> Ints:
         """Whole replicates if there are enough, and otherwise blocks of time."""
         n = len(self.time)
-        _, first_rows, replicate = np.unique(self.replicate, True, True)
-        if block_length is None and len(first_rows) >= ENOUGH_REPLICATES:
-            return replicate
-        block = (np.arange(n) - first_rows[replicate]) // (block_length or round(n ** (1 / 3)))
-        return np.unique(replicate * n + block, return_inverse=True)[1]
+        _, subject, sizes = np.unique(self.subject, return_inverse=True, return_counts=True)
+        if block_length is None and len(sizes) >= ENOUGH_REPLICATES:
+            return subject
+        rank = np.argsort(np.argsort(subject, kind="stable")) - (np.cumsum(sizes) - sizes)[subject]
+        block = rank // (block_length or round(n ** (1 / 3)))
+        return np.unique(subject * n + block, return_inverse=True)[1]
+
+
+def _centred_on(problem: Problem, group: Ints, train: Ints) -> Problem:
+    """A group's mean over all its rows would tell a fold about its holdout."""
+    y = problem.y[train]
+    means = np.nan_to_num(group_means(y, np.ones(y.shape, bool), group[train], group.max() + 1))
+    shifts = np.pad(means, ((0, 0), (0, 1)))[group]  # The last column serves for exog.
+    # Fewer rows now pay for each mean. ``take`` will scale this by the share of the rows.
+    absorbed = max(len(np.unique(group[train])) * len(group) / len(train) - 1, problem.absorbed)
+    x = problem.x - shifts[:, problem.own]
+    return replace(problem, y=problem.y - shifts[:, :-1], x=x, absorbed=absorbed)

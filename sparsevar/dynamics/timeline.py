@@ -5,35 +5,62 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import MIN_ROWS, Problem
 from sparsevar.dynamics.centres import CENTRES
+from sparsevar.dynamics.centring import Centring
 from sparsevar.dynamics.folds import OrderedRows
 from sparsevar.dynamics.process import Process
+from sparsevar.dynamics.terms import Terms
+from sparsevar.dynamics.transforms import Transform
 
-TRENDS = {"n": [], "c": ["const"], "ct": ["const", "trend"], "ctt": ["const", "trend", "trend**2"]}
+_BY_ROW = ("values", "original", "observed", "exog", "replicate", "position", "clock", "season")
+
+
+def places(replicate: Ints, position: Ints, margin: int = 0) -> Ints:
+    """Positions on one ascending line, where replicates lie more than ``margin`` apart."""
+    return replicate * (position.max(initial=0) + 2 + margin) + position
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """Rows are sorted by replicate and then by position. NaN marks a missing cell."""
 
-    values: Floats
-    exog: Floats
+    values: Floats  # The series as they are modelled.
+    original: Floats  # The same before ``transform``.
+    exog: Floats  # With its lags.
     replicate: Ints
-    position: Ints
+    position: Ints  # Steps along the axis that the replicates share. Lags and trends count them.
+    clock: Ints  # Orders rows across replicates. It is ``position`` where they share one grid.
+    season: Ints  # Steps since position zero on the calendar, which may skip where rows do not.
+    subject: Ints  # For each replicate, numbers those that have the same outer key.
     names: tuple[str, ...]
-    lags: int
-    trend: str
-    center: bool
-    penalize_exog: bool
+    terms: Terms
+    centring: Centring
+    transform: Transform
+    missing: str
+    observed: Bools | None = None  # The cells that are evidence; by default the finite ones.
+
+    @property
+    def lag_orders(self) -> tuple[int, ...]:
+        return self.terms.lag_orders
+
+    @property
+    def lags(self) -> int:
+        """The longest lag."""
+        return max(self.lag_orders, default=0)
+
+    @property
+    def period(self) -> int | None:
+        return self.terms.period
 
     @cached_property
     def targets(self) -> Ints:
         """Rows that can be regressed on their lags."""
         rows = self.run_ends(self.lags + 1)
-        return rows[np.isfinite(self.exog[rows]).all(axis=1)]
+        rows = rows[np.isfinite(self.exog[rows]).all(axis=1)]
+        return rows if self.observed is None else rows[self.observed[rows].any(axis=1)]
 
     def run_ends(self, length: int) -> Ints:
         """Rows that end an unbroken run of ``length`` complete rows."""
@@ -49,74 +76,120 @@ class Timeline:
         stride = max(self.position.max(), position.max(initial=0)) + 1
         keys, wanted = self.replicate * stride + self.position, replicate * stride + position
         rows = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        return np.where(keys[rows] == wanted, rows, -1)
+        return np.where((keys[rows] == wanted) & (position >= 0), rows, -1)
+
+    def inputs(self, rows: Ints, ahead: Ints | int = 0) -> Floats:
+        """What a process's ``input_coefs`` multiply, ``ahead`` steps after each row.
+
+        Where there is no row at that time, ``exog`` is NaN.
+        """
+        position = self.position[rows] + ahead
+        found = self.rows_at(self.replicate[rows], position)
+        season = np.where(found >= 0, self.season[found], self.season[rows] + ahead)
+        exog = np.where((found >= 0)[..., None], self.exog[found], np.nan)
+        return self.terms.inputs(position, season, exog)
 
     @cached_property
+    def _evidence(self) -> Bools:
+        return np.isfinite(self.values) if self.observed is None else self.observed
+
+    @cached_property
+    def _effects(self) -> tuple[Floats, Floats | None]:
+        count = len(self.subject)
+        return self.centring.effects(self.values, self._evidence, self.replicate, self.clock, count)
+
+    @property
     def means(self) -> Floats:
-        """What is subtracted from each replicate."""
-        means = np.zeros((self.replicate.max(initial=0) + 1, self.values.shape[1]))
-        for code in np.unique(self.replicate) if self.center else ():
-            part = self.values[self.replicate == code]
-            present = np.isfinite(part)
-            means[code] = part.sum(axis=0, where=present) / np.maximum(present.sum(axis=0), 1)
-            # Rounding must not turn a constant into a series of tiny values.
-            flat = part.min(axis=0, where=present, initial=np.inf)
-            constant = flat == part.max(axis=0, where=present, initial=-np.inf)
-            means[code, constant] = flat[constant]
-        return means
+        """What is subtracted from each replicate; NaN if a window has no rows to tell."""
+        return self._effects[0]
+
+    @property
+    def profile(self) -> Floats | None:
+        """What is subtracted at each tick of the clock, if anything."""
+        return self._effects[1]
+
+    @property
+    def offsets(self) -> Floats:
+        """All that is subtracted from each row."""
+        means = self.means[self.replicate]
+        return means if self.profile is None else means + self.profile[self.clock]
+
+    @cached_property
+    def shares(self) -> Floats:
+        """[2, row]: each row's share in its replicate's mean and in its time point's."""
+        seen, shares = self._evidence.any(axis=1), np.zeros((2, len(self.values)))
+        shares[:, seen] = self.centring.shares(self.replicate[seen], self.clock[seen])
+        return shares
 
     def require_rows(self, what: str = "endog") -> None:
-        needed = MIN_ROWS + max(len(TRENDS[self.trend]) - 1, 0) + self.exog.shape[1]
+        needed = MIN_ROWS + len(self.terms.names[1:]) + self.exog.shape[1]
         if len(self.targets) < needed:
-            courses = len(np.unique(self.replicate))
+            courses, lost = len(np.unique(self.replicate)), self.lags + self.transform.depth
             where = f" in {courses} replicates" if courses > 1 else ""
+            seasons = f" and {self.period} seasons" if self.period else ""
+            advice = "fewer lags or more data"
+            if self.missing == "drop" and not np.isfinite(self.original).all():
+                advice = "missing='em', which fits on every observed cell"
             raise ValueError(
-                f"Too few rows: with {self.lags} lags, {what} needs at least {needed + self.lags} "
-                f"complete rows in a run, or shorter runs that leave {needed} rows after lagging. "
-                f"Its {len(self.values)} rows{where} leave {len(self.targets)}. Use fewer lags or "
-                "more data."
+                f"Too few rows: with {self.lags} lags{seasons}, {what} needs at least "
+                f"{needed + lost} complete rows in a run, or shorter runs that leave {needed} rows "
+                f"after lagging. Its {len(self.values)} rows{where} leave {len(self.targets)}. Use "
+                f"{advice}."
             )
 
-    def window(self, first: int, stop: int) -> "Timeline":
-        """Positions ``first`` to ``stop`` of every replicate."""
-        rows = (self.position >= first) & (self.position < stop)
-        return replace(
-            self,
-            values=self.values[rows],
-            exog=self.exog[rows],
-            replicate=self.replicate[rows],
-            position=self.position[rows],
-        )
+    def take(self, rows: Ints) -> "Timeline":
+        by_row = {name: getattr(self, name) for name in _BY_ROW}
+        return replace(self, **{name: a[rows] for name, a in by_row.items() if a is not None})
 
-    def trends(self, position: Ints) -> Floats:
-        """The terms after the constant. Time counts from one at a replicate's first row."""
-        return (position[..., None] + 1.0) ** np.arange(1, len(TRENDS[self.trend]))
+    def window(self, first: int, stop: int) -> "Timeline":
+        """The rows of every replicate whose clock shows ``first`` to ``stop``."""
+        return self.take(np.flatnonzero((self.clock >= first) & (self.clock < stop)))
+
+    def gapless(self) -> tuple["Timeline", Ints]:
+        """With an empty row for each step that a replicate skips; and where the old rows went."""
+        spans = np.append(np.where(np.diff(self.replicate), 1, np.diff(self.position)), 1)
+        rows = np.cumsum(spans) - spans
+        whole = self.take(np.repeat(np.arange(len(spans)), spans))
+        ahead = np.arange(spans.sum()) - np.repeat(rows, spans)
+        for cells in (whole.values, whole.original, whole.exog):
+            cells[ahead > 0] = np.nan
+        moved = {name: getattr(whole, name) + ahead for name in ("position", "clock", "season")}
+        observed = None if whole.observed is None else whole.observed & (ahead == 0)[:, None]
+        return replace(whole, observed=observed, **moved), rows
 
     def problem(self) -> Problem:
-        rows = self.targets
-        k, m = self.values.shape[1], self.exog.shape[1] * self.penalize_exog
-        values = self.values - self.means[self.replicate] if self.center else self.values
-        exog = self.exog[rows]
+        rows, k, orders = self.targets, len(self.names), np.array(self.lag_orders, int)
+        values, inputs = self.values - self.offsets, self.inputs(rows)
+        groups = np.array(self.terms.exog_groups or (), int)
+        free, series = inputs.shape[1] - len(groups), np.tile(np.arange(k), len(orders))
+        replicate, by_group, by_time = self.replicate[rows], *self.shares[:, rows]
+        # A mean costs the rows fitted their shares in it. One of the means is the constant.
+        absorbed = np.sum(by_group + by_time - by_group * by_time) - self.terms.intercept
+        group = self.centring.group
         return Problem(
             y=values[rows],
-            x=np.hstack([exog[:, :m], *(values[rows - lag] for lag in range(1, self.lags + 1))]),
-            free=np.hstack([self.trends(self.position[rows]), exog[:, m:]]),
-            intercept=self.trend != "n",
-            source=np.concatenate([k + np.arange(m), np.tile(np.arange(k), self.lags)]),
+            x=np.hstack([inputs[:, free:], *(values[rows - lag] for lag in orders)]),
+            free=inputs[:, :free],
+            intercept=self.terms.intercept,
             names=self.names,
-            lag=np.concatenate([np.zeros(m, int), np.repeat(np.arange(1, self.lags + 1), k)]),
-            own=np.concatenate([np.full(m, -1), np.tile(np.arange(k), self.lags)]),
-            rows=OrderedRows(self.position[rows], self.replicate[rows], self.center),
+            source=np.concatenate([k + groups, series]),
+            lag=np.concatenate([np.zeros(len(groups), int), np.repeat(orders, k)]),
+            own=np.concatenate([np.full(len(groups), -1), series]),
+            rows=OrderedRows(
+                self.clock[rows],
+                replicate if group is None else group[replicate],
+                group is not None,
+                self.subject[replicate],
+            ),
             centres=CENTRES,
+            observed=None if self.observed is None else self.observed[rows],
+            absorbed=max(float(absorbed), 0.0),
         )
 
     def process(self, estimate: Estimate) -> Process:
-        k = len(self.names)
-        others = estimate.coef.shape[1] - k * self.lags
-        coefs = estimate.coef[:, others:].reshape(k, self.lags, k).transpose(1, 0, 2)
+        k, orders = len(self.names), np.array(self.lag_orders, int)
+        others = estimate.coef.shape[1] - k * len(orders)
+        coefs = np.zeros((self.lags, k, k))
+        coefs[orders - 1] = estimate.coef[:, others:].reshape(k, len(orders), k).transpose(1, 0, 2)
         inputs = np.hstack([estimate.free_coef, estimate.coef[:, :others]])
-        return Process(np.ascontiguousarray(coefs), estimate.intercept, inputs, estimate.covariance)
-
-    def inputs(self, position: Ints, exog: Floats) -> Floats:
-        """What a process's ``input_coefs`` multiply."""
-        return np.concatenate([self.trends(position), exog], axis=-1)
+        return Process(coefs, estimate.intercept, inputs, estimate.covariance)

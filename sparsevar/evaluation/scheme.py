@@ -9,8 +9,7 @@ import pandas as pd
 
 from sparsevar.checks import check_integer, check_steps
 from sparsevar.dynamics.timeline import Timeline
-from sparsevar.inputs.dates import is_calendar
-from sparsevar.inputs.frames import is_number_dtype, row_text
+from sparsevar.inputs.frames import is_calendar, is_number_dtype, row_text
 from sparsevar.inputs.panel import Panel
 
 

@@ -47,7 +47,7 @@ def _forecast_block(
         timeline.replicate[origins, None], timeline.position[origins, None] + steps
     )
     exog = np.where((future >= 0)[..., None], timeline.exog[future], np.nan)
-    inputs = timeline.inputs(timeline.position[origins, None] + steps, exog)
+    inputs = timeline.inputs(origins[:, None], steps)
     scored = (future >= 0) & np.isfinite(timeline.values[future]).all(axis=2)
     scored &= np.logical_and.accumulate(np.isfinite(exog).all(axis=2), axis=1)
     entry, step = np.nonzero(scored & np.isin(steps, scheme.horizons))

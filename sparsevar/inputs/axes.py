@@ -1,26 +1,22 @@
 """Separating a table's time axis and replicate labels from its series."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Ints
 from sparsevar.exceptions import listing
 from sparsevar.inputs.alignment import match_rows
-from sparsevar.inputs.clocks import (
-    Reach,
-    is_clock,
-    is_counter_name,
-    is_time_name,
-    may_be_clock,
-    plain,
-)
-from sparsevar.inputs.dates import as_dates, from_digits, from_parts, is_calendar
-from sparsevar.inputs.frames import Source, is_number_dtype, row_text
-from sparsevar.inputs.replicates import row_keys, split_replicates
+from sparsevar.inputs.cells import refuse_headings
+from sparsevar.inputs.frames import REPLICATE, Source, is_calendar, is_number_dtype, row_text, text
+from sparsevar.inputs.keys import joined, row_keys, take_keys
+from sparsevar.inputs.time import detection
+from sparsevar.inputs.time.dates import as_dates, from_parts
+
+_PART_ORDER = ("year", "month", "day", "hour", "minute", "second")
 
 
 @dataclass(frozen=True)
@@ -30,158 +26,127 @@ class Axes:
     kept: Ints  # Each row's position in the source.
     rows: pd.Index
     timed: bool  # Whether the order of ``rows`` is the order in time.
-    clock: tuple[Hashable, ...]  # The columns that ``rows`` came from.
+    time: tuple[Hashable, ...] | Literal[False]  # The fields that ``rows`` came from.
     replicates: pd.Index | None
 
 
 def split_axes(
     source: Source,
     replicates: Any = None,
-    reach: Reach = "any",
+    time: Any = None,
+    reach: detection.Reach = "any",
     series: Collection[Hashable] = (),
-    clock: Collection[Hashable] = (),
+    near: pd.Index | None = None,
 ) -> Axes:
-    """``series`` and ``clock`` name columns whose part is already known."""
-    role = source.role
-    frame, labels = split_replicates(source.frame, replicates)
+    """``series`` names columns that are known not to be times, and ``near`` holds known times."""
+    frame, role, keys = source.frame, source.role, []
+    refuse_headings(frame, role)
+    for given in (REPLICATE if source.stacked else None, replicates):
+        if given is not None:
+            frame, more = take_keys(frame, given, "replicates")
+            keys += [pd.Index(key.tolist(), name=key.name, tupleize_cols=False) for key in more]
+    labels = joined(keys) if keys else None
     course = np.zeros(len(frame), int) if labels is None else pd.factorize(labels)[0]
-    columns = _time_columns(source, frame, course, reach, set(series), clock)
-    if len(columns) == frame.shape[1]:
+    parts: list[pd.Index] = []
+    if time is None and frame.shape[1]:
+        parts = detection.time_columns(
+            replace(source, frame=frame), course, reach, set(series), near
+        )
+        frame = (
+            frame.loc[:, [all(name != part.name for part in parts) for name in frame]]
+            if parts
+            else frame
+        )
+    elif time is not None and time is not False:
+        frame, parts = take_keys(frame, time, "time")
+    if not frame.shape[1]:
         raise ValueError(f"{role} has no columns besides its time axis and replicate labels.")
 
     kept = np.arange(len(frame))
-    if columns or (frame.index.nlevels == 1 and frame.index.hasnans):
-        # Spreadsheets leave rows with nothing in them, not even a date.
-        blank = frame.isna().all(axis=1).to_numpy() & (bool(columns) or frame.index.isna())
-        if blank.any() and not blank.all():
-            kept = kept[~blank]
-            frame, columns = frame.iloc[kept], {name: part[kept] for name, part in columns.items()}
-            labels = None if labels is None else labels[kept]
+    undated = parts[0].isna() if parts else frame.index.to_flat_index().isna()
+    # Spreadsheets leave rows with nothing in them, not even a date.
+    if undated.any() and not (blank := undated & frame.isna().all(axis=1).to_numpy()).all():
+        kept = kept[~blank]
+        frame, parts = frame.iloc[kept], [part[kept] for part in parts]
+        labels = None if labels is None else labels[kept]
 
-    rows, timed = _index_time(frame.index, course[kept], role)
-    names = tuple(columns)
-    if columns:
-        frame = frame.iloc[:, [name not in columns for name in frame.columns]]
-        rows, timed = _one_time_axis(columns, rows, timed, role)
+    if time is False:
+        rows, timed = frame.index.to_flat_index(), False
+    elif time is None:
+        rows, timed = detection.index_time(frame.index, course[kept], role, near)
+        rows, timed, parts = _one_time_axis(parts, rows, timed, role)
+    else:
+        rows, timed = _named_time(parts, role, near), True
     if timed and rows.hasnans:
         raise ValueError(
             f"{role} has no time in row {kept[np.argmax(rows.isna())]} (counting from 0). "
             "Fill it in, or drop the row if it holds units or notes."
         )
-    return Axes(source, frame, kept, rows, timed, names, labels)
-
-
-def _numbers(values: pd.Index | pd.Series) -> Floats:
-    return values.to_numpy(dtype=float, na_value=np.nan)
-
-
-def _time_columns(
-    source: Source,
-    frame: pd.DataFrame,
-    course: Ints,
-    reach: Reach,
-    series: Collection[Hashable],
-    clock: Collection[Hashable],
-) -> dict[Hashable, pd.Index]:
-    found: dict[Hashable, pd.Index] = {}
-    names, dtypes = frame.columns.tolist(), frame.dtypes.tolist()
-    is_number = {dtype: is_number_dtype(dtype) for dtype in set(dtypes)}
-    middle = frame.iloc[len(frame) // 2].tolist() if names else []
-    # A few rows cannot show that they keep time, but a year beside its quarter or month does.
-    parts = {plain(name) for name in names if name not in series} & {"year", "quarter", "month"}
-    parts = {*parts, "day"} if reach != "dates" and "year" in parts and len(parts) > 1 else set()
-    for j, (name, dtype) in enumerate(zip(names, dtypes, strict=True)):
-        if name in series:
-            continue
-        if not is_number[dtype]:
-            values = pd.Index(frame.iloc[:, j], name=name, tupleize_cols=False)
-            if (dates := as_dates(values, f"Column {name!r} of {source.role}")) is not None:
-                found[name] = dates
-        elif source.named:
-            known = name in clock or plain(name) in parts
-            if known or pd.isna(middle[j]) or may_be_clock(name, middle[j].real):
-                numbers = _numbers(frame.iloc[:, j])
-                if known or is_clock(name, numbers, course, reach):
-                    exact = dtype == np.int64
-                    found[name] = pd.Index(frame.iloc[:, j] if exact else numbers, name=name)
-    return found
-
-
-def _numeric_time(values: pd.Index) -> tuple[pd.Index, bool]:
-    """Numbers as times, and whether they are more than row numbers."""
-    if (dates := from_digits(values)) is not None:
-        return dates, True
-    numbers = _numbers(values)
-    numbers = np.where(np.isinf(numbers), np.nan, numbers)
-    whole = np.isfinite(numbers).all() and (numbers % 1 == 0).all() and abs(numbers).max() < 2**63
-    if values.dtype != np.int64:  # Floats would round a count of nanoseconds.
-        values = pd.Index(numbers.astype(np.int64) if whole else numbers, name=values.name)
-    years, since_1970 = numbers.min() >= 1500 and numbers.max() < 2200, numbers.min() >= 1e8
-    return values, bool(years or since_1970 or is_time_name(values.name) or not whole)
-
-
-def _index_time(index: pd.Index, course: Ints, role: str) -> tuple[pd.Index, bool]:
-    """The index as times if it certainly is such, and as it stands otherwise."""
-    if isinstance(index, pd.MultiIndex):
-        levels = [index.get_level_values(i) for i in range(index.nlevels)]
-        if (dates := from_parts([(plain(level.name), level) for level in levels])) is not None:
-            return dates, True
-        # A level that never changes within a replicate describes it, and is not time.
-        moving = [
-            level
-            for level in levels
-            if len(set(zip(course, pd.factorize(level)[0], strict=True))) > len(set(course))
-        ] or levels[-1:]
-        if len(moving) == len(levels) > 1:
-            return index, False
-        index = pd.MultiIndex.from_arrays(moving) if len(moving) > 1 else moving[0]
-        return _index_time(index, course, role)
-    if (dates := as_dates(index, f"The index of {role}")) is not None:
-        return dates, True
-    if not is_number_dtype(index.dtype):
-        numbers = pd.to_numeric(index.astype(str), errors="coerce")
-        if numbers.hasnans:
-            return index, False
-        index = numbers.rename(index.name)
-    return _numeric_time(index)
+    fields = time is not False and tuple(part.name for part in parts if timed)
+    return Axes(source, frame, kept, rows, timed, fields, labels)
 
 
 def _one_time_axis(
-    columns: dict[Hashable, pd.Index], index: pd.Index, timed: bool, role: str
-) -> tuple[pd.Index, bool]:
+    found: list[pd.Index], index: pd.Index, timed: bool, role: str
+) -> tuple[pd.Index, bool, list[pd.Index]]:
+    """The times, whether they are such, and the columns that gave them."""
     # A saved row number says less than any other time axis.
-    parts = {
-        name: part
-        for name, part in columns.items()
-        if not (is_counter_name(name) and is_number_dtype(part.dtype))
-    }
-    certain = timed and (is_calendar(index) or is_time_name(index.name))
+    parts = [part for part in found if not detection.is_row_number(part)]
+    certain = timed and (is_calendar(index) or detection.is_time_name(index.name))
+    if not parts and found and not certain:
+        return *detection.numeric_time(found[-1].rename(None)), found[-1:]
     if not parts:
-        return (index, True) if certain else _numeric_time(list(columns.values())[-1].rename(None))
-    times: Any = next(iter(parts.values()))
-    if len(parts) > 1:
-        times = from_parts([(plain(name), part) for name, part in parts.items()])
-    elif is_number_dtype(times.dtype):
-        times = _numeric_time(times)[0]
+        return index, timed, []
+    times = detection.from_named_parts(parts) if len(parts) > 1 else _named_time(parts, role)
+    names = listing([part.name for part in parts])
     if certain and not (times is not None and times.equals(index)):
         raise ValueError(
-            f"{role} has times in its index and also the time column {listing(list(parts))}. "
-            "Drop the column, make it the index, or rename it if it is a series."
+            f"{role} has times in its index and also the time column {names}. Drop the column, "
+            "or say which is the time axis with time=."
         )
     if times is None:
         raise ValueError(
-            f"{role} has several time columns: {listing(list(parts))}. Make one of them (or "
-            "their combination) the index, and drop the others."
+            f"{role} has several time columns: {names}. Name the time axis with time=, and drop "
+            "the others unless they label replicates=."
         )
-    return times, True
+    return times, True, parts
+
+
+def _named_time(parts: list[pd.Index], role: str, near: pd.Index | None = None) -> pd.Index:
+    """Columns that are known to be the time, as one axis."""
+    parts = [_as_time(part, f"Column {part.name!r} of {role}", near) for part in parts]
+    times = parts[0] if len(parts) == 1 else detection.from_named_parts(parts)
+    if times is None and not detection.part_name(parts[-1]) and not is_calendar(parts[0]):
+        times = from_parts(dict(zip(_PART_ORDER, parts, strict=False)))
+    if times is None:
+        raise ValueError(
+            f"time=[{listing([part.name for part in parts])}] makes no dates. List a year or a "
+            "date, then its finer parts. For prompts within days, put the day in replicates=."
+        )
+    return times
+
+
+def _as_time(values: pd.Index, where: str, near: pd.Index | None) -> pd.Index:
+    if (dates := as_dates(values, where, near)) is not None:
+        return dates
+    if isinstance(values, pd.CategoricalIndex) and values.ordered:
+        values = pd.Index(np.where(values.isna(), np.nan, values.codes), name=values.name)
+    elif not is_number_dtype(values.dtype):  # Such as "day 7" or "4h".
+        pieces = values.astype(str).str.extract(r"^(\D*?)(-?\d+\.?\d*)(\D*)$")
+        if pieces[1].hasnans or len(pieces[[0, 2]].drop_duplicates()) > 1:
+            raise ValueError(
+                f"{where} holds labels such as {values[0]!r}, whose order in time is unknown. "
+                "Convert it to numbers, dates or an ordered category."
+            )
+        values = pd.Index(pieces[1].astype(float), name=values.name)
+    return detection.numeric_time(values)[0]
 
 
 def pair_rows(endog: Axes, wanted: Ints, exog: Axes) -> Ints:
     """The row of ``exog`` for each wanted row of ``endog``: by time, by index or by position."""
     left, right = endog.source, exog.source
     same_index = left.indexed and right.indexed and left.frame.index.equals(right.frame.index)
-    both_clocks = endog.clock and exog.clock and endog.timed == exog.timed
-    if both_clocks or (endog.timed and exog.timed and not same_index):
+    if endog.timed and exog.timed and ((endog.time and exog.time) or not same_index):
         keys = row_keys(None if exog.replicates is None else endog.replicates, endog.rows)
         present = row_keys(exog.replicates, exog.rows)
         return wanted if keys.equals(present) else match_rows(keys[wanted], present, "exog")
@@ -193,9 +158,8 @@ def pair_rows(endog: Axes, wanted: Ints, exog: Axes) -> Ints:
     else:
         raise ValueError(f"exog has {len(right.frame)} rows, but needs endog's {len(left.frame)}.")
     if endog.replicates is not None and exog.replicates is not None:
-        for i in np.flatnonzero(
-            endog.replicates[wanted].astype(str) != exog.replicates[rows].astype(str)
-        ):
+        ours, theirs = endog.replicates[wanted].map(text), exog.replicates[rows].map(text)
+        for i in np.flatnonzero(ours != theirs):
             raise ValueError(
                 f"exog and endog differ in the replicate of row {row_text(endog.rows[wanted[i]])}. "
                 "Put their rows in the same order."

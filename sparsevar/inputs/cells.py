@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sparsevar.arrays import Bools, Floats
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.exceptions import listing
-from sparsevar.inputs.frames import is_number_dtype, row_text
+from sparsevar.inputs.frames import as_numbers, is_number_dtype, row_text
 
 _PLACEHOLDER = re.compile(r"(?i)\W*|#.*|n\.?/?[ad]\.?|nan|null|missing|[-+]?inf")
 LARGEST = 1e100  # Squares of values and of their reciprocals must fit in a float.
@@ -56,7 +56,32 @@ def holds_categories(column: pd.Series) -> bool:
     return 2 * sum(_is_number(value) or _reads_as_number(value) for value in present) < len(present)
 
 
-def _not_numbers(column: pd.Series, role: str) -> Exception:
+def refuse_headings(frame: pd.DataFrame, role: str) -> None:
+    """Explain rows of headings among the data, which turn most columns into text."""
+    worded = np.flatnonzero([types.is_string_dtype(dtype) for dtype in frame.dtypes.tolist()])
+    if 2 * len(worded) <= frame.shape[1]:
+        return
+    cells = frame.iloc[:, worded[-1]].reset_index(drop=True).dropna()
+    cells = cells.astype(str).str.strip()
+    cells = cells[[_PLACEHOLDER.fullmatch(cell) is None for cell in cells]]
+    numeric = np.array([_reads_as_number(cell) for cell in cells], bool)
+    if 2 * numeric.sum() <= len(cells) or numeric.all():
+        return
+    first, word = int(np.argmax(numeric)), cells.iloc[np.argmin(numeric)]
+    if first and numeric[first:].all():
+        rows, top = list(range(cells.index[first - 1] + 2)), frame.iloc[0, worded[0]]
+        raise ValueError(
+            f"{role} begins with more headings, such as {top!r}. Read the file with "
+            f"pd.read_csv(..., header={rows}, index_col=0), or with skiprows={rows[1:]}."
+        )
+    if not first and word == str(cells.name).strip():
+        raise ValueError(
+            f"{role} holds several tables, since the heading {word!r} comes again. Read the first "
+            f"alone with pd.read_csv(..., nrows={cells.index[np.argmin(numeric) - 1] + 1})."
+        )
+
+
+def _not_numbers(column: pd.Series, role: str, labelled: list[Any]) -> Exception:
     name = column.name
     if types.is_complex_dtype(column.dtype):
         return TypeError(f"Column {name!r} of {role} is complex. Pass its real or absolute value.")
@@ -69,20 +94,18 @@ def _not_numbers(column: pd.Series, role: str) -> Exception:
                 f"file with pd.read_csv(..., sep={separator!r})."
             )
     if holds_categories(column):
+        others = f" (as do {listing(labelled[1:])})" if len(labelled) > 1 else ""
         return ValueError(
-            f"Column {name!r} of {role} holds labels such as {odd[0]!r}, not numbers. Drop it, "
-            f"code it with pd.get_dummies, or pass replicates={name!r} if it names time courses. "
-            "If it is the time, convert it to numbers or dates."
+            f"Column {name!r} of {role} holds labels such as {odd[0]!r}, not numbers{others}. "
+            f"Drop it, move it to exog=, which makes dummies, or pass replicates={name!r} if it "
+            f"names time courses, or time={name!r} if it is the time."
         )
     unread = [value for value in odd if pd.isna(pd.to_numeric(str(value), errors="coerce"))]
     value, option = odd[0], f"dtype={{{name!r}: float}}"
     if unread:
         value, option = unread[0], f"na_values=[{unread[0]!r}]"
-        on_top = unread == column.dropna().tolist()[: len(unread)]
         if re.search(r"\d", str(value)) and not _PLACEHOLDER.fullmatch(str(value)):
             option = f"converters={{{name!r}: ...}}"  # na_values would throw a number away.
-        elif on_top and not _PLACEHOLDER.fullmatch(str(value)):
-            option = f"skiprows=... if that row is a heading, else {option}"
     for pattern, mend in _MENDS:
         match = next((v for v in unread if re.fullmatch(pattern, str(v).strip())), None)
         if match is not None:
@@ -105,11 +128,12 @@ def to_floats(frame: pd.DataFrame, role: str) -> Floats:
         for j, dtype in enumerate(dtypes):
             column = frame.iloc[:, j]
             if is_number_dtype(dtype):
-                values[:, j] = column.to_numpy(dtype=float, na_value=np.nan)
+                values[:, j] = as_numbers(column)
                 continue
             cells = column.dropna().tolist()
             if not all(map(_is_number, cells)):
-                raise _not_numbers(column, role)
+                labelled = [name for name, other in frame.items() if holds_categories(other)]
+                raise _not_numbers(column, role, labelled)
             values[:, j] = np.nan
             values[column.notna().to_numpy(), j] = [float(cell) for cell in cells]
     sizes = np.max(np.abs(values), axis=0, where=np.isfinite(values), initial=0.0)
@@ -133,12 +157,11 @@ def require_complete(values: Floats, rows: pd.Index, columns: Any, role: str, hi
         )
 
 
-def refuse_empty_columns(values: Floats, columns: Any, role: str) -> None:
-    empty = np.flatnonzero(~np.isfinite(values).any(axis=0))
-    if empty.size:
+def refuse_empty_columns(frame: pd.DataFrame, role: str) -> None:
+    if empty := frame.columns[frame.isna().all().to_numpy()].tolist():
         raise ValueError(
-            f"{role} has only missing values in {listing([columns[j] for j in empty])}. Remove "
-            "such columns, for example with dropna(axis=1, how='all')."
+            f"{role} has only missing values in {listing(empty)}. Remove such columns, for "
+            "example with dropna(axis=1, how='all')."
         )
 
 
@@ -146,6 +169,9 @@ def filled_rows(values: Floats) -> Bools:
     return np.asarray(~np.isnan(values).all(axis=1))
 
 
-def inner_rows(filled: Bools) -> Bools:
-    """All rows but the empty ones at either end."""
+def inner_rows(filled: Bools, replicate: Ints | None = None) -> Bools:
+    """All rows but the empty ones at either end of each replicate."""
+    if replicate is not None and not filled.all():
+        parts = np.split(filled, np.flatnonzero(np.diff(replicate)) + 1)
+        return np.concatenate([inner_rows(part) for part in parts])
     return np.logical_or.accumulate(filled) & np.logical_or.accumulate(filled[::-1])[::-1]

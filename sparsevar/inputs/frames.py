@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sparsevar.exceptions import listing
+from sparsevar.arrays import Floats
+from sparsevar.exceptions import DataWarning, listing, warn
+
+REPLICATE = "replicate"  # What replicate labels are called when the user gave them no name.
 
 
 def text(label: Hashable) -> str:
@@ -24,6 +27,14 @@ def row_text(label: Any) -> str:
     return str(label)
 
 
+def levels_of(index: pd.Index) -> list[pd.Index]:
+    return [index.get_level_values(i) for i in range(index.nlevels)]
+
+
+def as_numbers(values: pd.Index | pd.Series) -> Floats:
+    return values.to_numpy(dtype=float, na_value=np.nan)
+
+
 @dataclass(frozen=True)
 class Source:
     """A table as the user gave it. Its data are never written to."""
@@ -32,10 +43,15 @@ class Source:
     role: str  # The argument's name, for messages.
     named: bool  # Whether the columns' labels are the user's.
     indexed: bool  # Whether the rows' labels are.
+    stacked: bool = False  # Whether it came as several tables, labelled by the level REPLICATE.
 
 
 def read_source(data: Any, role: str, like: pd.Index | None = None) -> Source:
     """``like`` lists the columns expected, which tells one observation from one series."""
+    if hasattr(data, "coords"):
+        data = _from_xarray(data)
+    if tables := _tables(data, role):
+        return _stacked({key: read_source(table, role) for key, table in tables.items()}, role)
     prefix = "x" if role == "exog" else "y"
     named, indexed = True, isinstance(data, pd.Series | pd.DataFrame)
     if isinstance(data, pd.Series):
@@ -74,6 +90,61 @@ def read_source(data: Any, role: str, like: pd.Index | None = None) -> Source:
     return Source(frame, role, named, indexed)
 
 
+def _from_xarray(data: Any) -> Any:
+    if hasattr(data, "data_vars"):
+        return data.reset_coords(drop=True).to_dataframe()
+    times = [dim for dim in data.dims if is_calendar(data.get_index(dim)) or dim == "time"]
+    order = [dim for dim in data.dims if dim not in times[:1]]
+    data = data.transpose(*order[:-1], *times[:1], *order[-1:])
+    if data.ndim == 3:
+        return dict(zip(data.get_index(data.dims[0]), data, strict=True))
+    return data.to_series() if data.ndim == 1 else data.to_pandas()
+
+
+def _tables(data: Any, role: str) -> dict[Hashable, Any]:
+    """The replicates by label, if they came one by one."""
+    if isinstance(data, np.ndarray) and data.ndim == 3:
+        if data.shape[2] > data.shape[1] > 1 and _smoother_along_last_axis(data):
+            message = (
+                f"{role} is read as (replicate, time, series), but time seems to be its last "
+                f"axis, as in MNE. If so, pass {role}.transpose(0, 2, 1)."
+            )
+            warn([DataWarning(message)])
+    elif not isinstance(data, Mapping | list | tuple):
+        return {}
+    tables = dict(data) if isinstance(data, Mapping) else dict(enumerate(data))
+    return tables if all(map(_is_table, tables.values())) else {}
+
+
+def _is_table(data: Any) -> bool:
+    if isinstance(data, list | tuple):
+        return bool(data) and isinstance(data[0], list | tuple | np.ndarray)
+    return len(getattr(data, "shape", ())) == 2
+
+
+def _smoother_along_last_axis(data: Any) -> bool:
+    """Neighbours in time are alike. Where neither axis shows it, a far longer one is suspect."""
+    if data.dtype.kind not in "fiu":
+        return False
+    middle, last = (np.nanmean(abs(np.diff(data.astype(float), axis=axis))) for axis in (1, 2))
+    return bool(last < middle * (1.1 if data.shape[2] >= 10 * data.shape[1] else 0.9))
+
+
+def _stacked(tables: dict[Hashable, Source], role: str) -> Source:
+    first = next(iter(tables.values()))
+    for key, table in tables.items():
+        if odd := set(table.frame.columns) ^ set(first.frame.columns):
+            raise ValueError(
+                f"The tables in {role} are replicates and need the same columns, but {key!r} "
+                f"and the first differ in {listing(sorted(odd, key=text))}."
+            )
+    frame = pd.concat([table.frame for table in tables.values()])
+    labels = pd.Index(list(tables), name=REPLICATE, tupleize_cols=False)
+    labels = labels.repeat([len(table.frame) for table in tables.values()])
+    frame.index = pd.MultiIndex.from_arrays([labels, *levels_of(frame.index)])
+    return Source(frame, role, first.named, first.indexed, True)
+
+
 def _is_row(data: pd.Series, columns: pd.Index) -> bool:
     if len(columns) == 1 and is_number_dtype(data.index.dtype):  # Row numbers include 0, too.
         return False
@@ -93,8 +164,7 @@ def _from_fields(data: Any, role: str) -> pd.DataFrame:
         return pd.DataFrame(data)
     except (TypeError, ValueError):
         raise ValueError(
-            f"{role} must map names to columns of equal length. If it holds several tables or "
-            "sheets, choose one, or stack them with pd.concat and pass replicates=."
+            f"{role} must map names to columns of equal length, or labels to tables."
         ) from None
 
 
@@ -108,17 +178,11 @@ def _from_array(data: Any, role: str, prefix: str, width: int) -> pd.DataFrame:
     try:
         array = np.asarray(data)
     except ValueError:
-        raise ValueError(
-            f"The rows of {role} differ in length. Fill gaps with NaN, or, if they are time "
-            "courses, stack them and label their rows with replicates=."
-        ) from None
+        raise ValueError(f"The rows of {role} differ in length. Fill gaps with NaN.") from None
     if array.ndim == 0:
         raise TypeError(f"{role} must be a DataFrame, Series or array, not {type(data).__name__}.")
     if array.ndim > 2:
-        raise ValueError(
-            f"{role} has {array.ndim} dimensions, and needs two: observations in rows. Stack "
-            "replicates on top of each other and label their rows with replicates=."
-        )
+        raise ValueError(f"{role} has {array.ndim} dimensions; (replicate, time, series) is 3.")
     if array.dtype.kind == "U" and not isinstance(data, np.ndarray):
         array = np.asarray(data, dtype=object)  # Keep the numbers in a mixed list as numbers.
     if array.ndim == 1:

@@ -9,27 +9,24 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.exceptions import listing
-from sparsevar.inputs.alignment import match_rows, positions_of, select_columns
-from sparsevar.inputs.axes import Axes, split_axes
-from sparsevar.inputs.calendar import comparable, read_calendar
-from sparsevar.inputs.cells import filled_rows, inner_rows, require_complete, to_floats
-from sparsevar.inputs.frames import read_source, row_text
+from sparsevar.inputs.alignment import match_rows, positions_of
+from sparsevar.inputs.axes import Axes
+from sparsevar.inputs.cells import filled_rows, inner_rows, require_complete
+from sparsevar.inputs.coding import exog_axes
+from sparsevar.inputs.frames import row_text
+from sparsevar.inputs.keys import key_names
 from sparsevar.inputs.panel import Panel
-from sparsevar.inputs.replicates import has_field
+from sparsevar.inputs.time.calendar import LONGEST_HOLIDAY, comparable
 
 
 def read_future_exog(
-    exog: Any, panel: Panel, past: Panel, replicate: Hashable, last: pd.Index, future: pd.Index
+    exog: Any, panel: Panel, past: Panel, replicate: Hashable, times: pd.Index, future: pd.Index
 ) -> tuple[Floats, pd.Index]:
-    """The values for the steps in ``future``, and those steps' labels, which holidays may move.
+    """The values at ``times`` and in ``future``, and the labels of that, which holidays may move.
 
-    ``past`` is the sample or the history, and ``last`` holds its last time.
+    ``past`` is the sample or the history that has ``times``. Values there are NaN if not given.
     """
-    steps, columns = len(future), panel.exog_columns
-    if not len(columns):
-        if exog is not None:
-            raise ValueError("exog was given, but the model was fitted without any.")
-        return np.empty((steps, 0)), future
+    steps, columns, last = len(future), panel.coding.columns, times[-1:]
     needed = (
         f"{steps} future rows ({row_text(future[0])} to {row_text(future[-1])}) of "
         f"{listing(list(columns))}"
@@ -37,7 +34,7 @@ def read_future_exog(
     if exog is None:
         raise ValueError(f"The model has exog, so a forecast needs exog= with {needed}.")
     axes = _axes(exog, panel, replicate)
-    values = to_floats(select_columns(axes.data, axes.source, columns, panel.exog_named), "exog")
+    values = panel.coding.encode(axes.data)
     kept = inner_rows(filled_rows(values))
     if np.count_nonzero(kept) < steps:
         raise ValueError(f"exog has {kept.sum()} rows, but the forecast needs {needed}.")
@@ -58,16 +55,17 @@ def read_future_exog(
         rows = match_rows(future, given, "exog")
     else:
         rows = (given.argsort() if axes.timed else np.arange(len(given)))[:steps]
-    require_complete(values[rows], given[rows], columns, "exog", "Fill it in.")
-    return values[rows], future
+    require_complete(values[rows], given[rows], columns[panel.coding.origin], "exog", "Fill it in.")
+    earlier = np.full((len(times), values.shape[1]), np.nan)
+    if axes.timed == past.timed and comparable(given, times) and given.is_unique:
+        found = given.get_indexer(times)
+        known = (found >= 0) & ~np.isin(found, rows) & (axes.timed or rows[0] > 0)
+        earlier[known] = values[found[known]]
+    return np.vstack([earlier, values[rows]]), future
 
 
 def _axes(exog: Any, panel: Panel, replicate: Hashable) -> Axes:
-    source = read_source(exog, "exog", panel.exog_columns)
-    level = None if panel.replicates is None else panel.index.names[0]
-    level = level if has_field(source.frame, level) else None
-    series = panel.exog_columns if panel.exog_named else ()
-    axes = split_axes(source, level, "even", series, [panel.times.name])
+    axes = exog_axes(exog, panel.coding, key_names(panel.replicates), panel.time, panel.times)
     if axes.replicates is not None:
         codes, labels = pd.factorize(axes.replicates)
         own = codes == positions_of([replicate], labels.tolist(), "exog lacks the replicate")[0]
@@ -88,12 +86,8 @@ def _only_holidays(panel: Panel, last: pd.Index, later: pd.Index) -> bool:
     """Whether dates are the next trading days. The user knows the coming holidays better."""
     if not panel.calendar.has_holidays or not comparable(panel.times, last):
         return False
-    parts = [panel.times, last, later]
-    if (zone := getattr(panel.times, "tz", None)) is not None:
-        parts = [part.tz_convert(zone) for part in parts]
-    linked = np.concatenate([panel.linked, [False], np.ones(len(later), bool)])
-    calendar = read_calendar(parts[0].append(parts[1:]), linked)
-    return calendar.has_holidays and bool((calendar.strides[-len(later) :] == 1).all())
+    places = panel.calendar.places(later, last[0])
+    return bool(np.diff(places, prepend=0).max() <= LONGEST_HOLIDAY and (np.diff(places) > 0).all())
 
 
 def _repeats_sample(values: Floats, panel: Panel) -> bool:

@@ -1,30 +1,33 @@
 """A VAR's data: series in time order within replicates, with their labels."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.exceptions import DataWarning, listing
 from sparsevar.inputs.alignment import select_columns, take_rows
 from sparsevar.inputs.axes import Axes, pair_rows, split_axes
-from sparsevar.inputs.calendar import Calendar, comparable, read_calendar
-from sparsevar.inputs.cells import filled_rows, refuse_empty_columns, require_complete, to_floats
-from sparsevar.inputs.clocks import doubtful_clocks
-from sparsevar.inputs.frames import is_number_dtype, read_source
-from sparsevar.inputs.ordering import (
-    check_labels,
-    inner_rows_by,
-    order_rows,
-    positions,
-    spacing_notes,
-)
-from sparsevar.inputs.replicates import has_field, row_keys
+from sparsevar.inputs.cells import filled_rows, refuse_empty_columns, to_floats
+from sparsevar.inputs.coding import NO_EXOG, Coding, exog_axes
+from sparsevar.inputs.frames import is_calendar, is_number_dtype, read_source
+from sparsevar.inputs.keys import has_fields, key_names, row_keys, time_in
+from sparsevar.inputs.time import ordering
+from sparsevar.inputs.time.calendar import Calendar, comparable, read_calendar
+from sparsevar.inputs.time.detection import numeric_time
 
-_MISSING_HINT = "Fill it in, or pass missing='drop' to skip the rows that need it."
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A table as it was passed: each of its rows' label, and its place in the panel."""
+
+    index: pd.Index
+    rows: Ints
+    columns: pd.Index
+    keys: tuple[pd.Index, ...]  # The columns that are no series.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +37,14 @@ class Panel:
     named: bool  # Whether the columns' labels are the user's.
     times: pd.Index
     timed: bool  # Whether ``times`` are more than row labels.
-    position: Ints  # Steps since the start of the row's replicate.
+    position: Ints  # Steps along the axis that the replicates share.
+    clock: Ints  # Orders the rows of all replicates; see ``one_clock``.
     replicate: Ints  # Numbers each row's replicate, in ascending order.
-    replicates: pd.Index | None
+    replicates: pd.Index | None  # With one level for each key.
     exog: Floats
-    exog_columns: pd.Index
-    exog_named: bool = False
+    coding: Coding = NO_EXOG
+    time: tuple[Hashable, ...] | Literal[False] = ()  # What ``times`` came from, if not the index.
+    layout: Layout | None = None
 
     @cached_property
     def index(self) -> pd.Index:
@@ -53,7 +58,15 @@ class Panel:
 
     @cached_property
     def calendar(self) -> Calendar:
-        return read_calendar(self.times, self.linked)
+        ignored = self.time is False and not isinstance(self.times, pd.RangeIndex)
+        return Calendar() if ignored else read_calendar(self.times, self.linked)
+
+    @cached_property
+    def joined_rows(self) -> Ints:
+        """The rows after which an uneven step is treated as an ordinary one."""
+        strides, steps = self.calendar.strides(self.times, self.linked), np.diff(self.position)
+        uneven = (strides >= 1.5) | (strides <= 1 / 1.5)
+        return np.flatnonzero(self.linked)[uneven & (steps[self.linked] == 1)]
 
     def rows_of(self, replicate: int) -> slice:
         first, stop = np.searchsorted(self.replicate, [replicate, replicate + 1])
@@ -62,93 +75,104 @@ class Panel:
     def shares_clock(self, other: "Panel") -> bool:
         return self.timed == other.timed and comparable(self.times, other.times)
 
+    def as_passed(self, values: Floats) -> pd.DataFrame:
+        """An array like ``values``, laid out as the user's table if its layout was kept."""
+        if (layout := self.layout) is None:
+            return pd.DataFrame(values, self.index.copy(), self.columns.copy(), copy=True)
+        frame = pd.DataFrame(values[layout.rows], layout.index.copy(), self.columns)
+        for key in layout.keys:
+            frame[key.name] = key.array
+        return frame[layout.columns]
 
-def _arrange(axes: Axes, data: pd.DataFrame) -> tuple[Panel, Ints, list[Warning]]:
-    """The panel with no exog and no gaps yet, and the rows of ``axes`` that it holds."""
+
+def _arrange(
+    axes: Axes, data: pd.DataFrame, keep_gaps: bool, trim: bool = True, like: Panel | None = None
+) -> tuple[Panel, Ints]:
+    """The panel with no exog yet, and the rows of ``axes`` that it holds."""
     values = to_floats(data, axes.source.role)
-    refuse_empty_columns(values, data.columns, axes.source.role)
-    order, replicate, labels = order_rows(axes, filled_rows(values))
-    times = take_rows(axes.rows, order)
-    notes = check_labels(axes, times, replicate)
-    linked = np.diff(replicate) == 0
-    if not axes.timed and is_number_dtype(times.dtype) and linked.any():
-        interleaved = np.median(np.diff(order)[linked]) > 1
-        if interleaved:  # The row numbers then say nothing about gaps.
-            times = pd.RangeIndex(len(order))
+    order, replicate, labels, blank = ordering.order_rows(axes, filled_rows(values), trim)
+    times, linked = take_rows(axes.rows, order), np.diff(replicate) == 0
+    numbered = not axes.timed and is_number_dtype(times.dtype) and linked.any()
+    if numbered and np.median(np.diff(order)[linked]) > 1:  # Interleaved, so no sign of gaps.
+        times = pd.RangeIndex(len(order))
+    if axes.time is not False:
+        ordering.refuse_repeats(axes, times, replicate, labels)
     panel = Panel(
-        values=values[order],
-        columns=data.columns.copy(),
-        named=axes.source.named,
-        times=times,
-        timed=axes.timed,
-        position=np.empty(0, int),
-        replicate=replicate,
-        replicates=labels,
-        exog=np.empty((len(order), 0)),
-        exog_columns=pd.Index([], dtype=object),
-    )
-    return panel, order, notes
+        values[order], data.columns.copy(), axes.source.named, times, axes.timed, order, order,
+        replicate, labels, np.empty((len(order), 0)), time=axes.time,
+    )  # fmt: skip
+    # A few rows cannot show their own gaps.
+    calendar = (like if like and panel.timed and panel.shares_clock(like) else panel).calendar
+    elapsed = ordering.elapsed_steps(calendar, times, linked, keep_gaps)
+    position, clock = ordering.one_clock(calendar, times, replicate, labels, elapsed, blank)
+    return replace(panel, position=position, clock=clock), order
 
 
-def read_panel(
-    endog: Any, exog: Any = None, replicates: Any = None, missing: str = "raise"
-) -> tuple[Panel, list[Warning]]:
-    axes = split_axes(read_source(endog, "endog"), replicates)
-    inputs = None if exog is None else _exog_axes(exog, axes)
-    if inputs is not None and inputs.timed and not axes.timed:  # Its times are endog's too.
-        rows = pair_rows(axes, np.arange(len(axes.rows)), inputs)
-        axes = replace(axes, rows=take_rows(inputs.rows, rows), timed=True)
-    panel, order, notes = _arrange(axes, axes.data)
-    calendar, linked = panel.calendar, panel.linked
-    panel = replace(panel, position=positions(calendar, linked, keep_gaps=missing == "drop"))
-    notes += spacing_notes(calendar, panel.times, linked, panel.position)
-    if panel.named and not panel.timed and (names := doubtful_clocks(panel.values, panel.columns)):
-        notes.append(
-            DataWarning(
-                f"{listing(names)} is modelled as a series, and the rows are taken as they stand. "
-                "If it is the time axis, pass set_index(...).sort_index(); if not, ignore this."
-            )
-        )
-    if missing == "raise":
-        require_complete(panel.values, panel.index, panel.columns, "endog", _MISSING_HINT)
-    return panel if inputs is None else _with_exog(panel, inputs, axes, order, missing), notes
+def read_panel(endog: Any, exog: Any, replicates: Any, time: Any, missing: str) -> Panel:
+    """Missing cells are left for the caller to judge. Under "em", empty ends are kept."""
+    axes, inputs = split_axes(read_source(endog, "endog"), replicates, time), None
+    if exog is not None:
+        inputs = exog_axes(exog, None, key_names(axes.replicates), axes.time, axes.rows)
+        if inputs.timed and not axes.timed:  # Its times are endog's too.
+            rows = pair_rows(axes, np.arange(len(axes.rows)), inputs)
+            axes = replace(axes, rows=take_rows(inputs.rows, rows), timed=True, time=inputs.time)
+    refuse_empty_columns(axes.data, "endog")
+    panel, order = _arrange(axes, axes.data, missing != "raise", missing != "em")
+    if missing == "em":
+        table = axes.source.frame.iloc[np.sort(axes.kept[order])]
+        keys = [pd.Index(table[name]) for name in table if name not in panel.columns]
+        layout = Layout(table.index, np.argsort(order), table.columns, tuple(keys))
+        panel = replace(panel, layout=layout)
+    if inputs is None:
+        return panel
+    frame = inputs.data.iloc[pair_rows(axes, order, inputs)]
+    refuse_empty_columns(frame, "exog")
+    coding = Coding.of(frame, inputs.source.named)
+    return replace(panel, exog=coding.encode(frame), coding=coding)
 
 
-def _exog_axes(exog: Any, endog: Axes) -> Axes:
-    source = read_source(exog, "exog")
-    level = None if endog.replicates is None else endog.replicates.name
-    level = level if has_field(source.frame, level) else None
-    return split_axes(source, level, "dates", clock=(*endog.clock, endog.rows.name))
-
-
-def _with_exog(panel: Panel, exog: Axes, endog: Axes, order: Ints, missing: str) -> Panel:
-    columns = exog.data.columns.copy()
-    values = to_floats(exog.data, "exog")[pair_rows(endog, order, exog)]
-    refuse_empty_columns(values, columns, "exog")
-    if missing == "raise":
-        # Where exog's own ends are empty, as after shift(), endog's rows still serve as lags.
-        rows = inner_rows_by(panel.replicate, filled_rows(values))
-        require_complete(values[rows], panel.index[rows], columns, "exog", _MISSING_HINT)
-    return replace(panel, exog=values, exog_columns=columns, exog_named=exog.source.named)
-
-
-def read_history(history: Any, like: Panel) -> tuple[Panel, list[Warning]]:
+def read_history(history: Any, like: Panel) -> Panel:
     """New rows of a model's series. Missing cells and gaps are left for the caller to judge."""
+    if (panel := _clean_history(history, like)) is not None:
+        return panel
     source = read_source(history, "history", like.columns)
-    level = None
-    if like.replicates is not None:
-        # Unnamed labels come back as "replicate", in the index of residuals.
-        level = next((n for n in like.index.names[:1] if has_field(source.frame, n)), None)
-        if level is None and source.frame.index.nlevels > 1:
-            level = source.frame.index.get_level_values(0)
-    axes = split_axes(source, level, "any", like.columns if like.named else (), [like.times.name])
-    panel, _, notes = _arrange(axes, select_columns(axes.data, source, like.columns, like.named))
+    frame, names = source.frame, key_names(like.replicates)[source.stacked :]
+    keys: Any = names if has_fields(frame, names) else None
+    if names and keys is None and frame.index.nlevels > 1 + source.stacked:
+        keys = frame.index.get_level_values(0)
+    series = [*(like.columns if like.named else ()), *like.coding.columns]
+    axes = split_axes(source, keys, time_in(frame, like.time), "any", series, like.times)
+    data = select_columns(axes.data, source, like.columns, like.named)
+    if not data.notna().any(axis=None):
+        raise ValueError("history has only missing values.")
+    panel, order = _arrange(axes, data, not like.joined_rows.size, like=like)
+    if has_fields(axes.data, like.coding.columns.tolist()):
+        exog = like.coding.encode(axes.data[like.coding.columns].iloc[order])
+        panel = replace(panel, exog=exog)
+    return panel
 
-    calendar, linked = panel.calendar, panel.linked
-    if panel.timed and panel.shares_clock(like):  # A few rows cannot show their own gaps.
-        zone = getattr(like.times, "tz", None)
-        times = like.times.append(panel.times if zone is None else panel.times.tz_convert(zone))
-        both = read_calendar(times, np.concatenate([like.linked, [False], linked]))
-        calendar = Calendar(both.step, both.strides[np.count_nonzero(like.linked) :])
-    fit_joined_gaps = spacing_notes(like.calendar, like.times, like.linked, like.position)
-    return replace(panel, position=positions(calendar, linked, not fit_joined_gaps)), notes
+
+def _clean_history(history: Any, like: Panel) -> Panel | None:
+    """The short way for a complete float table of the model's series, with its rows in order."""
+    if type(history) is np.ndarray and history.ndim == 2:
+        values, times = history, pd.RangeIndex(len(history))
+    elif isinstance(history, pd.DataFrame) and history.columns.equals(like.columns):
+        values, times = history.to_numpy(), history.index
+    else:
+        return None
+    n, timed = len(values), is_calendar(times)
+    sound = n and values.dtype == float and values.shape[1] == len(like.columns)
+    if not sound or like.time is False or not (abs(values) < 1e100).all():
+        return None
+    position = np.arange(n)
+    if timed and like.timed and comparable(times, like.times):
+        if not (times.is_monotonic_increasing and times.is_unique):
+            return None
+        linked = np.ones(n - 1, bool)
+        position = ordering.elapsed_steps(like.calendar, times, linked, not like.joined_rows.size)
+    elif not isinstance(times, pd.RangeIndex) or times.step != 1 or numeric_time(times)[1]:
+        return None
+    return Panel(
+        values.copy(), like.columns, like.named, times, timed, position, position,
+        np.zeros(n, int), None, np.empty((n, 0)),
+    )  # fmt: skip

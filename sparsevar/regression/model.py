@@ -14,7 +14,6 @@ from sparsevar.core.estimate import Estimate, Estimator
 from sparsevar.core.problem import MIN_ROWS, Problem
 from sparsevar.estimators.settings import Settings
 from sparsevar.exceptions import warn
-from sparsevar.inputs.dependence import constant_predictor_notes, dependence_notes
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.table import Table, read_table
 from sparsevar.options import ValidationSet
@@ -22,6 +21,8 @@ from sparsevar.regression.conventions import CONVENTIONS
 from sparsevar.regression.folds import IndependentRows
 from sparsevar.regression.groups import read_groups
 from sparsevar.regression.results import MRCEResults
+from sparsevar.screening.dependence import constant_predictor_notes, dependence_notes
+from sparsevar.screening.values import code_notes, loss_notes
 
 
 class MRCE(Model[MRCEResults]):
@@ -39,6 +40,9 @@ class MRCE(Model[MRCEResults]):
         responses array of labels, for any partition of the coefficients.
     missing : {"raise", "drop"}
         "drop" skips rows with a missing or infinite cell.
+    time : label, list of labels or False, optional
+        The fields of ``endog`` that date its rows, as in :class:`SparseVAR`. Rows are sorted by
+        them, and matched by them if ``exog`` has them too.
 
     Examples
     --------
@@ -59,8 +63,15 @@ class MRCE(Model[MRCEResults]):
         *,
         groups: Any = None,
         missing: Literal["raise", "drop"] = "raise",
+        time: Any = None,
     ) -> None:
-        table = read_table(endog, exog, check_choice("missing", missing, ("raise", "drop")))
+        if isinstance(missing, str) and missing == "em":
+            raise ValueError(
+                "missing='em' needs a model of the predictors, which MRCE has not. Use "
+                "missing='drop'."
+            )
+        check_choice("missing", missing, ("raise", "drop"))
+        table, holes = read_table(endog, exog, missing, time)
         if len(table.y) < MIN_ROWS:
             raise ValueError(
                 f"MRCE needs at least {MIN_ROWS} complete rows, and has {len(table.y)}."
@@ -70,6 +81,9 @@ class MRCE(Model[MRCEResults]):
                 "exog has a column 'const', but MRCE adds the constant itself. Drop it."
             )
         self._set_up(table, *read_groups(groups, table))
+        warn(loss_notes(len(table.y), len(holes), holes, "Fill them in, or drop such columns."))
+        warn(code_notes(table.y, table.columns, "endog"))
+        warn(code_notes(table.x, table.coding.columns[table.coding.origin], "exog"))
 
     def _set_up(
         self, table: Table, source: Ints, groups: list[Hashable], partition: Ints | None
@@ -106,7 +120,7 @@ class MRCE(Model[MRCEResults]):
     def _selector(self, select: Any) -> Any:
         if not isinstance(select, ValidationSet):
             return select
-        holdout = read_table(select.endog, select.exog, "raise", like=self._table)
+        holdout = read_table(select.endog, select.exog, "raise", like=self._table)[0]
         return replace(select, endog=holdout.y, exog=holdout.x)
 
     def _settings(self, options: dict[str, Any]) -> Settings:

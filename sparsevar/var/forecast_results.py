@@ -26,8 +26,11 @@ class ForecastResults(ProcessResults):
         return find_origin(self._panel, self._timeline, steps, history, exog, replicate)
 
     def _path(self, origin: Origin, shocks: Floats | float = 0.0) -> Floats:
-        pushes = self._process.drift(origin.inputs) + shocks
-        return self._process.run(origin.recent, pushes) + origin.level
+        rows, lags = len(origin.values), self._timeline.lags
+        origin.require_whole(lags, self.names)
+        recent = (origin.values - origin.offsets[:rows])[rows - lags :]
+        pushes = self._process.drift(origin.inputs[rows:]) + shocks
+        return self._process.run(recent, pushes) + origin.offsets[rows:]
 
     def _shocks(self, errors: str, shape: tuple[int, ...], seed: int | None) -> Floats:
         rng = np.random.default_rng(None if seed is None else check_integer("seed", seed, 0))
@@ -88,7 +91,8 @@ class ForecastResults(ProcessResults):
             count = 2000 if n_resamples is None else check_resamples(n_resamples)
             paths = self._path(origin, self._shocks(errors, (count, steps), seed or 0))
             spread = paths.std(axis=0)
-        return Forecast(origin.observed, origin.future, self._path(origin), spread, paths)
+        observed = self._by_equation(origin.values, origin.times)
+        return Forecast(observed, origin.future, self._path(origin), spread, paths)
 
     @steps_come_first
     def simulate(

@@ -1,30 +1,32 @@
 """``SparseVAR``."""
 
 import inspect
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any, Literal
-
-import numpy as np
 
 from sparsevar.base.labels import Labels
 from sparsevar.base.model import Model
-from sparsevar.checks import check_choice, check_flag, check_integer, check_jobs, check_number
+from sparsevar.checks import check_choice, check_flag, check_jobs, check_number
 from sparsevar.core.estimate import Estimate, Estimator
 from sparsevar.core.problem import Problem
 from sparsevar.dynamics.fitting import FittedVAR, fit_timeline
-from sparsevar.dynamics.timeline import TRENDS, Timeline
+from sparsevar.dynamics.terms import TRENDS
+from sparsevar.dynamics.transforms import read_transform
 from sparsevar.estimators.registry import estimator_for
 from sparsevar.evaluation.baselines import BASELINES
 from sparsevar.evaluation.results import BacktestResults
 from sparsevar.evaluation.scheme import read_scheme
 from sparsevar.evaluation.windows import condensed, run_windows
-from sparsevar.exceptions import StabilityWarning, listing, warn
+from sparsevar.exceptions import listing, warn
 from sparsevar.inputs.alignment import take_rows
-from sparsevar.inputs.dependence import constant_predictor_notes, dependence_notes
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.panel import Panel, read_panel
-from sparsevar.inputs.replicates import label_column_notes
+from sparsevar.var import specification as reading
 from sparsevar.var.conventions import CONVENTIONS
+from sparsevar.var.facts import model_facts
+from sparsevar.var.notes import design_notes, fit_notes, table_notes
 from sparsevar.var.results import SparseVARResults
 
 
@@ -35,23 +37,47 @@ class SparseVAR(Model[SparseVARResults]):
     ----------
     endog : DataFrame, Series or array_like
         One column per series. Dates or times in the index, or in a column, order the rows.
-    lags : int
-        The lag order. It is an upper bound: the penalty removes what is not needed.
+        Replicates may come one by one: as a list or mapping of tables, or as an array of shape
+        (replicate, time, series).
+    lags : int or sequence of int
+        The lag order, or the only lags to use, such as ``[1, 2, 12]``. It is an upper bound: the
+        penalty removes what is not needed.
     exog : DataFrame, Series or array_like, optional
-        Regressors that enter every equation at the same time point.
+        Regressors that enter every equation. A categorical or text column becomes dummies, with
+        its first level as the baseline.
+    exog_lags : int or sequence of int
+        ``exog`` enters at lags 0 to this one, or only at those listed.
     trend : {"c", "n", "ct", "ctt"}
         A constant, nothing, a linear trend too, or a quadratic one too. Never penalised.
-    replicates : label or array_like, optional
-        The column or index level that tells time courses apart, or one label per row. They share
-        one model and may differ in length. No lag crosses from one to another.
-    missing : {"raise", "drop"}
+    seasonal : bool
+        Add a dummy for each season, named as in statsmodels' ``AutoReg``. When ``lambda_coef`` is
+        tuned, the seasonal pattern is shrunk as far as the rows leave it in doubt.
+    period : int, optional
+        The number of seasons. By default it comes from the dates: 12 for months, 52 for weeks, 7
+        for days, 5 for trading days, 24 for hours.
+    time : label, list of labels or False, optional
+        The column or index level that is the time axis, or its parts, such as
+        ``["year", "month", "day", "hour"]``. False takes the rows as they stand. By default the
+        axis is detected, and the summary says what was found.
+    replicates : label, list of labels or array_like, optional
+        The column or index level that tells time courses apart, several of them such as
+        ``["ID", "Day"]``, or one label per row. Replicates share one model and one clock, and may
+        differ in start and length. No lag crosses from one to another.
+    center_replicates : bool or label
+        Subtract each replicate's mean first, or the mean by one key of ``replicates``, such as
+        ``"ID"``. Fitted values and forecasts get it back. A mean of T rows biases own first lags
+        downward, by about 1 / T or more.
+    center_times : bool
+        Subtract each time point's mean over the replicates, so that a time course which they
+        share makes no edges. Forecasts then stay within the sample's times.
+    missing : {"raise", "drop", "em"}
         "drop" skips every row whose own values or lags are missing, infinite or absent from a
-        regular calendar.
-    center_replicates : bool
-        Subtract each replicate's own mean first. Fitted values and forecasts get it back.
-        In replicates of T rows this biases own first lags downward, by about 1 / T or more.
+        regular calendar. "em" fits on every observed cell, and fills in the others.
+    transform : str, int, mapping or Series, optional
+        "log", "diff", "log_diff" or a FRED-MD code from 1 to 7, for all series or by column. The
+        model is of the transformed series, and forecasts are in the units passed.
     penalize_exog : bool
-        Let the penalty select among ``exog``'s columns, each as a group of its own.
+        Let the penalty select among ``exog``'s columns, each with its dummies and lags as a group.
 
     Examples
     --------
@@ -59,6 +85,8 @@ class SparseVAR(Model[SparseVARResults]):
     >>> data = sv.simulate_network(10, 200, seed=0).data
     >>> sv.SparseVAR(data, lags=2).fit().forecast(3).shape
     (3, 10)
+    >>> sv.SparseVAR([data[:100], data[100:]], lags=[1, 4]).fit().coefs.shape
+    (4, 10, 10)
     """
 
     _conventions = CONVENTIONS
@@ -66,77 +94,96 @@ class SparseVAR(Model[SparseVARResults]):
     def __init__(
         self,
         endog: Any,
-        lags: int = 1,
+        lags: int | Sequence[int] = 1,
         *,
         exog: Any = None,
+        exog_lags: int | Sequence[int] = 0,
         trend: Literal["n", "c", "ct", "ctt"] = "c",
+        seasonal: bool = False,
+        period: int | None = None,
+        time: Any = None,
         replicates: Any = None,
-        missing: Literal["raise", "drop"] = "raise",
-        center_replicates: bool = False,
+        missing: Literal["raise", "drop", "em"] = "raise",
+        center_replicates: Any = False,
+        center_times: bool = False,
+        transform: Any = None,
         penalize_exog: bool = False,
     ) -> None:
-        lags = check_integer("lags", lags, 0)
-        check_choice("trend", trend, TRENDS)
-        check_choice("missing", missing, ("raise", "drop"))
-        if check_flag("center_replicates", center_replicates) and replicates is None:
-            raise ValueError("center_replicates=True needs replicates=.")
-        if check_flag("penalize_exog", penalize_exog) and exog is None:
-            raise ValueError("penalize_exog=True needs exog=.")
-        panel, notes = read_panel(endog, exog, replicates, missing)
-        self._set_up(panel, lags, trend, bool(center_replicates), bool(penalize_exog))
-        warn([*notes, *label_column_notes(panel.values, self._timeline.names)])
-
-    def _set_up(
-        self, panel: Panel, lags: int, trend: str, center_replicates: bool, penalize_exog: bool
-    ) -> None:
-        self._panel = panel
-        names = tuple(map(text, panel.columns))
-        self._timeline = Timeline(
-            panel.values, panel.exog, panel.replicate, panel.position, names, lags, trend,
-            center_replicates, penalize_exog,
-        )  # fmt: skip
-        self._timeline.require_rows()
-        taken = {*TRENDS[trend], *(self._lag_names() if len(panel.exog_columns) else ())}
-        if clashes := [name for name in panel.exog_columns if text(name) in taken]:
+        orders = reading.read_lags("lags", lags, 1)
+        exog_orders = reading.read_lags("exog_lags", exog_lags, 0)
+        trend = check_choice("trend", trend, TRENDS)
+        missing = check_choice("missing", missing, ("raise", "drop", "em"))
+        if (check_flag("penalize_exog", penalize_exog) or exog_orders) and exog is None:
             raise ValueError(
-                f"exog's {listing(clashes)} would repeat a name in params. Rename it, or drop it "
-                "if trend= already supplies it."
+                f"{'penalize_exog=True' if penalize_exog else 'exog_lags'} needs exog=."
             )
+        panel = read_panel(endog, exog, replicates, time, missing)
+        warn(table_notes(panel))
+        period = reading.read_period(panel, seasonal, period)
+        self._set_up(
+            panel,
+            lags=orders,
+            exog_lags=exog_orders,
+            trend=trend,
+            period=period,
+            center_replicates=reading.read_centred_keys(panel, center_replicates),
+            center_times=reading.check_center_times(panel, center_times, trend, period),
+            missing=missing,
+            transform=read_transform(transform, panel.columns.tolist()).codes,
+            penalize_exog=bool(penalize_exog),
+        )
+        warn(design_notes(panel, self._timeline))
+
+    def _set_up(self, panel: Panel, **specification: Any) -> None:
+        self._panel, self._specified = panel, reading.Specification(**specification)
+        self._timeline = timeline = self._specified.timeline(panel)
+        if timeline.missing == "raise":
+            reading.refuse_holes(panel, timeline)
+        if timeline.missing != "em":
+            timeline.require_rows()
+        if exog := [text(name) for name in self._exog_names()]:
+            counts = Counter([*timeline.terms.names, *self._lag_names(), *exog])
+            if clashes := [name for name in dict.fromkeys(exog) if counts[name] > 1]:
+                raise ValueError(
+                    f"exog's {listing(clashes)} would repeat a name in params. Rename it, or drop "
+                    "it if trend= or exog_lags= already supplies it."
+                )
 
     def __repr__(self) -> str:
         rows, series = self._panel.values.shape
-        return f"<SparseVAR: {series} series, {rows} rows, {self._timeline.lags} lags>"
+        return f"<SparseVAR: {series} series, {rows} rows, {len(self._timeline.lag_orders)} lags>"
 
     def _lag_names(self) -> list[str]:
         timeline = self._timeline
-        return [f"L{lag + 1}.{name}" for lag in range(timeline.lags) for name in timeline.names]
+        return [f"L{lag}.{name}" for lag in timeline.lag_orders for name in timeline.names]
+
+    def _exog_names(self) -> list[Hashable]:
+        lags, names = self._timeline.terms.exog_lags, self._panel.coding.names
+        return [f"L{lag}.{text(name)}" if lag else name for lag in lags for name in names]
 
     @property
     def _size(self) -> tuple[int, int, int]:
         timeline, k = self._timeline, len(self._panel.columns)
-        return len(timeline.targets), k * timeline.lags + timeline.exog.shape[1], k
+        rows = len(timeline.values if timeline.missing == "em" else timeline.targets)
+        return rows, k * len(timeline.lag_orders) + timeline.exog.shape[1], k
 
     def _build(self) -> tuple[Problem, Labels]:
         timeline, panel = self._timeline, self._panel
-        problem, series, exog = (
-            timeline.problem(),
-            panel.columns.tolist(),
-            panel.exog_columns.tolist(),
-        )
-        penalised: list[Hashable] = exog if timeline.penalize_exog else []
+        problem, series, exog = timeline.problem(), panel.columns.tolist(), self._exog_names()
+        penalised = timeline.terms.exog_groups is not None
         return problem, Labels(
             rows=take_rows(panel.index, timeline.targets),
             responses=panel.columns,
-            unpenalised=[*TRENDS[timeline.trend], *exog[len(penalised) :]],
-            predictors=[*penalised, *self._lag_names()],
-            groups=series + penalised,
+            unpenalised=[*timeline.terms.names, *([] if penalised else exog)],
+            predictors=[*(exog if penalised else []), *self._lag_names()],
+            groups=series + (panel.coding.columns.tolist() if penalised else []),
             nodes=series,
-            node=np.where(problem.source < len(series), problem.source, -1),
+            node=problem.own,
         )
 
     def _fit(self, options: dict[str, Any], estimator: Estimator) -> SparseVARResults:
         fitted = fit_timeline(self._timeline, estimator)
-        warn([*self._notes(fitted), *fitted.estimate.notes])
+        warn([*fit_notes(self._panel, fitted), *fitted.estimate.notes])
         return SparseVARResults(self, options, fitted.estimate, self._panel, fitted)
 
     def _results(self, options: dict[str, Any], estimate: Estimate) -> SparseVARResults:
@@ -146,47 +193,12 @@ class SparseVAR(Model[SparseVARResults]):
     @property
     def _specification(self) -> dict[str, Any]:
         """What ``_set_up`` takes besides the panel, for a saved file."""
-        timeline = self._timeline
-        return {
-            "lags": timeline.lags,
-            "trend": timeline.trend,
-            "center_replicates": timeline.center,
-            "penalize_exog": timeline.penalize_exog,
-        }
+        return asdict(self._specified)
 
     @property
     def _facts(self) -> list[tuple[str, str]]:
         """The model's rows in a summary."""
-        timeline, panel = self._timeline, self._panel
-        facts = [
-            ("Series", f"{len(panel.columns):,}"),
-            ("Lags, trend", f"{timeline.lags}, {timeline.trend}"),
-        ]
-        if panel.replicates is not None:
-            facts.append(
-                ("Replicates", f"{len(panel.replicates):,}" + ", centred" * timeline.center)
-            )
-        if count := len(panel.exog_columns):
-            facts.append(("Exog", f"{count}, {'' if timeline.penalize_exog else 'un'}penalised"))
-        return facts
-
-    def _notes(self, fitted: FittedVAR) -> list[Warning]:
-        timeline = self._timeline
-        notes = dependence_notes(self._design[0].y, timeline.names)
-        exog_names = [text(name) for name in self._panel.exog_columns]
-        exog = timeline.exog[timeline.targets]
-        notes += dependence_notes(exog, exog_names, "exog columns")
-        if timeline.trend != "n":
-            notes += constant_predictor_notes(exog, exog_names)
-        if not fitted.process.is_stable():
-            notes.append(
-                StabilityWarning(
-                    "The fitted VAR is not stable: it has a root on or outside the unit circle. "
-                    "Short-term forecasts may still be good, but shocks never die out. If the "
-                    "series are levels, consider differencing them."
-                )
-            )
-        return notes
+        return model_facts(self._panel, self._timeline)
 
     def backtest(
         self,
@@ -221,6 +233,8 @@ class SparseVAR(Model[SparseVARResults]):
         alpha : float
             One minus the intervals' coverage.
         """
+        if self._timeline.centring.times:
+            raise ValueError("A backtest cannot use center_times=True, whose means see the future.")
         scheme = read_scheme(self._panel, start, horizon, window, refit_every)
         alpha, n_jobs = check_number("alpha", alpha, 0, 1, strict=True), check_jobs(n_jobs)
         estimators = self._named_estimators({"sparsevar": {}} if fits is None else fits)

@@ -121,9 +121,3 @@ def test_backtest_starts_at_a_date(start):
 
 def test_backtest_starts_at_a_year():
     assert first_origin(series(60, index=range(1950, 2010)), 2000) == 2000
-
-
-def test_backtest_by_date_refuses_staggered_replicates():
-    data = pd.concat([monthly(), monthly().iloc[12:]], keys=list("xy"), names=["run"])
-    with pytest.raises(ValueError, match="begin at different times"):
-        first_origin(data, "2003-12", replicates="run")

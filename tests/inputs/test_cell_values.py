@@ -164,9 +164,8 @@ def test_blank_spreadsheet_rows_are_dropped(options):
     [
         ("data.csv", TypeError, "not a file name"),
         (None, TypeError, "not NoneType"),
-        (np.ones((2, 20, 3)), ValueError, "replicates="),
-        ([series(20), series(30)], ValueError, "replicates="),
-        ({"Sheet1": series(), "Sheet2": series()}, ValueError, "choose one"),
+        (np.ones((2, 2, 20, 3)), ValueError, "4 dimensions"),
+        ({"x": series(), "y": series()[["a", "b"]]}, ValueError, "'y' and the first differ in 'c'"),
         (series()[:0], ValueError, "empty"),
         (series().assign(d=np.nan), ValueError, "only missing values in 'd'"),
         (series().assign(d=1j), TypeError, "'d' of endog is complex"),

@@ -163,7 +163,7 @@ def test_labels_that_run_backwards_warn(labels):
 @pytest.mark.parametrize(
     ("labels", "message"),
     [
-        (MONTHS.strftime("%d/%m/%Y"), "ambiguous.*'01/02/2001'.*dayfirst"),
+        ([f"01/07/{1950 + i}" for i in range(N)], "ambiguous.*'01/07/1950'.*dayfirst"),
         ([*DAYS[:-1].astype(str), "Total"], "'Total'.*Remove"),
         ([*map(str, range(1950, 2009)), "Total"], "'Total'.*Remove"),
         ([*DAYS[:-1].astype(str), "2021-02-30"], "looks like dates"),

@@ -2,15 +2,16 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sparsevar.inputs.frames import is_calendar, is_number_dtype
+from sparsevar.inputs.frames import as_numbers, is_calendar, is_number_dtype
 
+_CLEARLY = 5  # Times more uneven that a reading must be to lose: a long weekend makes 4.
 _ZONE = r"Z|UTC|[-+]\d\d(?::?\d\d)?"
 _CLOCK = rf"(?:[ T]+\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[AaPp][Mm]|{_ZONE})?)?"
 _YEAR_FIRST = rf"\d{{4}}([-/.])\d{{1,2}}\1\d{{1,2}}{_CLOCK}|\d{{4}}[-/]\d{{1,2}}"
@@ -38,8 +39,11 @@ _DATE_LIKE = re.compile(
 )  # fmt: skip
 
 
-def as_dates(values: pd.Index, where: str) -> pd.Index | None:
-    """Dates, periods or durations held in any type but numbers; None for anything else."""
+def as_dates(values: pd.Index, where: str, near: pd.Index | None = None) -> pd.Index | None:
+    """Dates, periods or durations held in any type but numbers; None for anything else.
+
+    ``near`` holds times on the same calendar, which can tell the day from the month.
+    """
     if is_calendar(values):
         return values
     if is_number_dtype(values.dtype) or types.is_complex_dtype(values.dtype):
@@ -64,19 +68,21 @@ def as_dates(values: pd.Index, where: str) -> pd.Index | None:
     dated = [_DATE_LIKE.fullmatch(cell) is not None for cell in written]
     if 2 * sum(dated) <= len(written):
         return None
-    parsed = _parse(written, where) if all(dated) else None
+    parsed = _parse(written, where, near) if all(dated) else None
     if parsed is None:
         odd = written[dated.index(False) if not all(dated) else 0]
+        advice = "Remove titles and totals (read_csv has skiprows= and skipfooter=)"
+        if not dated[0] and all(dated[1:]):
+            advice = "Leave out that first row with iloc[1:] (FRED-MD's codes go in transform=)"
         raise ValueError(
-            f"{where} looks like dates, but {odd!r} cannot be read as one for certain. Remove "
-            "titles and totals (read_csv has skiprows= and skipfooter=), or convert it with "
-            "pd.to_datetime(..., format=...)."
+            f"{where} looks like dates, but {odd!r} cannot be read as one for certain. {advice}, "
+            "or convert it with pd.to_datetime(..., format=...)."
         )
     positions = np.where(cells.notna(), np.cumsum(cells.notna()) - 1, -1)
     return parsed.take(positions, allow_fill=True, fill_value=pd.NaT).rename(values.name)
 
 
-def _parse(written: list[str], where: str) -> pd.Index | None:
+def _parse(written: list[str], where: str, near: pd.Index | None) -> pd.Index | None:
     def all_match(pattern: str) -> bool:
         return all(re.fullmatch(pattern, cell) for cell in written)
 
@@ -92,13 +98,13 @@ def _parse(written: list[str], where: str) -> pd.Index | None:
     if all_match(r"\d{1,2}:\d\d(:\d\d)?"):
         return pd.to_timedelta([cell + ":00" * (2 - cell.count(":")) for cell in written])
     if all_match(_YEAR_LAST):
-        return _parse_year_last(written, where)
+        return _parse_year_last(written, where, near)
     if all_match(_YEAR_FIRST) or all(re.search(r"\d{4}", cell) for cell in written):
         return _to_datetime(written) if all_match(f"{_YEAR_FIRST}|.*[A-Za-z]{{3}}.*") else None
     return _in_order(_to_datetime([re.sub("[ /]", "-", cell) for cell in written], "%d-%b-%y"))
 
 
-def _parse_year_last(written: list[str], where: str) -> pd.Index | None:
+def _parse_year_last(written: list[str], where: str, near: pd.Index | None) -> pd.Index | None:
     parts = [match.groups() for cell in written if (match := re.fullmatch(_YEAR_LAST, cell))]
     short = any(len(year) == 2 for _, _, year, _ in parts)
 
@@ -113,14 +119,24 @@ def _parse_year_last(written: list[str], where: str) -> pd.Index | None:
         return _to_datetime(cells)
 
     day_first, month_first = reading(True), reading(False)
-    if day_first is not None and month_first is not None and not day_first.equals(month_first):
-        example = written[int(np.argmax(day_first != month_first))]
-        raise ValueError(
-            f"{where} holds ambiguous dates: {example!r} could be day first or month first. "
-            "Convert it with pd.to_datetime(..., dayfirst=True) or dayfirst=False."
-        )
     dates = month_first if day_first is None else day_first
+    if day_first is not None and month_first is not None and not day_first.equals(month_first):
+        by_day, by_month = _unevenness(day_first, near), _unevenness(month_first, near)
+        if max(by_day, by_month) < _CLEARLY * min(by_day, by_month):
+            example = written[int(np.argmax(day_first != month_first))]
+            raise ValueError(
+                f"{where} holds ambiguous dates: {example!r} could be day first or month first. "
+                "Convert it with pd.to_datetime(..., dayfirst=True) or dayfirst=False."
+            )
+        dates = day_first if by_day < by_month else month_first
     return _in_order(dates) if short else dates
+
+
+def _unevenness(dates: pd.DatetimeIndex, near: pd.Index | None) -> float:
+    """The longest gap between two days over the shortest."""
+    both = [part.tz_localize(None) for part in (dates, near) if isinstance(part, pd.DatetimeIndex)]
+    gaps = np.diff(np.unique(np.concatenate([part.to_numpy("datetime64[D]") for part in both])))
+    return float(gaps.max() / gaps.min()) if gaps.size else 1.0
 
 
 def _in_order(dates: pd.DatetimeIndex | None) -> pd.DatetimeIndex | None:
@@ -148,27 +164,33 @@ def _to_datetime(cells: list[str], format_: str = "mixed") -> pd.DatetimeIndex |
 
 def from_digits(values: pd.Index) -> pd.Index | None:
     """Dates written as the numbers yyyymmdd or yyyymm."""
-    numbers = values.to_numpy(dtype=float, na_value=np.nan)
+    numbers = as_numbers(values)
     if not (numbers == np.round(numbers)).all():
         return None
     for digits, format_ in ((4, "%Y%m%d"), (2, "%Y%m")):
         if 1700 * 10**digits <= numbers.min() and numbers.max() < 2200 * 10**digits:
-            dates = _to_datetime([str(int(number)) for number in numbers], format_)
-            if dates is not None:
+            with suppress(ValueError):
+                dates = pd.to_datetime(numbers.astype(int).astype(str), format=format_)
                 return (dates if digits == 4 else dates.to_period("M")).rename(values.name)
     return None
 
 
-def from_parts(parts: Sequence[tuple[str, pd.Index]]) -> pd.Index | None:
-    """Periods from a year and a quarter or month, or dates from a year, month and day."""
-    columns = {name.replace("qtr", "quarter"): part for name, part in parts}
-    if set(columns) not in ({"year", "quarter"}, {"year", "month"}, {"year", "month", "day"}):
+def from_parts(parts: Mapping[str, pd.Index]) -> pd.Index | None:
+    """One axis from a "date" or a "year" and the finer parts; None if they make no dates."""
+    numbers = {name: as_numbers(p) for name, p in parts.items() if is_number_dtype(p.dtype)}
+    spans = {name: p for name, p in parts.items() if isinstance(p, pd.TimedeltaIndex)}
+    for name in {"hour", "minute", "second"} & set(numbers):
+        spans[name] = pd.to_timedelta(numbers[name], unit=name)
+    coarse, dates = set(parts) - set(spans), parts.get("date")
+    if coarse != {"date"} and (not coarse <= set(numbers) or "year" not in coarse):
         return None
-    if not all(is_number_dtype(part.dtype) for part in columns.values()):
-        return None
-    numbers = {name: part.to_numpy(dtype=float, na_value=np.nan) for name, part in columns.items()}
-    month = numbers["month"] if "month" in numbers else 3 * numbers["quarter"]
-    dates = from_digits(pd.Index(1e4 * numbers["year"] + 100 * month + numbers.get("day", 1)))
-    if not isinstance(dates, pd.DatetimeIndex) or "day" in numbers:
-        return dates
-    return dates.to_period("M" if "month" in numbers else "Q")
+    if coarse in ({"year", "quarter"}, {"year", "month"}, {"year", "month", "day"}):
+        month = numbers["month"] if "month" in coarse else 3 * numbers["quarter"]
+        dates = from_digits(pd.Index(1e4 * numbers["year"] + 100 * month + numbers.get("day", 1)))
+        if isinstance(dates, pd.DatetimeIndex) and "day" not in coarse:
+            return None if spans else dates.to_period("M" if "month" in coarse else "Q")
+    elif coarse in ({"year", "week"}, {"year", "day of year"}):
+        pairs = zip(numbers["year"], numbers[min(coarse)], strict=True)
+        format_ = "%G-%V-%u" if "week" in coarse else "%Y-%j-1"
+        dates = _to_datetime([f"{year:.0f}-{count:.0f}-1" for year, count in pairs], format_)
+    return sum(spans.values(), dates).rename(None) if isinstance(dates, pd.DatetimeIndex) else None

@@ -1,0 +1,1 @@
+"""The time axis: reading dates, finding the axis, its calendar, and the rows' places on it."""

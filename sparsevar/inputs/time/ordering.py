@@ -1,0 +1,127 @@
+"""Putting rows in time order within replicates, and placing them on one clock."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.exceptions import listing
+from sparsevar.inputs.axes import Axes
+from sparsevar.inputs.cells import inner_rows
+from sparsevar.inputs.frames import levels_of, row_text
+from sparsevar.inputs.keys import joined
+from sparsevar.inputs.time.calendar import Calendar
+from sparsevar.inputs.time.detection import index_time, is_dated
+
+
+def order_rows(axes: Axes, filled: Bools, trim: bool) -> tuple[Ints, Ints, pd.Index | None, Ints]:
+    """The rows by replicate and time, less empty ends if ``trim``, and each one's replicate.
+
+    Also returns the replicates' labels, and the number of empty rows that each began with.
+    """
+    rank, keys = np.arange(len(axes.rows)), axes.replicates
+    if axes.timed and not axes.rows.is_monotonic_increasing:
+        rank = pd.factorize(axes.rows, sort=True)[0]
+    codes = np.zeros(len(rank), int) if keys is None else pd.factorize(keys)[0]
+    order = np.lexsort((rank, codes))
+    labelled = np.ones(len(rank), bool)
+    if keys is not None:
+        labelled = keys.to_frame().notna().all(axis=1).to_numpy()
+        for row in np.flatnonzero(filled & ~labelled)[:1]:
+            raise ValueError(
+                f"replicates has no label for row {row_text(axes.rows[row])}. Give every row one "
+                "(with ffill(), if they come from merged cells)."
+            )
+        if (np.diff(order[labelled[order]]) < 0).any():
+            # The rows had to be sorted, so the order in which replicates appear means nothing.
+            codes = pd.factorize(keys, sort=True)[0]
+            order = np.lexsort((rank, codes))
+    codes = codes[order]
+    kept = np.flatnonzero(inner_rows((filled if trim else labelled)[order], codes))
+    present, first, replicate = np.unique(codes[kept], return_index=True, return_inverse=True)
+    labels = None if keys is None else keys[order[kept[first]]]
+    return order[kept], replicate, labels, kept[first] - np.searchsorted(codes, present)
+
+
+def refuse_repeats(axes: Axes, times: pd.Index, replicate: Ints, labels: pd.Index | None) -> None:
+    """Refuse rows that cannot be one sequence in time."""
+    role = axes.source.role
+    if isinstance(times, pd.MultiIndex):
+        raise ValueError(
+            f"{role} has the index levels {listing(times.names)}. Name those that tell the time "
+            "courses apart with replicates= (or pass one label per row), or the time with time=."
+        )
+    if times.is_unique:
+        return
+    for row in np.flatnonzero(joined([pd.Index(replicate), times]).duplicated())[:1]:
+        where, way_out = "", "If the rows are several time courses, label them with replicates=;"
+        if labels is not None:
+            where = f" in replicate {row_text(labels[replicate[row]])}"
+            way_out = "If a key is missing from replicates=, list it there;"
+        fields = [*(() if labels is None else labels.names), *(axes.time or ())]
+        named = all(name in axes.source.frame for name in fields) and axes.time
+        drop = f"drop_duplicates({fields})" if named else "data[~data.index.duplicated()]"
+        raise ValueError(
+            f"{role} has duplicate times, such as {row_text(times[row])}{where}. {way_out} "
+            f"otherwise drop the repeats with {drop}, or pass time=False if these are no times."
+        )
+
+
+def elapsed_steps(calendar: Calendar, times: pd.Index, linked: Bools, keep_gaps: bool) -> Ints:
+    """Steps since the start of each row's replicate. ``keep_gaps`` counts absent rows too."""
+    strides = np.append(0, linked)
+    if keep_gaps and calendar.step is not None:
+        strides[1:][linked] = np.maximum(np.round(calendar.strides(times, linked)), 1)
+    total = np.cumsum(strides)
+    return total - np.maximum.accumulate(np.where(strides == 0, total, 0))
+
+
+def one_clock(
+    calendar: Calendar, times: pd.Index, replicate: Ints, labels: Any, elapsed: Ints, blank: Ints
+) -> tuple[Ints, Ints]:
+    """Each row's position in steps on the axis that all replicates share, and its clock.
+
+    Replicates start where their dates say, or their numbers if they have some in common, and
+    otherwise after their ``blank`` rows. The clock is the position, unless that would put a later
+    time before an earlier one, as holidays of one replicate alone do. It is then the time's rank.
+    """
+    position = elapsed + blank[replicate] - blank.min()
+    if len(blank) == 1:
+        return position, position
+    dated = calendar.measure is not None and is_dated(times)
+    shared = dated or (calendar.measure is not None and times.has_duplicates)
+    if shared:
+        position = elapsed + _starts(calendar.places(times, times.min()), elapsed)[replicate]
+    if not dated and (days := _day_numbers(labels, replicate, position)) is not None:
+        position, shared = position + days[replicate] * (position.max() + 1), False
+    if not shared:
+        return position, position
+    rank = pd.factorize(times, sort=True)[0]
+    order = np.argsort(rank)
+    agree = np.array_equal(np.sign(np.diff(position[order])), np.diff(rank[order]))
+    scattered = not dated and rank.max() > 2 * position.max()  # Such numbers are on no one grid.
+    return position, position if agree or scattered else rank
+
+
+def _starts(places: Floats, elapsed: Ints) -> Ints:
+    """Read each replicate's start off the rows of those that began before it."""
+    first = np.flatnonzero(elapsed == 0)
+    starts, stop = np.zeros(len(first), int), np.append(first[1:], len(places))
+    known, steps = np.zeros(1), np.zeros(1)
+    for i in np.argsort(places[first], kind="stable"):
+        own = slice(first[i], stop[i])
+        beyond = places[own] - known[-1]
+        starts[i] = round(np.interp(places[first[i]], known, steps) + max(beyond[0], 0))
+        known = np.append(known, places[own][beyond > 0])
+        steps = np.append(steps, starts[i] + elapsed[own][beyond > 0])
+    return starts
+
+
+def _day_numbers(labels: pd.Index, replicate: Ints, position: Ints) -> Ints | None:
+    """The order of nested replicates whose inner key is a time, if positions restart in each."""
+    *outer, inner = levels_of(labels)
+    if not outer or joined([*(key[replicate] for key in outer), pd.Index(position)]).is_unique:
+        return None
+    days, timed = index_time(inner, np.zeros(len(inner), int), "replicates")
+    return pd.factorize(days, sort=True)[0] if timed else None

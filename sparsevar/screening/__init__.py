@@ -1,0 +1,1 @@
+"""Warnings about data that can be read and fitted, but perhaps not as their owner meant."""

@@ -1,0 +1,101 @@
+"""Counters, codes for missing cells, and heavy loss of rows."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Bools, Floats
+from sparsevar.exceptions import DataWarning, listing
+from sparsevar.inputs.time.detection import even_share, plain
+
+_LABEL_NAME = re.compile(r"(rep(licate)?|run|subject|sample|patient|id) ?(id|no)?")
+_NINES = re.compile(r"-9|-?9\.?9[9.]*")
+HEAVY_LOSS = 1 / 3  # The share of rows lost to holes from which filling them pays.
+
+
+def counter_notes(values: Floats, columns: pd.Index, linked: Bools, timed: bool) -> list[Warning]:
+    """Point out series that seem to count times, prompts or time courses."""
+    gaps = np.diff(np.sort(np.where(np.isinf(values), np.nan, values), axis=0), axis=0)
+    repeats = 2 * np.count_nonzero(gaps > 0, axis=0) < len(values)
+    on_grid = 2 * np.isclose(gaps[1:], gaps[:-1], atol=0).sum(axis=0) > len(values)
+    names = [
+        name
+        for j, name in enumerate(columns.tolist())
+        if (plain(name) in ("time", "year") and not timed)
+        or (repeats[j] and _LABEL_NAME.fullmatch(plain(name)))
+        or ((repeats[j] or on_grid[j]) and _counts(values[:, j], linked, j == 0 and not timed))
+    ]
+    if not names:
+        return []
+    return [
+        DataWarning(
+            f"{listing(names)} is modelled as a series, but looks like a counter or a label. If it "
+            f"is the time, pass time={names[0]!r} or use set_index; if it tells time courses "
+            f"apart, pass replicates={names[0]!r}; if it is neither, drop it."
+        )
+    ]
+
+
+def _counts(numbers: Floats, linked: Bools, leads: bool) -> bool:
+    """Whether values step through their levels in turn, and stay about equally long at each."""
+    present = np.isfinite(numbers)
+    levels, counts = np.unique(numbers[present], return_counts=True)
+    if len(levels) < 3 or present.sum() < 10 or counts.max() > 3 * np.median(counts):
+        return False
+    even = even_share(levels) >= 0.75
+    if leads and even and counts.max() == 1:  # A first column that was shuffled with its rows.
+        return True
+    moves = np.diff(np.searchsorted(levels, numbers))[linked & present[1:] & present[:-1]]
+    stays, moves = np.mean(moves == 0) if moves.size else 1, moves[moves != 0]
+    if not moves.size or not (even or (stays == 0 and counts.max() > 1)):
+        return False
+    share = max(np.mean(moves % len(levels) == 1), np.mean(-moves % len(levels) == 1))
+    return bool(share >= (0.75 if len(moves) >= 40 else 1))  # Long diaries skip some prompts.
+
+
+def code_notes(values: Floats, columns: pd.Index, role: str) -> list[Warning]:
+    """Point out extreme values that look like codes for missing cells."""
+    ends = np.stack([np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)])
+    round_ = (ends == np.round(ends, 2)) & np.isfinite(ends) & ((ends <= -1) | (ends >= 99))
+    codes = {
+        float(ends[i, j]) for i, j in np.argwhere(round_) if _is_code(values[:, j], ends[i, j])
+    }
+    if not codes:
+        return []
+    holders = columns[np.isin(ends, list(codes)).any(axis=0)].tolist()
+    shown = ", ".join(f"{code:.10g}" for code in sorted(codes))
+    return [
+        DataWarning(
+            f"{role} holds {shown} in {listing(holders)}, far from the other values, and it is "
+            f"used as data. If it marks missing cells, read the file with na_values=[{shown}]."
+        )
+    ]
+
+
+def _is_code(column: Floats, value: float) -> bool:
+    rest = column[np.isfinite(column) & (column != value)]
+    if len(rest) < 5 or not rest.std():
+        return False
+    distance, repeated = abs(rest - value).min() / rest.std(), np.sum(column == value) > 1
+    if _NINES.fullmatch(f"{value:.10g}"):
+        return bool(distance > (1 if repeated and value != -9 else 4))
+    if not (repeated and value % 1 == 0):
+        return False
+    if value < -10 and rest.min() >= 0:  # In a quantity that is never negative.
+        return bool(distance > 0.5)
+    return bool(distance > 4 and (abs(value) > 100 or value < 0 <= rest.min()))
+
+
+def loss_notes(kept: int, possible: int, holes: pd.DataFrame, advice: str) -> list[Warning]:
+    """Warn if dropping the rows with ``holes`` left few of those possible."""
+    if kept >= (1 - HEAVY_LOSS) * possible:
+        return []
+    counts = holes.sum()
+    worst = counts[counts > 0].nlargest(3).index.tolist()
+    return [
+        DataWarning(
+            f"Missing cells leave only {kept:,} of {possible:,} rows to fit; most are in "
+            f"{listing(worst)}. {advice}"
+        )
+    ]
