@@ -84,6 +84,7 @@ class Model(ABC, Generic[ResultsType]):
         precision_weights: ArrayLike | None = None,
         prior: Prior | None = None,
         precision: ArrayLike | None = None,
+        factors: int | None = None,
         prescreen: bool | None = None,
         standardize: bool | Literal["predictors"] = True,
         tol: float = 1e-6,
@@ -116,6 +117,11 @@ class Model(ABC, Generic[ResultsType]):
             Known and forbidden edges, by name.
         precision : array_like, optional
             Hold the error precision at this matrix, in the data's units.
+        factors : int or False, optional
+            The number of common factors in the errors. By default there are none, unless both
+            penalties are tuned and the sparse precision alone loses the common variance. With or
+            without factors, such a fit removes the penalty's bias from the covariance; False
+            gives no factors and leaves the bias in.
         prescreen : bool, optional
             First drop the predictors that a group lasso across all equations drops. By default
             only when a joint regression with no fewer predictors than rows, and no weights, is
@@ -145,6 +151,7 @@ class Model(ABC, Generic[ResultsType]):
             precision_weights=precision_weights,
             prior=prior,
             precision=precision,
+            factors=factors,
             prescreen=prescreen,
             standardize=standardize,
             tol=tol,

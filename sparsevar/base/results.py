@@ -87,7 +87,7 @@ class Results:
 
     @property
     def precision(self) -> pd.DataFrame:
-        """The errors' sparse inverse covariance."""
+        """The errors' inverse covariance. It is sparse unless there are ``loadings``."""
         return self._by_equation(self._estimate.precision, self._labels.responses)
 
     @property
@@ -96,8 +96,16 @@ class Results:
         return self._by_equation(self._estimate.covariance, self._labels.responses)
 
     @property
+    def loadings(self) -> pd.DataFrame:
+        """Each error's response to one standard deviation of each common factor, if any."""
+        loadings = self._estimate.loadings
+        values = np.empty((self.neqs, 0)) if loadings is None else loadings
+        factors = [f"factor{number + 1}" for number in range(values.shape[1])]
+        return pd.DataFrame(values, self._labels.responses.copy(), factors, copy=True)
+
+    @property
     def partial_corr(self) -> pd.DataFrame:
-        """Correlations of two errors given all the others."""
+        """Correlations of two errors given all the others, and given any common factors."""
         return self._by_equation(self._estimate.partial_correlations, self._labels.responses)
 
     @property

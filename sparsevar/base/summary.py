@@ -43,10 +43,18 @@ def _share(count: int, total: int) -> str:
 def _sparsity(results: NetworkResults) -> Facts:
     coef, q = results._estimate.coef, results.neqs
     edges = (int(np.count_nonzero(results._estimate.graph_precision)) - q) // 2
-    return [
+    facts = [
         ("Nonzero coefficients", _share(int(np.count_nonzero(coef)), coef.size)),
-        ("Contemporaneous edges", _share(edges, q * (q - 1) // 2)),
+        ("Contemporaneous edges", _share(edges, q * (q - 1) // 2) + _given_factors(results)),
     ]
+    if count := results.loadings.shape[1]:
+        how = "chosen" if results._settings.factors is None else "given"
+        facts.append(("Common factors", f"{count} ({how})"))
+    return facts
+
+
+def _given_factors(results: NetworkResults) -> str:
+    return "" if results.loadings.empty else ", given the factors"
 
 
 def _selection(results: NetworkResults, shape_facts: Facts) -> Facts:
@@ -111,7 +119,7 @@ def _coefficients(results: NetworkResults, limit: int) -> Table:
 
 def _partial_correlations(results: NetworkResults, limit: int) -> Table:
     edges = results.edges("contemporaneous")
-    title = "Partial correlations"
+    title = "Partial correlations" + _given_factors(results)
     if len(edges) > limit:
         title += f" (the {limit} strongest of {len(edges):,})"
     rows = [

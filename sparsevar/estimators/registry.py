@@ -5,6 +5,7 @@ from typing import Any
 
 from sparsevar.checks import check_choice
 from sparsevar.core.estimate import Estimator
+from sparsevar.estimators.factors import with_covariance
 from sparsevar.estimators.penalized.estimator import PenalizedLikelihood
 from sparsevar.estimators.settings import Settings
 from sparsevar.options import PENALTIES, SELECTORS, Joint
@@ -24,4 +25,4 @@ def check_method(method: Any) -> Any:
 
 
 def estimator_for(settings: Settings) -> Estimator:
-    return ESTIMATORS[settings.method](settings)
+    return with_covariance(ESTIMATORS[settings.method](settings), settings)

@@ -58,6 +58,7 @@ class Settings:
     standardize: bool | str
     accuracy: Accuracy
     prescreen: bool = False
+    factors: int | None = False  # False also leaves a tuned precision as the penalty made it.
     weights: Floats | None = None  # One per coefficient, constant within groups.
     precision_weights: Floats | None = None
     precision: Floats | None = None
@@ -70,7 +71,7 @@ class Settings:
 
     def spelt_out(self) -> dict[str, Any]:
         """As ``fit``'s options: copies that the caller cannot change, free of today's defaults."""
-        names = ("penalty", "select", "standardize", "prescreen")
+        names = ("penalty", "select", "standardize", "prescreen", "factors")
         grids = {"lambda_coef": self.lambda_coef, "lambda_precision": self.lambda_precision}
         return {
             **{name: getattr(self, name) for name in names},
@@ -93,6 +94,10 @@ def _grid(name: str, value: Any) -> Grid:
             "in weights or precision_weights."
         )
     return Grid(tuple(sorted({check_number(name, each) for each in value}, reverse=True)))
+
+
+def _factors(value: Any) -> int | None:
+    return value if value is None or value is False else check_integer("factors", value, 0)
 
 
 def _shapes(problem: Problem, penalty: Penalty, offered: ShapeOptions) -> ShapeOptions:
@@ -120,6 +125,7 @@ def resolve(
     prescreen: Any,
     tol: Any,
     max_iter: Any,
+    factors: Any = False,  # Absent from the options in a file of format 1.
     **arrays: Any,
 ) -> Settings:
     """``arrays`` are the settings that the caller has already aligned by name."""
@@ -176,6 +182,7 @@ def resolve(
             check_number("tol", tol, 0, 1, strict=True), check_integer("max_iter", max_iter, 1)
         ),
         prescreen=bool(prescreen),
+        factors=_factors(factors),
         **arrays,
     )
     _refuse_contradictions(problem, settings, joint)
@@ -187,6 +194,8 @@ def _refuse_contradictions(problem: Problem, settings: Settings, joint: Joint) -
     given_precision, tuned = settings.precision is not None, not settings.lambda_coef.fixed
     if given_precision and (method != "joint" or joint != Joint()):
         raise ValueError("precision=... fixes the precision, so leave method at its default.")
+    if given_precision and settings.factors:
+        raise ValueError("precision=... fixes the covariance, so it leaves no room for factors.")
     estimates_precision = not given_precision and method != "separate"
     for name, given in (
         ("lambda_precision", not settings.lambda_precision.automatic),

@@ -101,6 +101,7 @@ def test_wilms_and_croux_weight_groups_by_size_over_a_lasso_pilot():
         adaptive=sv.Adaptive(gamma=1, pilot="lasso", precision=False),
         select=textbook,
         standardize=False,
+        factors=False,
     )
     with np.errstate(divide="ignore"):
         terms = judges.terms(judges.within_equations(groups, 4), 1 / norms, size_power=1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparsevar.arrays import Bools
-from sparsevar.core.subproblems import edge_count
+from sparsevar.core.subproblems import Accuracy, edge_count
 from sparsevar.estimators.penalized.solution import Solution
 from sparsevar.estimators.penalized.tuner import Tuner
 from sparsevar.exceptions import ConvergenceWarning, DataWarning, SelectionWarning, listing
@@ -57,13 +57,16 @@ def fit_notes(tuner: Tuner, solution: Solution) -> list[Warning]:
     if solution.choice is not None:
         grid, empty = settings.lambda_precision, edge_count(solution.precision) == 0
         notes += _about_grid("lambda_precision", grid, solution.choice.lambda_precision, empty)
-    tol, max_iter = settings.accuracy
-    if not solution.violation <= tol:
-        notes.append(
-            ConvergenceWarning(
-                f"The fit misses its optimality conditions by {solution.violation:.1e} "
-                f"(tol={tol:g}). Raise max_iter (now {max_iter}) or the penalties, standardize, "
-                "or difference or drop series that nearly repeat each other."
-            )
+    return notes + about_convergence(solution.violation, settings.accuracy)
+
+
+def about_convergence(violation: float, accuracy: Accuracy) -> list[Warning]:
+    if violation <= accuracy.tol:
+        return []
+    return [
+        ConvergenceWarning(
+            f"The fit misses its optimality conditions by {violation:.1e} (tol={accuracy.tol:g}). "
+            f"Raise max_iter (now {accuracy.max_iter}) or the penalties, standardize, or "
+            "difference or drop series that nearly repeat each other."
         )
-    return notes
+    ]

@@ -1,0 +1,75 @@
+"""How much a fit's errors move together, and how much of that a covariance keeps."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cho_solve, eigh
+
+from sparsevar.arrays import Floats
+from sparsevar.core.estimate import Estimate
+from sparsevar.core.problem import Problem
+from sparsevar.core.projection import ROUNDING, Projection, effective_rows
+from sparsevar.solvers.precision import cholesky
+
+TRACY_WIDOM = 3.3  # The law of noise's largest eigenvalue exceeds this once in a thousand times.
+
+
+def principal_axes(rows: Floats, count: int) -> tuple[Floats, Floats]:
+    """The ``count`` largest eigenvalues of ``rows' rows``, and their eigenvectors in columns."""
+    wide = len(rows) < rows.shape[1]
+    gram = rows @ rows.T if wide else rows.T @ rows
+    values, vectors = eigh(gram, subset_by_index=(len(gram) - count, len(gram) - 1))
+    if wide:
+        vectors = rows.T @ vectors / np.sqrt(np.maximum(values, ROUNDING))
+    return values[::-1], vectors[:, ::-1]
+
+
+class Errors:
+    """The residuals of the series that vary, scaled so that ``rows' rows`` is their correlation.
+
+    ``series`` lists their positions, in an order that depends on neither position nor units.
+    """
+
+    def __init__(self, problem: Problem, estimate: Estimate) -> None:
+        varying = np.flatnonzero(estimate.varying)
+        residuals = Projection(problem, estimate.residuals(problem)[:, varying])
+        # An exact fit leaves only rounding, and keeps the least variance that its estimator gave.
+        least = estimate.precision.diagonal()[varying] ** -0.5
+        exact = residuals.spread**2 < ROUNDING * problem.y[:, varying].var(axis=0)
+        spread = np.where(exact | residuals.constant, least, residuals.spread)
+        rows = residuals.residuals * ~exact / (spread * np.sqrt(len(problem.y)))
+        order = np.argsort((rows**4).sum(axis=0), kind="stable")
+        self.series, self.spread, self.rows = varying[order], spread[order], rows[:, order]
+        self.n = max(effective_rows(problem) - problem.intercept - problem.free.shape[1], 1)
+
+    def scaled(self, precision: Floats) -> Floats:
+        """A precision in the user's order and units, brought to these."""
+        return precision[np.ix_(self.series, self.series)] * np.outer(self.spread, self.spread)
+
+    def restored(self, scaled: Floats, precision: Floats) -> Floats:
+        """The way back. Constant series keep their entries of ``precision``."""
+        whole = np.diag(precision.diagonal())
+        whole[np.ix_(self.series, self.series)] = scaled / np.outer(self.spread, self.spread)
+        return whole
+
+    @cached_property
+    def _first_axis(self) -> tuple[float, Floats]:
+        values, vectors = principal_axes(self.rows, 1)
+        return float(values[0]), vectors[:, 0]
+
+    @property
+    def common_variance(self) -> float:
+        """The variance of the first principal component, beyond that of unrelated series."""
+        return self._first_axis[0] - 1
+
+    def kept_by(self, scaled: Floats) -> float:
+        """The common variance under a precision on this scale."""
+        axis = self._first_axis[1]
+        return float(axis @ cho_solve((cholesky(scaled), True), axis)) - 1
+
+    @property
+    def noise_edge(self) -> float:
+        """An eigenvalue that as many unrelated series would hardly reach (Johnstone, 2001)."""
+        roots = np.sqrt([self.n, len(self.series)])
+        scale = roots.sum() * (1 / roots).sum() ** (1 / 3)
+        return float(roots.sum() ** 2 + TRACY_WIDOM * scale) / self.n

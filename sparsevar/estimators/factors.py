@@ -1,0 +1,160 @@
+"""Common factors in the errors: their covariance is ``L L' + inverse(O)``, with O sparse."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsevar.arrays import Floats
+from sparsevar.core.estimate import Candidate, Estimate, Estimator
+from sparsevar.core.problem import Problem
+from sparsevar.estimators.common_variance import Errors, principal_axes
+from sparsevar.estimators.debiased import Debiased
+from sparsevar.estimators.penalized.estimator import PenalizedLikelihood
+from sparsevar.estimators.settings import Settings
+from sparsevar.exceptions import DataWarning
+from sparsevar.options import GroupLasso
+from sparsevar.selection.grid import Grid
+from sparsevar.selection.shapes import ShapeOptions
+
+LOST = 0.1  # A sparse precision that misses this share of the common variance needs factors.
+ROUNDS = 8  # Of factor analysis. The sparse precision takes up what later rounds would change.
+LEAST_OWN_SHARE = 0.01  # Of a series' variance, so that no factor becomes one series alone.
+
+
+def count_factors(errors: Errors) -> int:
+    """The principal components that stand clear of the noise."""
+    values = principal_axes(errors.rows, min(errors.rows.shape))[0]
+    return int(np.count_nonzero(values > errors.noise_edge))
+
+
+def _loses_common_variance(errors: Errors, precision: Floats) -> bool:
+    """Whether much of it is missing, and more than noise alone could have put there."""
+    missing = errors.common_variance - errors.kept_by(errors.scaled(precision))
+    return missing > max(LOST * errors.common_variance, errors.noise_edge - 1)
+
+
+def _factor_analysis(rows: Floats, count: int) -> tuple[Floats, Floats]:
+    """Loadings L, and scores A such that ``rows - rows A L'`` has the covariance ``R - L L'``.
+
+    Each round finds the most likely L given the series' own variances. Unlike the removal of
+    principal components, this leaves some noise along the factors, so the rest is not singular.
+    """
+    own = np.ones((rows.shape[1], 1))
+    if not count:
+        return own[:, :0], own[:, :0]
+    for _ in range(ROUNDS):
+        values, axes = principal_axes(rows / own.T, count)
+        axes = axes * np.where((axes * own).sum(axis=0) < 0, -1, 1)
+        values = np.maximum(values, 1.0)
+        loadings = own * axes * np.sqrt(values - 1)
+        scores = axes / own * np.sqrt(values - 1) / (values + np.sqrt(values))
+        own = np.sqrt(np.maximum(1 - (loadings**2).sum(axis=1, keepdims=True), LEAST_OWN_SHARE))
+    return loadings, scores
+
+
+def _whole_precision(sparse: Floats, loadings: Floats) -> Floats:
+    """The inverse of ``L L' + inverse(O)``, by Woodbury's identity."""
+    weighted = sparse @ loadings
+    root = np.linalg.cholesky(np.eye(loadings.shape[1]) + loadings.T @ weighted)
+    half = np.linalg.solve(root, weighted.T)
+    return sparse - half.T @ half
+
+
+def _candidates(first: Estimate, rest: Estimate) -> tuple[Candidate, ...]:
+    """The selection table, in which the search given the factors now settles the precision."""
+    earlier = [
+        row._replace(selected=row.selected and row.stage != "precision") for row in first.candidates
+    ]
+    fit = {"lambda_coef": float(np.mean(first.lambda_coef)), "shape": first.shape}
+    later = [
+        row._replace(stage=f"{row.stage} given factors", **fit)
+        for row in rest.candidates
+        if row.stage.startswith("precision")
+    ]
+    return (*earlier, *later)
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Keeps the coefficients of ``inner``, and estimates the covariance of their residuals anew.
+
+    With ``count=None`` that happens only if the precision of ``inner`` loses the common variance.
+    """
+
+    inner: Estimator
+    settings: Settings
+    count: int | None
+    settled_rest: Estimator | None = None  # Fits what the factors leave, with no tuning.
+
+    def fit(self, problem: Problem) -> Estimate:
+        estimate = self.inner.fit(problem)
+        if not estimate.varying.any():
+            return estimate
+        errors = Errors(problem, estimate)
+        if self.count is None and not _loses_common_variance(errors, estimate.precision):
+            return estimate
+        count = count_factors(errors) if self.count is None else self.count
+        if count and count >= min(len(errors.series), errors.n):
+            raise ValueError(
+                f"factors={count} is too many for {len(errors.series)} series that vary and "
+                f"{len(problem.y)} rows: the factors would leave nothing. Use fewer."
+            )
+        standard, weights = _factor_analysis(errors.rows, count)
+        loadings, scores = np.zeros((2, len(problem.names), count))
+        loadings[errors.series] = standard * errors.spread[:, None]
+        scores[errors.series] = weights / errors.spread[:, None]
+
+        def remainder(part: Problem) -> Problem:
+            residuals = estimate.residuals(part) * estimate.varying
+            left = residuals - residuals @ scores @ loadings.T
+            return replace(part.with_predictors(np.empty(0, int)), y=left, partition=None)
+
+        holdout = self.settings.holdout
+        glasso = self.settled_rest or self._precision_alone(holdout and remainder(holdout))
+        rest = glasso.fit(remainder(problem))
+        sparse = np.where(
+            np.outer(rest.varying, rest.varying),
+            rest.precision,
+            np.diag(estimate.precision.diagonal()),
+        )
+        return replace(
+            estimate,
+            precision=_whole_precision(sparse, loadings),
+            loadings=loadings,
+            sparse_precision=sparse,
+            lambda_precision=rest.lambda_precision,
+            violation=max(estimate.violation, rest.violation),
+            converged=estimate.converged and rest.converged,
+            candidates=_candidates(estimate, rest),
+            notes=(*estimate.notes, *(n for n in rest.notes if not isinstance(n, DataWarning))),
+            settled=Factors(estimate.settled or self.inner, self.settings, count, rest.settled),
+        )
+
+    def _precision_alone(self, holdout: Problem | None) -> Estimator:
+        """For a problem without predictors, whose penalty then applies to correlations."""
+        settings = replace(
+            self.settings,
+            method="separate" if self.settings.method == "separate" else "pwgl",
+            penalty=GroupLasso(),
+            search="in_turn",
+            shapes=ShapeOptions(),
+            lambda_coef=Grid.at(1.0),
+            standardize=True,
+            prescreen=False,
+            weights=None,
+            holdout=holdout,
+        )
+        glasso = PenalizedLikelihood(settings)
+        return Debiased(glasso, settings) if settings.lambda_precision.automatic else glasso
+
+
+def with_covariance(estimator: Estimator, settings: Settings) -> Estimator:
+    """Wrap ``estimator`` as ``settings.factors`` asks."""
+    if settings.factors:
+        return Factors(estimator, settings, settings.factors)
+    estimates_precision = settings.precision is None and settings.method != "separate"
+    tuned = settings.lambda_precision.automatic and not settings.lambda_coef.fixed
+    if settings.factors is False or not (estimates_precision and tuned):
+        return estimator
+    debiased = Debiased(estimator, settings)
+    return debiased if settings.factors == 0 else Factors(debiased, settings, None)
