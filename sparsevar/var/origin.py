@@ -63,7 +63,9 @@ def find_origin(
     history: Any,
     exog: Any,
     replicate: Hashable,
+    needs_future: bool = True,
 ) -> Origin:
+    """Without ``needs_future``, what is unknown of the future is no error."""
     past, role = (panel, "endog") if history is None else (read_history(history, panel), "history")
     if replicate is not None and panel.replicates is None:
         raise ValueError("replicate= was given, but the model has no replicates.")
@@ -87,7 +89,7 @@ def find_origin(
     length, terms = seen[-1] + 1, timeline.terms
     known = np.append(seen, length + np.arange(steps))
     regressors = np.full((length + steps, panel.exog.shape[1]), np.nan)
-    if regressors.size:
+    if regressors.size and (needs_future or exog is not None):
         regressors[known], future = read_future_exog(exog, panel, past, replicate, times, future)
     elif exog is not None:
         raise ValueError("exog was given, but the model was fitted without any.")
@@ -110,7 +112,8 @@ def find_origin(
         if past.exog.size:
             _fill(regressors, seen, past.exog[rows])
         regressors = terms.lagged_exog(regressors, position)
-        _require_lagged_exog(regressors[length:], panel, max(terms.exog_lags))
+        if needs_future:
+            _require_lagged_exog(regressors[length:], panel, max(terms.exog_lags))
 
     season = position
     if dated:
@@ -118,7 +121,16 @@ def find_origin(
         season = np.round(np.interp(np.arange(len(position)), known, np.concatenate(seasons)))
     offsets = np.broadcast_to(mean, (len(position), len(mean)))
     if timeline.profile is not None:
-        offsets = offsets + _profile(panel, timeline.profile, position, seen, times, steps)
+        profile = _profile(panel, timeline.profile, position, seen, times, steps)
+        if not needs_future:
+            profile[length:] = np.nan_to_num(profile[length:])
+        elif np.isnan(profile[length - 1 :]).any():
+            raise ValueError(
+                "center_times=True knows the replicates' mean only at the sample's times, and this "
+                f"forecast from {row_text(times[-1])} goes beyond them. Forecast within those "
+                "times from a history=, or fit without center_times."
+            )
+        offsets = offsets + profile
     gapless = np.full((length, values.shape[1]), np.nan)
     gapless[seen] = np.where(np.isfinite(values), values, np.nan)
     inputs = terms.inputs(position, season, regressors)
@@ -190,18 +202,11 @@ def _require_lagged_exog(future: Floats, panel: Panel, lags: int) -> None:
 def _profile(
     panel: Panel, profile: Floats, position: Ints, seen: Ints, times: pd.Index, steps: int
 ) -> Floats:
-    """The sample's mean at each step, which the future must have too."""
+    """The sample's mean at each step, NaN where it has none."""
     ticks = position.copy()
     if not np.array_equal(panel.clock, panel.position):
         by_time = pd.Series(panel.clock, panel.times).groupby(level=0).first()
         ticks[seen] = by_time.reindex(times, fill_value=len(profile))
         ticks[-steps:] = ticks[seen[-1]] + np.arange(1, steps + 1)
     inside = (ticks >= 0) & (ticks < len(profile))
-    means = np.where(inside[:, None], profile[ticks * inside], np.nan)
-    if np.isnan(means[-steps - 1 :]).any():
-        raise ValueError(
-            "center_times=True knows the replicates' mean only at the sample's times, and this "
-            f"forecast from {row_text(times[-1])} goes beyond them. Forecast within those times "
-            "from a history=, or fit without center_times."
-        )
-    return means
+    return np.where(inside[:, None], profile[ticks * inside], np.nan)
