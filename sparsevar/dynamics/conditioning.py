@@ -158,6 +158,22 @@ class ConditionalLaw:
             covariances[row[i], series[i], series[j]] = covariance[i, j]
         return covariances
 
+    def summed_covariance(self, rows: Ints, lags: Ints, series: Ints) -> Floats:
+        """The covariance of the cells ``path[row - lags, series]``, summed over ``rows``.
+
+        Those cells are distinct, and lie within the reach of the row's equation.
+        """
+        pattern, total = self._pattern, np.zeros((len(lags), len(lags)))
+        number = np.cumsum(pattern.unknown).reshape(pattern.unknown.shape) - 1
+        wanted = np.isin(np.arange(len(number)), rows)
+        fronts = zip(pattern.groups[::-1], self._factor.covariances(), strict=True)
+        for group, (front, covariance) in fronts:
+            for row in np.array(group)[wanted[group]]:
+                holes = np.flatnonzero(pattern.unknown[row - lags, series])
+                cells = number[row - lags[holes], series[holes]] - front.start
+                total[holes[:, None], holes] += covariance[cells[:, None], cells]
+        return total
+
     def covariance_of(self, weights: Floats) -> Floats:
         """The covariance of weighted sums of the path. ``weights`` is [sum, row, series]."""
         root = self._factor.solve_transposed(weights[:, self._pattern.unknown].T.astype(float))

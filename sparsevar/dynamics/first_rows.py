@@ -2,7 +2,8 @@
 
 The modelled series start in their stationary law. Where they have none, because the process is
 not stable or its drift varies, that of a damped process stands in, widened to cover the data.
-Nothing is assumed about where a differenced series' level starts.
+Nothing is assumed about where a differenced series' level starts, unless its run never shows it:
+it is then like the levels of the other runs.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from sparsevar.dynamics.transforms import difference, difference_weights
 MAX_DOUBLINGS = 16  # A process that remembers for 2 ** 16 steps counts as not stable.
 FORGOTTEN = 1e-6  # A transition this small leaves out its square of the stationary covariance.
 DAMPED_RADIUS = 0.99  # Of the stand-in: as persistent as a sample can tell from a unit root.
-DIFFUSE = 1e5  # Spreads of a series within which its level starts: wide enough to have no say.
+DIFFUSE = 1e6  # Spreads of a series within which its level starts: wide enough to have no say.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,8 @@ def first_row_priors(
 ) -> dict[int, Prior]:
     """By a run's first row: the law of its first rows' unknown cells, given their known ones."""
     depth, k = len(process.coefs) + differences.max(initial=0), path.shape[1]
-    heads = [run[:depth].ravel() for run in np.split(path, firsts[1:])]
-    with_holes = [run for run, head in enumerate(heads) if np.isnan(head).any()]
+    runs = np.split(path, firsts[1:])
+    with_holes = [run for run, rows in enumerate(runs) if np.isnan(rows[:depth]).any()]
     if not with_holes:
         return {}
     means, covariance = _modelled_law(process, path, drift, differences, firsts, depth)
@@ -47,8 +48,7 @@ def first_row_priors(
     )
     to_modelled = np.where(is_level[:, None], np.eye(depth * k), to_modelled)
     centre = _mean_of_known(path)
-    reach = np.sqrt(_mean_of_known((path - centre) ** 2) + covariance.diagonal()[:k])
-    variances = np.tile(DIFFUSE * reach, depth) ** 2
+    variances = np.tile(_mean_of_known((path - centre) ** 2) + covariance.diagonal()[:k], depth)
     covariance = np.where(is_level | is_level[:, None], np.diag(variances), covariance)
     factor = replace(process, covariance=covariance).cholesky()
     whitening = solve_triangular(factor, to_modelled, lower=True)
@@ -57,10 +57,12 @@ def first_row_priors(
 
     priors = {}
     for run, target in zip(with_holes, targets, strict=True):
-        head = heads[run]
+        head = runs[run][:depth].ravel()
         own = whitening[: len(head), : len(head)]  # A run may end within its first rows.
-        rotation, root = np.linalg.qr(own[:, np.isnan(head)])
-        target = (target[: len(head)] - own @ np.nan_to_num(head)) @ rotation
+        anchored = np.tile(np.isfinite(runs[run]).sum(axis=0) >= differences, depth)
+        widths = np.where(is_level & anchored, DIFFUSE, 1.0)[: len(head)]
+        rotation, root = np.linalg.qr(own[:, np.isnan(head)] / widths[:, None])
+        target = ((target[: len(head)] - own @ np.nan_to_num(head)) / widths) @ rotation
         signs = np.sign(root.diagonal())  # So that draws move smoothly with the process.
         priors[int(firsts[run])] = Prior(root * signs[:, None], target * signs)
     return priors
@@ -87,7 +89,7 @@ def _modelled_law(
         pull = np.eye(len(spread)) - process.coefs.sum(axis=0) * spread / spread[:, None]
         typical = np.array([part.mean(axis=0) for part in drifts])
         means = np.linalg.solve(pull, (typical / spread).T).T * spread
-        if all((part == part[0]).all() for part in drifts):
+        if all((np.ptp(part, axis=0) <= FORGOTTEN * spread).all() for part in drifts):
             return means, covariance
     seen = np.tile(_mean_of_known((modelled - means[run]) ** 2), depth)
     widening = np.sqrt(np.maximum(seen / covariance.diagonal(), 1.0))

@@ -187,7 +187,7 @@ class SparseVAR(Model[SparseVARResults]):
         return SparseVARResults(self, options, fitted.estimate, self._panel, fitted)
 
     def _results(self, options: dict[str, Any], estimate: Estimate) -> SparseVARResults:
-        fitted = FittedVAR(self._timeline, self._design[0], estimate)
+        fitted = FittedVAR.of(self._timeline, estimate)
         return SparseVARResults(self, options, estimate, self._panel, fitted)
 
     @property

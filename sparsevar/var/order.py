@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.checks import check_integer
+from sparsevar.dynamics.fitting import fit_timeline
 from sparsevar.estimators.registry import estimator_for
 from sparsevar.estimators.settings import resolve
 from sparsevar.exceptions import warn
@@ -60,7 +61,7 @@ def select_order(
     exog: Any = None,
     trend: Literal["n", "c", "ct", "ctt"] = "c",
     replicates: Any = None,
-    missing: Literal["raise", "drop"] = "raise",
+    missing: Literal["raise", "drop", "em"] = "raise",
     center_replicates: bool = False,
     penalize_exog: bool = False,
     **fit_options: Any,
@@ -86,6 +87,10 @@ def select_order(
         missing=missing, center_replicates=center_replicates, penalize_exog=penalize_exog,
     )  # fmt: skip
     options, problem = longest._checked_options(fit_options), longest._design[0]
+    if missing == "em":  # All orders see the holes as the longest fills them.
+        problem = fit_timeline(
+            longest._timeline, estimator_for(longest._settings(options))
+        ).evidence
     rows = []
     notes: list[Warning] = []
     for order in range(maxlags + 1):
