@@ -1,4 +1,6 @@
-"""Forecasts of real panels, Wilms and Croux's Table 4, and the coverage of intervals."""
+"""Forecasts of real panels, Wilms and Croux's Table 4, and the quality of intervals."""
+
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ PANELS = {
     "sp500_returns": (1, 1007, 125),
 }
 FITS = {"default": {}, "cv": {"select": "cv"}}
+RETURNS = {"world_returns": 2, "panels/euro_stocks": 1, "panels/fx_commodities": 1}  # With lags.
 TABLE_4 = {"GroupLasso+Cov": 0.80, "GroupLasso": 1.44, "Lasso+Cov": 0.87, "Lasso": 1.91}
 
 
@@ -65,11 +68,41 @@ def coverage(runs, jobs):
             print_row(rows, errors, f"{shares[0]:.1%}", f"{shares[3]:.1%}")
 
 
+def volatility():
+    """95% intervals one step ahead, from one fit on the first half.
+
+    The roughest tenth of periods are those after the largest errors in the last ten rows.
+    """
+    print_row("panel", "dynamic score over constant", "coverage", "in the roughest tenth",
+              "the same, constant", header=True)  # fmt: skip
+    for name, lags in RETURNS.items():
+        if not data.available(f"{name}.csv"):
+            continue
+        series = data.panel(name)
+        half, scores, inside = len(series) // 2, {}, {}
+        for kind in ("constant", "dynamic"):
+            backtest = sv.SparseVAR(series, lags).backtest(
+                half, refit_every=half + 1, volatility=kind
+            )
+            table = backtest.forecasts.query("model == 'sparsevar'")
+            scores[kind] = backtest.scores("model").loc["sparsevar", "interval_score"]
+            hits = table["actual"].between(table["lower"], table["upper"])
+            inside[kind] = hits.groupby(table["target"]).mean()
+        errors = table.pivot(index="target", columns="series", values="error")
+        roughness = ((errors / series[:half].std()) ** 2).mean(axis=1).rolling(10).mean().shift()
+        rough = roughness >= roughness.quantile(0.9)
+        shares = inside["dynamic"], inside["dynamic"][rough], inside["constant"][rough]
+        ratio = scores["dynamic"] / scores["constant"]
+        print_row(Path(name).name, f"{ratio:.3f}", *(f"{share.mean():.1%}" for share in shares))
+
+
 if __name__ == "__main__":
-    options = arguments(__doc__, runs=600, parts=("panels", "mammary", "coverage"))
+    options = arguments(__doc__, runs=600, parts=("panels", "mammary", "coverage", "volatility"))
     if "panels" in options.only:
         quietly(panels, options.jobs)
     if "mammary" in options.only:
         quietly(mammary, options.jobs)
     if "coverage" in options.only:
         coverage(options.runs, options.jobs)
+    if "volatility" in options.only:
+        quietly(volatility)

@@ -1,7 +1,6 @@
 """Portfolio risk from the fitted covariance, beside two shrinkage estimators; and connectedness."""
 
 import numpy as np
-import pandas as pd
 
 import sparsevar as sv
 from benchmarks import data as public

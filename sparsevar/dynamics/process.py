@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -17,6 +19,11 @@ class Process:
     input_coefs: Floats  # [equation, trend or exog]
     covariance: Floats
 
+    @cached_property
+    def terms(self) -> list[tuple[int, Floats]]:
+        """Each lag that has any effect, with its matrix."""
+        return [(lag, matrix) for lag, matrix in enumerate(self.coefs, start=1) if matrix.any()]
+
     def drift(self, inputs: Floats) -> Floats:
         return self.intercept + inputs @ self.input_coefs.T
 
@@ -27,16 +34,38 @@ class Process:
         path = np.concatenate([start, pushes], axis=-2)
         with np.errstate(over="ignore", invalid="ignore"):  # An explosive path may overflow.
             for t in range(lags, lags + steps):
-                for lag, matrix in enumerate(self.coefs, start=1):
+                for lag, matrix in self.terms:
                     path[..., t, :] += path[..., t - lag, :] @ matrix.T
         return path[..., lags:, :]
+
+    def errors(self, series: Floats, drift: Floats) -> Floats:
+        """One-step errors [rows, k], each from earlier rows alone, and NaN where unknown.
+
+        A hole in ``series`` is bridged by its own prediction. The error after it would be one of
+        several steps, so it counts as unknown too.
+        """
+        lags, holes, errors = len(self.coefs), np.isnan(series), np.full(series.shape, np.nan)
+        if len(series) <= lags:
+            return errors
+        first_seen = np.nan_to_num(series[holes.argmin(axis=0), np.arange(series.shape[1])])
+        filled = np.where(holes, first_seen, series)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for row in lags + np.flatnonzero(holes[lags:].any(axis=1)):
+                guess = drift[row] + sum(matrix @ filled[row - lag] for lag, matrix in self.terms)
+                guess = np.where(np.isfinite(guess), guess, filled[row - 1] if row else 0.0)
+                filled[row, holes[row]] = guess[holes[row]]
+            errors[lags:] = series[lags:] - drift[lags:]
+            for lag, matrix in self.terms:
+                errors[lags:] -= filled[lags - lag : -lag] @ matrix.T
+        errors[1:][holes[:-1] & (lags > 0)] = np.nan
+        return errors
 
     def responses(self, impact: Floats, count: int) -> Iterator[Floats]:
         """The first ``count`` moving-average matrices, each times ``impact``."""
         recent = [impact]
         for step in range(count):
             if step:
-                terms = (a @ b for a, b in zip(self.coefs, recent, strict=False))
+                terms = (matrix @ recent[lag - 1] for lag, matrix in self.terms if lag <= step)
                 recent = [sum(terms, np.zeros(impact.shape)), *recent][: max(len(self.coefs), 1)]
             yield recent[0]
 
@@ -56,11 +85,27 @@ class Process:
             return self.covariance / np.sqrt(self.covariance.diagonal())
         return np.eye(len(self.covariance))
 
-    def forecast_errors(self, steps: int) -> Floats:
-        """Standard deviations [step, series], taking the coefficients as known."""
+    def error_covariances(
+        self,
+        impact: Floats,
+        steps: int,
+        *,
+        diagonal: bool = False,
+        cumulative: bool = False,
+        decay: float = 1.0,
+    ) -> Floats:
+        """Of the forecast errors at each step: [step, k, k], or only the ``diagonal`` [step, k].
+
+        The first step's shocks have the covariance ``impact @ impact.T``, and each later step's
+        ``decay`` times the one before. ``cumulative`` takes the errors' sums over the steps.
+        """
+        responses = self.responses(impact, steps)
+        sums = np.zeros((steps + 1, *impact.shape[: 1 if diagonal else 2]))
         with np.errstate(over="ignore", invalid="ignore"):
-            terms = [(term**2).sum(axis=1) for term in self.responses(self.cholesky(), steps)]
-            return np.sqrt(np.cumsum(terms, axis=0))
+            for step, term in enumerate(accumulate(responses) if cumulative else responses):
+                square = (term**2).sum(axis=1) if diagonal else term @ term.T
+                sums[step + 1] = decay * sums[step] + square
+        return sums[1:]
 
     def variance_shares(self, periods: int, kind: str) -> Iterator[Floats]:
         """[series, shock] at each horizon. Generalised shares are scaled to sum to one."""

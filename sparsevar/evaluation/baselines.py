@@ -1,39 +1,123 @@
-"""The simple forecasts that every model is compared with."""
+"""The simple forecasts that every model is compared with.
+
+The mean and the autoregression are of the modelled series, like the VAR. The two naive forecasts
+repeat a value in the user's units. Each series is fitted alone, on the rows that it has.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sparsevar.arrays import Floats
+from sparsevar.core.problem import MIN_ROWS
+from sparsevar.dynamics.forecaster import Forecaster
 from sparsevar.dynamics.process import Process
 from sparsevar.dynamics.timeline import Timeline
+from sparsevar.dynamics.transforms import Transform
+from sparsevar.evaluation.contender import Contender, SeasonalNaive
 
-BASELINES = ("mean", "random_walk", "ar")
-
-
-def _independent(own: Floats, intercept: Floats, errors: Floats, n_inputs: int) -> Process:
-    """Series that do not affect each other; ``own`` is [series, lag]."""
-    k = len(intercept)
-    variances = np.maximum(np.mean(errors**2, axis=0), 1e-300)
-    coefs = own.T[:, :, None] * np.eye(k)
-    return Process(coefs, intercept, np.zeros((k, n_inputs)), np.diag(variances))
+NO_VARIANCE = 1e-24  # Stands in for that of a constant, because a covariance must be definite.
+COLLINEAR = 1e-12  # The relative size of a direction that least squares leaves out.
 
 
-def baseline_processes(timeline: Timeline, n_inputs: int) -> list[Process]:
-    """In the order of ``BASELINES``. The autoregression has a constant and the model's lags."""
-    values, rows = timeline.values - timeline.means[timeline.replicate], timeline.targets
-    k, complete = values.shape[1], values[np.isfinite(values).all(axis=1)]
-    mean = complete.mean(axis=0)
+def baseline_names(timeline: Timeline) -> tuple[str, ...]:
+    seasonal = ("seasonal_naive",) if timeline.period else ()
+    return ("mean", "random_walk", *seasonal, "ar")
 
-    later = timeline.run_ends(2)
-    changes = values[later] - values[later - 1] if later.size else complete - mean
 
-    y = values[rows]
-    x = values[rows[:, None] - np.arange(1, timeline.lags + 1)].transpose(2, 0, 1)
-    centred = x - x.mean(axis=1, keepdims=True)
-    centred[np.ptp(x, axis=(1, 2)) == 0 if x.size else []] = 0.0
-    own = (np.linalg.pinv(centred, 1e-12) @ (y - y.mean(axis=0)).T[..., None])[..., 0]
-    net = y - (x @ own[..., None])[..., 0].T
-    return [
-        _independent(np.zeros((k, 0)), mean, complete - mean, n_inputs),
-        _independent(np.ones((k, 1)), np.zeros(k), changes, n_inputs),
-        _independent(own, net.mean(axis=0), net - net.mean(axis=0), n_inputs),
-    ]
+@dataclass(frozen=True, eq=False)
+class Baselines:
+    """Those of one training window."""
+
+    timeline: Timeline
+    usual_inputs: Floats
+    dynamic: bool
+
+    def contenders(self) -> list[Contender]:
+        """In the order of ``baseline_names``."""
+        timeline = self.timeline
+        uncentred = np.zeros(timeline.means.shape)
+        contenders = [Contender(self._mean(), timeline.means), Contender(self._naive(1), uncentred)]
+        if timeline.period:
+            typical = np.nanmean(self._usable(timeline.original), axis=0)
+            contenders.append(SeasonalNaive(self._naive(timeline.period), uncentred, typical))
+        return [*contenders, Contender(self._autoregression(), timeline.means)]
+
+    def _usable(self, values: Floats) -> Floats:
+        """Baselines see the cells that the model sees."""
+        seen = np.isfinite(values)
+        if self.timeline.missing != "em":
+            seen = seen.all(axis=1, keepdims=True)
+        return np.where(seen, values, np.nan)
+
+    @cached_property
+    def _series(self) -> Floats:
+        return self._usable(self.timeline.values - self.timeline.offsets)
+
+    def _earlier(self, values: Floats, lag: int) -> Floats:
+        rows = self.timeline.rows_at(self.timeline.replicate, self.timeline.position - lag)
+        return np.where(rows[:, None] >= 0, values[rows], np.nan)
+
+    def _mean(self) -> Forecaster:
+        mean = np.nanmean(self._series, axis=0)
+        own = np.zeros((0, len(mean)))
+        return self._separate(own, mean, self._series - mean, self.timeline.transform)
+
+    def _naive(self, period: int) -> Forecaster:
+        transform = self.timeline.transform.undifferenced()
+        levels = transform.to_levels(self._usable(self.timeline.original))
+        errors = levels - self._earlier(levels, period)
+        unpaired = np.isnan(errors).all(axis=0)
+        errors[:, unpaired] = (levels - np.nanmean(levels, axis=0))[:, unpaired]
+        own = np.zeros((period, levels.shape[1]))
+        own[-1] = 1
+        return self._separate(own, np.zeros(levels.shape[1]), errors, transform)
+
+    def _autoregression(self) -> Forecaster:
+        """With a constant, and the model's lags and seasons."""
+        timeline, series = self.timeline, self._series
+        (n, k), lags = series.shape, np.array(timeline.lag_orders, int)
+        lagged = np.array([self._earlier(series, lag) for lag in lags]).reshape(-1, n, k)
+        seasons = timeline.inputs(np.arange(n))[:, timeline.terms.seasonal_columns]
+        fits = [
+            _least_squares(series[:, j], np.hstack([lagged[..., j].T, seasons])) for j in range(k)
+        ]
+        intercept, slopes, errors = (np.array(part) for part in zip(*fits, strict=True))
+        own, input_coefs = np.zeros((timeline.lags, k)), np.zeros((k, len(self.usual_inputs)))
+        own[lags - 1] = slopes[:, : len(lags)].T
+        input_coefs[:, timeline.terms.seasonal_columns] = slopes[:, len(lags) :]
+        return self._separate(own, intercept, errors.T, timeline.transform, input_coefs)
+
+    def _separate(
+        self,
+        own: Floats,
+        intercept: Floats,
+        errors: Floats,
+        transform: Transform,
+        input_coefs: Floats | None = None,
+    ) -> Forecaster:
+        """Series that do not affect each other; ``own`` is [lag, series]."""
+        k, variances = len(intercept), np.nanmean(errors**2, axis=0)
+        if input_coefs is None:
+            input_coefs = np.zeros((k, len(self.usual_inputs)))
+        coefs = np.zeros((len(own), k, k))
+        coefs[:, np.arange(k), np.arange(k)] = own
+        covariance = np.diag(np.where(variances > 0, variances, NO_VARIANCE))
+        process = Process(coefs, intercept, input_coefs, covariance)
+        forecaster = Forecaster(process, transform, self.usual_inputs)
+        if not self.dynamic:
+            return forecaster
+        return forecaster.with_volatility(errors, self.timeline.replicate)
+
+
+def _least_squares(y: Floats, x: Floats) -> tuple[float, Floats, Floats]:
+    """The intercept, slopes and residuals; or the mean, if too few rows are complete."""
+    rows = ~np.isnan(y) & ~np.isnan(x).any(axis=1)
+    if rows.sum() < MIN_ROWS:
+        return np.nanmean(y), np.zeros(x.shape[1]), y - np.nanmean(y)
+    centred = x[rows] - x[rows].mean(axis=0)
+    sizes = np.where(np.ptp(x[rows], axis=0) > 0, np.linalg.norm(centred, axis=0), np.inf)
+    slopes = np.linalg.lstsq(centred / sizes, y[rows] - y[rows].mean(), COLLINEAR)[0] / sizes
+    net = y - x @ slopes
+    return np.nanmean(net), slopes, net - np.nanmean(net)

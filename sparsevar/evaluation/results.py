@@ -2,19 +2,19 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Bools, Floats
+from sparsevar.arrays import Bools, Ints
 from sparsevar.checks import check_choice
 from sparsevar.evaluation.comparison import DieboldMariano, diebold_mariano
+from sparsevar.evaluation.losses import Cells
+from sparsevar.evaluation.origins import SKIP_REASONS
 from sparsevar.evaluation.scheme import Scheme
 from sparsevar.evaluation.windows import Outcomes
 from sparsevar.inputs.alignment import positions_of
-from sparsevar.inputs.frames import row_text
 from sparsevar.inputs.panel import Panel
 
 if TYPE_CHECKING:
@@ -22,7 +22,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
-Loss = Literal["squared", "absolute", "relative"]
+Loss = Literal["squared", "absolute", "relative", "interval"]
+_LOSSES = {
+    "squared": Cells.squared,
+    "absolute": Cells.absolute,
+    "relative": Cells.relative,
+    "interval": Cells.interval,
+}
+_POOLED = {
+    "mafe": Cells.absolute,
+    "rmse": Cells.squared,
+    "coverage": Cells.covered,
+    "interval_score": Cells.interval,
+}
 _KEYS = ("model", "series", "horizon")
 
 
@@ -30,130 +42,166 @@ _KEYS = ("model", "series", "horizon")
 class BacktestResults:
     """Out-of-sample forecasts and their scores. Made by ``SparseVAR.backtest()``.
 
-    The named fits are followed by the baselines "mean", "random_walk" and "ar".
+    Attributes
+    ----------
+    models : tuple of str
+        The named fits, then the baselines: "mean", "random_walk", "seasonal_naive" if the model
+        has seasons, and "ar".
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 120, seed=0).data)
+    >>> model.backtest(80, refit_every=40)
+    <BacktestResults: 4 models, 40 origins, 0 skipped>
     """
 
     _panel: Panel
     _scheme: Scheme
     _outcomes: Outcomes
     _alpha: float
+    _dynamic: bool
     models: tuple[str, ...]
 
-    @property
-    def _errors(self) -> Floats:
-        return self._panel.values[self._outcomes.target] - self._outcomes.forecast
+    def __repr__(self) -> str:
+        origins, skipped = len(np.unique(self._outcomes.origin)), len(self._outcomes.skipped)
+        return f"<BacktestResults: {len(self.models)} models, {origins} origins, {skipped} skipped>"
 
-    def _relative(self, squares: Floats, rows: Bools) -> Floats:
-        """[..., series] over the training mean's squared error; NaN where that is only rounding."""
-        actual = self._panel.values[self._outcomes.target[rows]]
-        benchmark = np.mean(
-            (actual - self._outcomes.forecast[self.models.index("mean"), rows]) ** 2, axis=0
-        )
-        return squares / np.where(benchmark > 1e-26 * np.mean(actual**2, axis=0), benchmark, np.nan)
+    def _cells(self, entries: Bools | slice) -> Cells:
+        actual = self._panel.values[self._outcomes.target[entries]]
+        point, lower, upper = self._outcomes.predicted[entries].transpose(1, 2, 0, 3)
+        actual = np.where(np.isfinite(actual), actual, np.nan)
+        return Cells(actual, point, lower, upper, self._alpha, self.models.index("mean"))
 
-    @property
-    def _margins(self) -> Floats:
-        return NormalDist().inv_cdf(1 - self._alpha / 2) * self._outcomes.spread
+    def _origin_columns(self, rows: Ints) -> dict[str, pd.Index]:
+        panel, columns = self._panel, {}
+        if panel.replicates is not None:
+            columns["replicate"] = panel.replicates.to_flat_index()[panel.replicate[rows]]
+        return {**columns, "origin": panel.times[rows]}
 
     @property
     def forecasts(self) -> pd.DataFrame:
-        """One row per model, origin, horizon and series.
+        """One row per model, origin, horizon and series whose outcome was observed.
 
         ``origin`` is the last time observed and ``target`` the time forecast. ``error`` is
         ``actual - forecast``; ``lower`` and ``upper`` bound the Gaussian interval.
         """
-        panel, outcomes = self._panel, self._outcomes
-        model, entry, series = np.indices(outcomes.forecast.shape).reshape(3, -1)
-        origin = outcomes.origin[entry]
-        columns: dict[str, object] = {"model": pd.Index(self.models)[model]}
-        if panel.replicates is not None:
-            columns["replicate"] = panel.replicates[panel.replicate[origin]]
-        forecast, margin = outcomes.forecast.flatten(), self._margins.ravel()
+        outcomes, cells = self._outcomes, self._cells(slice(None))
+        model, entry, series = at = np.nonzero(np.broadcast_to(cells.seen, cells.point.shape))
         return pd.DataFrame(
             {
-                **columns,
-                "origin": panel.times[origin],
-                "target": panel.times[outcomes.target[entry]],
+                "model": pd.Index(self.models)[model],
+                **self._origin_columns(outcomes.origin[entry]),
+                "target": self._panel.times[outcomes.target[entry]],
                 "horizon": outcomes.horizon[entry],
-                "series": panel.columns.to_flat_index()[series],
-                "forecast": forecast,
-                "actual": panel.values[outcomes.target[entry], series],
-                "error": self._errors.ravel(),
-                "lower": forecast - margin,
-                "upper": forecast + margin,
+                "series": self._panel.columns.to_flat_index()[series],
+                "forecast": cells.point[at],
+                "actual": cells.actual[entry, series],
+                "error": cells.actual[entry, series] - cells.point[at],
+                "lower": cells.lower[at],
+                "upper": cells.upper[at],
             }
         )
 
-    def scores(self, by: str | Sequence[str] = ("model", "horizon")) -> pd.DataFrame:
-        """MAFE, RMSE, relative MSE and interval coverage.
+    @property
+    def skipped(self) -> pd.DataFrame:
+        """One row for each ``origin`` from which no forecast was scored, with the ``reason``."""
+        reasons = pd.Index(SKIP_REASONS)[self._outcomes.reasons]
+        return pd.DataFrame({**self._origin_columns(self._outcomes.skipped), "reason": reasons})
 
-        ``relative_mse`` is a series' mean squared error over that of its training mean, averaged
-        over series and horizons where those are pooled. It alone does not depend on the units.
+    def scores(self, by: str | Sequence[str] = ("model", "horizon")) -> pd.DataFrame:
+        """Score the points and the intervals.
 
         Parameters
         ----------
         by : str or sequence of str
             Any of "model", "series" and "horizon". Models are never pooled.
+
+        Returns
+        -------
+        DataFrame
+            ``mafe`` and ``rmse`` are the mean absolute and root mean squared errors.
+            ``relative_mse`` is a series' mean squared error over that of the "mean" baseline,
+            averaged over what is pooled. ``coverage`` is the share of outcomes inside their
+            interval. ``interval_score`` is the interval's width plus ``2 / alpha`` times any
+            miss, and lower is better.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> model = sv.SparseVAR(sv.simulate_network(4, 120, seed=0).data)
+        >>> backtest = model.backtest(80, refit_every=40)
+        >>> list(backtest.scores("model"))
+        ['mafe', 'rmse', 'relative_mse', 'coverage', 'interval_score']
         """
         keys = [check_choice("by", key, _KEYS) for key in ([by] if isinstance(by, str) else by)]
         keys = list(dict.fromkeys(keys if "model" in keys else ["model", *keys]))
-        errors, horizons = self._errors, np.unique(self._outcomes.horizon)
-        rows = [self._outcomes.horizon == horizon for horizon in horizons]
-
-        def sums(values: Floats) -> Floats:
-            return np.stack([values[:, chosen].sum(axis=1) for chosen in rows], axis=2)
-
-        squares = sums(errors**2)
-        relative = [self._relative(np.mean(errors[:, at] ** 2, axis=1), at) for at in rows]
-        parts = {
-            "count": sums(np.ones(errors.shape)),
-            "absolute": sums(np.abs(errors)),
-            "squares": squares,
-            "covered": sums(np.abs(errors) <= self._margins),
-            "relative": np.stack(relative, axis=2),
-        }
+        horizons, layers = np.unique(self._outcomes.horizon), []
+        for horizon in horizons:
+            cells = self._cells(self._outcomes.horizon == horizon)
+            sums = [loss(cells).sum(axis=1, where=cells.seen) for loss in _POOLED.values()]
+            count, relative = cells.seen.sum(axis=0), cells.means(cells.relative())
+            layers.append(np.stack(np.broadcast_arrays(*sums, count, relative), axis=2))
         levels = [self.models, self._panel.columns.to_flat_index(), horizons]
         index = pd.MultiIndex.from_product(levels, names=_KEYS)
-        cells = pd.DataFrame({name: part.ravel() for name, part in parts.items()}, index)
-        groups = cells.groupby(level=keys if len(keys) > 1 else keys[0], sort=False)
-        total = groups.sum()
-        return pd.DataFrame(
-            {
-                "mafe": total["absolute"] / total["count"],
-                "rmse": np.sqrt(total["squares"] / total["count"]),
-                "relative_mse": groups["relative"].mean(),
-                "coverage": total["covered"] / total["count"],
-            }
-        )
+        parts = np.stack(layers, axis=2).reshape(len(index), -1)
+        table = pd.DataFrame(parts, index, [*_POOLED, "count", "relative"])
+        groups = table.groupby(level=keys if len(keys) > 1 else keys[0], sort=False)
+        scores = groups[list(_POOLED)].sum().div(groups["count"].sum(), axis=0)
+        scores.insert(2, "relative_mse", groups["relative"].mean())
+        return scores.assign(rmse=np.sqrt(scores["rmse"]))
 
     def losses(
         self, loss: Loss = "relative", *, horizon: int | None = None, series: Hashable = None
     ) -> pd.DataFrame:
-        """One row per target time and one column per model, as ``arch.bootstrap.MCS`` takes.
+        """Each model's mean loss at each target time, as ``arch.bootstrap.MCS`` takes it.
+
+        Replicates are averaged at each time, because they may share their surprises.
 
         Parameters
         ----------
-        loss : {"relative", "squared", "absolute"}
-            "relative" divides each series' squared errors by the training mean's average one.
+        loss : {"relative", "squared", "absolute", "interval"}
+            "relative" divides each series' squared errors by the "mean" baseline's average one.
+            "interval" is the interval score.
         horizon : int, optional
             By default the shortest.
         series : label, optional
             By default the mean over all series.
+
+        Returns
+        -------
+        DataFrame
+            One row per target time and one column per model.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> model = sv.SparseVAR(sv.simulate_network(4, 120, seed=0).data)
+        >>> backtest = model.backtest(80, refit_every=40)
+        >>> backtest.losses("absolute", series="y1").shape
+        (40, 4)
         """
-        check_choice("loss", loss, ("squared", "absolute", "relative"))
-        chosen = self._outcomes.horizon == self._horizon(horizon)
-        errors = self._errors[:, chosen]
-        values = np.abs(errors) if loss == "absolute" else errors**2
-        if loss == "relative":
-            values = self._relative(values, chosen)
+        check_choice("loss", loss, _LOSSES)
+        entries = self._outcomes.horizon == self._horizon(horizon)
+        cells = self._cells(entries)
+        values, counted = _LOSSES[loss](cells), cells.seen
         if series is not None:
-            names = list(self._panel.columns)
-            values = values[..., positions_of([series], names, "No series is named")]
-        values = values[..., ~np.isnan(values).any(axis=(0, 1))]
-        targets = self._outcomes.target[chosen]
-        order = np.argsort(targets)
-        means = values.sum(axis=2) / max(values.shape[2], 1)
-        return pd.DataFrame(means.T[order], self._panel.index[targets[order]], list(self.models))
+            chosen = positions_of([series], list(self._panel.columns), "No series is named")
+            values, counted = values[..., chosen], counted[:, chosen]
+        kept = counted.any(axis=1)
+        values, counted = values[:, kept], counted[kept]
+        counted = counted & ~np.isnan(values).any(axis=0)
+        labels, time = self._target_times(self._outcomes.target[entries][kept])
+        totals = [np.bincount(time, part.sum(axis=1, where=counted)) for part in values]
+        means = np.array(totals) / np.maximum(np.bincount(time, counted.sum(axis=1)), 1)
+        return pd.DataFrame(means.T, labels, list(self.models))
+
+    def _target_times(self, targets: Ints) -> tuple[pd.Index, Ints]:
+        """The times in order, and each target's. Steps are counted if their labels disagree."""
+        clock, labels = self._panel.clock[targets], self._panel.times[targets]
+        ticks, first, time = np.unique(clock, return_index=True, return_inverse=True)
+        agree = labels[first][time].equals(labels)
+        return labels[first] if agree else pd.Index(ticks, name="step"), time
 
     def _horizon(self, horizon: int | None) -> int:
         available = np.unique(self._outcomes.horizon).tolist()
@@ -170,56 +218,77 @@ class BacktestResults:
     ) -> DieboldMariano:
         """Test whether two models' :meth:`losses` have the same mean.
 
-        Uses Harvey, Leybourne and Newbold's small-sample correction and Student's t. The result
-        has ``statistic`` (negative where ``model`` is better), ``pvalue``, ``mean_difference``
-        and ``nobs``.
+        Uses Harvey, Leybourne and Newbold's small-sample correction and Student's t.
+
+        Parameters
+        ----------
+        model, rival : str
+            Two of ``models``.
+        loss, horizon, series
+            As in :meth:`losses`.
+
+        Returns
+        -------
+        DieboldMariano
+            It has ``statistic`` (negative where ``model`` is better), ``pvalue``,
+            ``mean_difference`` and ``nobs``, the number of target times.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> model = sv.SparseVAR(sv.simulate_network(4, 120, seed=0).data)
+        >>> backtest = model.backtest(80, refit_every=40)
+        >>> backtest.diebold_mariano("sparsevar", "mean").nobs
+        40
         """
         table = self.losses(loss, horizon=horizon, series=series)
         first, second = (check_choice("model", name, self.models) for name in (model, rival))
         return diebold_mariano((table[first] - table[second]).to_numpy(), self._horizon(horizon))
 
     def summary(self) -> "Summary":
-        """Scores by horizon and model, each tested against the per-series autoregression."""
-        from sparsevar.reporting.tables import Report, Table, number
+        """Scores by horizon and model, each tested against the per-series autoregression.
 
-        scheme, outcomes = self._scheme, self._outcomes
-        targets = self._panel.times[[outcomes.target.min(), outcomes.target.max()]]
-        window = (
-            f"expanding from {scheme.start:,}"
-            if scheme.window is None
-            else f"rolling, {scheme.window:,}"
-        )
-        facts = [
-            ["Targets", " to ".join(map(row_text, targets))],
-            ["Series", f"{len(self._panel.columns):,}"],
-            ["Origins", f"{len(np.unique(outcomes.origin)):,}"],
-            ["Window", f"{window} rows"],
-            ["Refit every", f"{scheme.refit_every:,}"],
-        ]
-        scores, rows = self.scores(), []
-        for horizon in np.unique(outcomes.horizon).tolist():
-            testable = np.count_nonzero(outcomes.horizon == horizon) > horizon
-            for model in self.models:
-                mafe, rmse, relative, coverage = scores.loc[(model, horizon)]
-                pvalue = ""
-                if testable and model != "ar":
-                    test = self.diebold_mariano(model, "ar", "relative", horizon=horizon)
-                    pvalue = f"{test.pvalue:.3f}"
-                first = str(horizon) if model == self.models[0] else ""
-                rows.append(
-                    [first, model, *map(number, (mafe, rmse, relative)), f"{coverage:.1%}", pvalue]
-                )
-        headers = ["horizon", "model", "MAFE", "RMSE", "relative MSE", "coverage", "p vs ar"]
-        notes = [
-            f"Relative MSE is against the training mean. Intervals aim at {1 - self._alpha:.0%}.",
-            "p is the Diebold-Mariano test's, two-sided, on relative squared errors.",
-        ]
-        return Report(
-            [Table("Backtest", None, facts, "ll"), Table("Scores", headers, rows, "rlrrrrr")], notes
-        )
+        Returns
+        -------
+        statsmodels Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> model = sv.SparseVAR(sv.simulate_network(4, 120, seed=0).data)
+        >>> backtest = model.backtest(80, refit_every=40)
+        >>> "relative MSE" in str(backtest.summary())
+        True
+        """
+        from sparsevar.evaluation.summary import facts_table, report
+
+        facts = facts_table(self._panel, self._scheme, self._outcomes)
+        horizons = np.unique(self._outcomes.horizon).tolist()
+        losses = {horizon: self.losses(horizon=horizon) for horizon in horizons}
+        return report(facts, self.scores(), losses, self._alpha, self._dynamic)
 
     def plot(self, *, horizon: int | None = None, ax: "Axes | None" = None) -> "Figure":
-        """Draw each model's relative loss minus the autoregression's, accumulated over time."""
+        """Draw each model's relative loss minus the autoregression's, accumulated over time.
+
+        Parameters
+        ----------
+        horizon : int, optional
+            By default the shortest.
+        ax : matplotlib Axes, optional
+            Draw here.
+
+        Returns
+        -------
+        matplotlib Figure
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> model = sv.SparseVAR(sv.simulate_network(4, 120, seed=0).data)
+        >>> backtest = model.backtest(80, refit_every=40)
+        >>> figure = backtest.plot()
+        """
         from sparsevar.plotting.backtest import plot_backtest
 
         return plot_backtest(self.losses("relative", horizon=horizon), self._horizon(horizon), ax)

@@ -20,8 +20,12 @@ class Scheme:
     window: int | None
     refit_every: int
 
+    def first(self, size: int) -> int:
+        """Where the window begins that ends with the first ``size`` time points."""
+        return 0 if self.window is None else size - self.window
+
     def training(self, timeline: Timeline, size: int) -> Timeline:
-        return timeline.window(0 if self.window is None else size - self.window, size)
+        return timeline.window(self.first(size), size)
 
 
 def read_scheme(panel: Panel, start: Any, horizon: Any, window: Any, refit_every: Any) -> Scheme:
@@ -31,12 +35,12 @@ def read_scheme(panel: Panel, start: Any, horizon: Any, window: Any, refit_every
         horizons = tuple(range(1, check_steps("horizon", horizon) + 1))
     if not horizons:
         raise ValueError("horizon is empty. List the steps ahead to score.")
-    size, length = _first_size(panel, start), int(panel.position.max()) + 1
+    size, length = _first_size(panel, start), int(panel.clock.max()) + 1
     if size + horizons[-1] > length:
         raise ValueError(
             f"start={start!r} trains on {size} rows, and horizon {horizons[-1]} then needs "
             f"{size + horizons[-1]}, but there are {length}. Use an earlier start (an integer is "
-            "a number of rows per replicate) or a shorter horizon."
+            "a number of time points) or a shorter horizon."
         )
     if window is not None and check_integer("window", window, 1) > size:
         raise ValueError(f"window={window} exceeds the {size} rows up to start. Start later.")
@@ -48,13 +52,13 @@ def _first_size(panel: Panel, start: Any) -> int:
     if isinstance(start, Integral | Real):
         # A year cannot be taken for a number of rows if there are not that many.
         numbered = panel.timed and is_number_dtype(times.dtype)
-        if not (numbered and start > panel.position.max() + 1 and start in times):
+        if not (numbered and start > panel.clock.max() + 1 and start in times):
             return check_integer("start", start, 1)
     elif not is_calendar(times):
         raise TypeError(f"start={start!r} needs dated rows. Give the number of training rows.")
 
-    rows = panel.rows_of(int(panel.replicate[np.argmax(panel.position)]))
-    times, position = times[rows], panel.position[rows]
+    order = times.argsort()
+    times = times[order]
     try:
         count = times.slice_locs(end=_as_time(start, times))[1]
     except (AttributeError, KeyError, TypeError, ValueError):
@@ -63,12 +67,7 @@ def _first_size(panel: Panel, start: Any) -> int:
         raise ValueError(
             f"start={start!r} is not a date within {row_text(times[0])} to {row_text(times[-1])}."
         )
-    if (panel.times[panel.position <= position[count - 1]] > times[count - 1]).any():
-        raise ValueError(
-            f"The replicates begin at different times and advance together, so start={start!r} "
-            "would train some of them on later rows. Give the number of training rows."
-        )
-    return int(position[count - 1]) + 1
+    return int(panel.clock[order[:count]].max()) + 1
 
 
 def _as_time(start: Any, times: pd.Index) -> Any:

@@ -1,19 +1,24 @@
 """Refitting on successive windows, and forecasting from each origin."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
+from sparsevar.checks import check_size
 from sparsevar.core.estimate import Estimator
 from sparsevar.dynamics.fitting import fit_timeline
-from sparsevar.dynamics.process import Process
+from sparsevar.dynamics.forecaster import Forecaster, normal_interval
 from sparsevar.dynamics.timeline import Timeline
-from sparsevar.evaluation.baselines import baseline_processes
+from sparsevar.evaluation.baselines import Baselines, baseline_names
+from sparsevar.evaluation.contender import Contender
+from sparsevar.evaluation.origins import SKIP_REASONS, find_origins
 from sparsevar.evaluation.scheme import Scheme
 from sparsevar.exceptions import DataWarning
 from sparsevar.parallel import parallel_map
+
+Note = tuple[str, int, Warning]  # The fit's name, the end of its window, and what it warned of.
 
 
 @dataclass(frozen=True)
@@ -23,80 +28,114 @@ class Outcomes:
     origin: Ints
     target: Ints
     horizon: Ints
-    forecast: Floats  # [model, entry, series]; the baselines come last.
-    spread: Floats  # Standard errors, likewise.
-    notes: list[tuple[str, Warning]]
+    predicted: Floats  # [entry, (point, lower, upper), model, series]; the baselines come last.
+    skipped: Ints
+    reasons: Ints
+    notes: list[Note]
+
+    @classmethod
+    def joined(cls, parts: "list[Outcomes]") -> "Outcomes":
+        names = [field.name for field in fields(cls) if field.name != "notes"]
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return cls(**arrays, notes=[note for part in parts for note in part.notes])
 
 
-def _forecast_block(
-    timeline: Timeline, scheme: Scheme, fits: Mapping[str, Estimator], size: int
-) -> Outcomes:
-    """Fit on the first ``size`` positions, and forecast until the next refit."""
-    training = scheme.training(timeline, size)
-    training.require_rows(f"the window that ends at row {size}")
-    fitted = {name: fit_timeline(training, estimator) for name, estimator in fits.items()}
-    processes: list[Process] = [fit.process for fit in fitted.values()]
-    processes += baseline_processes(training, processes[0].input_coefs.shape[1])
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """The named fits and the baselines, on the same windows."""
 
-    depth, steps = max(timeline.lags, 1), np.arange(1, max(scheme.horizons) + 1)
-    origins = timeline.run_ends(depth)
-    ahead = timeline.position[origins] + 1 - size
-    origins = origins[(ahead >= 0) & (ahead < scheme.refit_every)]
-    origins = origins[np.isin(timeline.replicate[origins], training.replicate)]
-    future = timeline.rows_at(
-        timeline.replicate[origins, None], timeline.position[origins, None] + steps
-    )
-    exog = np.where((future >= 0)[..., None], timeline.exog[future], np.nan)
-    inputs = timeline.inputs(origins[:, None], steps)
-    scored = (future >= 0) & np.isfinite(timeline.values[future]).all(axis=2)
-    scored &= np.logical_and.accumulate(np.isfinite(exog).all(axis=2), axis=1)
-    entry, step = np.nonzero(scored & np.isin(steps, scheme.horizons))
+    timeline: Timeline
+    scheme: Scheme
+    fits: Mapping[str, Estimator]
+    alpha: float
+    dynamic: bool
 
-    means = training.means[timeline.replicate[origins], None]
-    history = timeline.values[origins[:, None] + np.arange(1 - depth, 1)] - means
-    forecasts, spreads = [], []
-    for process in processes:
-        path = process.run(history[:, depth - len(process.coefs) :], process.drift(inputs))
-        forecasts.append((path + means)[entry, step])
-        spreads.append(process.forecast_errors(len(steps))[step])
-    notes = [(name, note) for name, fit in fitted.items() for note in fit.estimate.notes]
-    return Outcomes(
-        origins[entry],
-        future[entry, step],
-        steps[step],
-        np.array(forecasts),
-        np.array(spreads),
-        notes,
-    )
+    @property
+    def models(self) -> tuple[str, ...]:
+        return (*self.fits, *baseline_names(self.timeline))
+
+    def run(self, n_jobs: int | None) -> Outcomes:
+        timeline, scheme = self.timeline, self.scheme
+        cells = np.count_nonzero(timeline.clock + 1 >= scheme.start) * len(timeline.names)
+        check_size(
+            3 * len(self.models) * cells * scheme.horizons[-1],
+            f"Forecasts from every origin to horizon={scheme.horizons[-1]}",
+        )
+        stop = int(timeline.clock.max()) + 2 - scheme.horizons[0]
+        sizes = range(scheme.start, stop, scheme.refit_every)
+        blocks = parallel_map(Contest.run_window, (self,), sizes, n_jobs, "backtest")
+        outcomes = Outcomes.joined(list(blocks))
+        if not outcomes.origin.size:
+            reasons = ", ".join(SKIP_REASONS[reason] for reason in np.unique(outcomes.reasons))
+            raise ValueError(
+                f"No complete row is left to forecast ({reasons or 'the replicates end too soon'})."
+                " Use an earlier start."
+            )
+        return outcomes
+
+    def run_window(self, size: int) -> Outcomes:
+        """Fit on the first ``size`` time points, and forecast until the next refit."""
+        timeline, training = self.timeline, self.scheme.training(self.timeline, size)
+        first = size == self.scheme.start
+        what = "the first training window" if first else f"the window that ends at row {size}"
+        if timeline.missing != "em":
+            training.require_rows(what)
+        fitted = {
+            name: fit_timeline(training, estimator, what=what)
+            for name, estimator in self.fits.items()
+        }
+        contenders = [
+            Contender(Forecaster.of(fit, self.dynamic), fit.timeline.means)
+            for fit in fitted.values()
+        ]
+        usual_inputs = contenders[0].forecaster.usual_inputs
+        contenders += Baselines(training, usual_inputs, self.dynamic).contenders()
+
+        origins = find_origins(timeline, self.scheme, size, training.means)
+        predicted = np.empty((*origins.scored.shape, 3, len(contenders), len(timeline.names)))
+        replicates = timeline.replicate[origins.rows]
+        for replicate in np.unique(replicates):
+            own = replicates == replicate
+            predicted[own] = self._roll(contenders, origins.rows[own], self.scheme.first(size))
+        entry, step = np.nonzero(origins.scored)
+        return Outcomes(
+            origins.rows[entry],
+            origins.targets[entry, step],
+            step + 1,
+            predicted[entry, step],
+            origins.skipped,
+            origins.reasons,
+            [(name, size, note) for name, fit in fitted.items() for note in fit.estimate.notes],
+        )
+
+    def _roll(self, contenders: list[Contender], origins: Ints, since: int) -> Floats:
+        """[origin, step, bound, model, series] in one replicate, from its rows ``since`` on."""
+        timeline, steps = self.timeline, self.scheme.horizons[-1]
+        replicate = timeline.replicate[origins[0]]
+        rows = np.flatnonzero(timeline.replicate[: origins[-1] + 1] == replicate)
+        earliest = timeline.position[origins[0]] + 1 - contenders[0].forecaster.depth
+        rows = rows[(timeline.clock[rows] >= since) | (timeline.position[rows] >= earliest)]
+        places = timeline.position[rows] - timeline.position[rows[0]]
+        values = np.full((places[-1] + 1, len(timeline.names)), np.nan)
+        values[places] = timeline.original[rows]
+        values[np.isinf(values)] = np.nan
+        inputs = timeline.inputs(rows[0], np.arange(len(values) + steps))
+
+        ends, predicted = places[np.searchsorted(rows, origins)] + 1, []
+        for contender in contenders:
+            mean, spread = contender.roll(values, inputs, replicate, ends, steps)
+            transform = contender.forecaster.transform
+            predicted.append([mean, *normal_interval(mean, spread, self.alpha, transform)])
+        return np.transpose(predicted, (2, 3, 1, 0, 4))
 
 
-def run_windows(
-    timeline: Timeline, scheme: Scheme, fits: Mapping[str, Estimator], n_jobs: int | None
-) -> Outcomes:
-    first = scheme.training(timeline, scheme.start)
-    first.require_rows("the first training window")
-    stop = int(timeline.position.max()) + 2 - min(scheme.horizons)
-    sizes = range(scheme.start, stop, scheme.refit_every)
-    blocks = list(
-        parallel_map(_forecast_block, (timeline, scheme, fits), sizes, n_jobs, "backtest")
-    )
-
-    def joined(name: str, axis: int = 0) -> Floats:
-        return np.concatenate([getattr(block, name) for block in blocks], axis)
-
-    return Outcomes(
-        joined("origin"), joined("target"), joined("horizon"), joined("forecast", 1),
-        joined("spread", 1), [note for block in blocks for note in block.notes],
-    )  # fmt: skip
-
-
-def condensed(notes: list[tuple[str, Warning]]) -> list[Warning]:
+def condensed(notes: list[Note]) -> list[Warning]:
     """One warning per fit and kind of trouble, with the number of windows that had it."""
-    groups: dict[tuple, list[Warning]] = {}
-    for name, note in notes:
+    groups: dict[tuple, dict[int, Warning]] = {}
+    for name, size, note in notes:
         subject = str(note) if isinstance(note, DataWarning) else ""
-        groups.setdefault((name, type(note), subject), []).append(note)
+        groups.setdefault((name, type(note), subject), {}).setdefault(size, note)
     return [
-        kind(f"In {len(same)} window{'s' * (len(same) > 1)} of {name!r}: {same[0]}")
+        kind(f"In {len(same)} window{'s' * (len(same) > 1)} of {name!r}: {same[min(same)]}")
         for (name, kind, _), same in groups.items()
     ]

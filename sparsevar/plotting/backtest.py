@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 REFERENCE = "ar"
-_BASELINE_DASHES = {"mean": "--", "random_walk": ":"}
+_BASELINE_DASHES = {"mean": "--", "random_walk": ":", "seasonal_naive": "-."}
 # A baseline may leave the panel once it is this many times as far out as the fits are.
 BASELINE_REACH = 3
 

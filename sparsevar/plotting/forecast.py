@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Bools, Floats
 from sparsevar.plotting import canvas
 from sparsevar.plotting.timeaxis import place_times
 
@@ -23,10 +23,15 @@ def plot_fan(
     observed: pd.DataFrame,
     mean: pd.DataFrame,
     bands: Mapping[float, tuple[Floats, Floats]],
+    filled: Floats,
+    given: Bools,
     chosen: Sequence[int] | None = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """The latest rows of the ``chosen`` columns, then their forecasts with bands by coverage."""
+    """The latest rows of the ``chosen`` columns, then their forecasts with bands by coverage.
+
+    ``filled`` is the last few of ``observed`` without holes, and ``given`` marks cells of ``mean``.
+    """
     total = mean.shape[1]
     series = range(min(total, MOST_PANELS)) if chosen is None else chosen
     if not series:
@@ -42,24 +47,30 @@ def plot_fan(
 
     recent = observed.iloc[-max(SHORTEST_HISTORY, HISTORY_PER_STEP * len(mean)) :]
     times = _joined(recent.index, mean.index)
+    filled = np.concatenate([np.full(recent.shape, np.nan), filled])[-len(recent) :]
+    labelled: dict[str, Any] = {}
     for panel, j in zip(axes, series, strict=True):
         bounds = {level: (lower[:, j], upper[:, j]) for level, (lower, upper) in bands.items()}
         past, ahead = recent.iloc[:, j].to_numpy(), mean.iloc[:, j].to_numpy()
-        entries = _draw_fan(panel, place_times(panel, times), past, ahead, bounds)
+        x = place_times(panel, times)
+        labelled |= _draw_fan(panel, x, past, ahead, bounds)
+        labelled |= _draw_filled(panel, x[: len(past)], past, filled[:, j])
+        labelled |= _draw_given(panel, x[len(past) :], ahead, given[:, j])
         canvas.set_title(panel, canvas.caption(mean.columns[j]))
         canvas.tidy(panel)
     for panel in axes[:-columns]:
         panel.set_xlabel("")
 
+    entries = [(artist, label) for label, artist in labelled.items()]
     if len(axes) == 1:
         low, high = axes[0].get_ylim()
         axes[0].set_ylim(low, high + 0.15 * (high - low))  # Room for the legend.
-        canvas.add_legend(axes[0], entries, loc="upper left", ncols=5, columnspacing=1.0,
+        canvas.add_legend(axes[0], entries, loc="upper left", ncols=len(entries), columnspacing=1.0,
                           handlelength=1.2, handletextpad=0.5)  # fmt: skip
     else:
         figure.legend(
-            *zip(*entries, strict=True), loc="outside lower center", ncols=5, frameon=False,
-            fontsize=canvas.NORMAL,
+            *zip(*entries, strict=True), loc="outside lower center", ncols=len(entries),
+            frameon=False, fontsize=canvas.NORMAL,
         )  # fmt: skip
     if chosen is None and total > MOST_PANELS:
         figure.suptitle(f"The first {MOST_PANELS} of {total:,} series", fontsize=canvas.LARGE)
@@ -75,8 +86,8 @@ def _joined(past: pd.Index, future: pd.Index) -> pd.Index:
 
 def _draw_fan(
     ax: "Axes", x: Floats, past: Floats, mean: Floats, bands: Mapping[float, tuple[Floats, Floats]]
-) -> list[tuple[Any, str]]:
-    """Returns the legend's entries."""
+) -> dict[str, Any]:
+    """Returns the legend's entries, as the next two functions do."""
     from matplotlib.colors import to_rgb
 
     def from_last_value(values: Floats) -> Floats:
@@ -84,13 +95,29 @@ def _draw_fan(
         return np.r_[past[-1] if np.isfinite(past[-1]) else values[0], values]
 
     ahead = x[len(past) - 1 :]
-    entries: list[tuple[Any, str]] = []
+    entries: dict[str, Any] = {}
     for level, depth in zip(sorted(bands)[::-1], np.linspace(0.15, 0.5, len(bands)), strict=True):
         shade = 1 - depth * (1 - np.array(to_rgb(canvas.BLUE)))
         lower, upper = map(from_last_value, bands[level])
         band = ax.fill_between(ahead, lower, upper, color=tuple(shade), linewidth=0)
-        entries.insert(0, (band, f"{level:.0%}"))
+        entries = {f"{level:.0%}": band, **entries}
     (history,) = ax.plot(x[: len(past)], past, color=canvas.INK, linewidth=1.1)
     (forecast,) = ax.plot(ahead, from_last_value(mean), color=canvas.BLUE, linewidth=1.8)
     ax.margins(x=0.01)
-    return [(history, "observed"), (forecast, "forecast"), *entries]
+    return {"observed": history, "forecast": forecast, **entries}
+
+
+def _draw_filled(ax: "Axes", x: Floats, past: Floats, filled: Floats) -> dict[str, Any]:
+    holes = np.isnan(past) & ~np.isnan(filled)
+    if not holes.any():
+        return {}
+    ax.plot(x, filled, ":", color=canvas.GREY, linewidth=1.1, zorder=1)
+    (dots,) = ax.plot(x[holes], filled[holes], "o", color=canvas.GREY, markersize=3.5, mfc="white")
+    return {"filled": dots}
+
+
+def _draw_given(ax: "Axes", x: Floats, mean: Floats, given: Bools) -> dict[str, Any]:
+    if not given.any():
+        return {}
+    (dots,) = ax.plot(x[given], mean[given], "o", color=canvas.VERMILION, markersize=4)
+    return {"given": dots}

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
@@ -11,7 +10,9 @@ import pandas as pd
 
 from sparsevar.arrays import Floats
 from sparsevar.checks import check_number
+from sparsevar.dynamics.forecaster import Prediction, normal_interval
 from sparsevar.inputs.alignment import positions_of
+from sparsevar.inputs.frames import row_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,54 +42,118 @@ def steps_come_first(method: Function) -> Function:
 class Forecast:
     """Point forecasts and intervals. Made by ``results.get_forecast()``.
 
-    The intervals reflect future errors only: they take the fitted model as known.
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data).fit()
+    >>> res.get_forecast(3)
+    <Forecast: 4 series, 3 steps from 100>
     """
 
     _observed: pd.DataFrame
     _future: pd.Index
-    _mean: Floats
-    _spread: Floats
+    _prediction: Prediction
     _paths: Floats | None
+
+    def __repr__(self) -> str:
+        steps, series = self._prediction.mean.shape
+        first = row_text(self._future[0])
+        return f"<Forecast: {series} series, {steps} step{'s' * (steps > 1)} from {first}>"
 
     def _frame(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, self._future.copy(), self._observed.columns.copy(), copy=True)
 
+    @property
+    def _standard_errors(self) -> Floats:
+        return self._prediction.standard_errors if self._paths is None else self._paths.std(axis=0)
+
     def _bounds(self, alpha: float) -> tuple[Floats, Floats]:
-        alpha = check_number("alpha", alpha, 0, 1, strict=True)
+        alpha, prediction = check_number("alpha", alpha, 0, 1, strict=True), self._prediction
         if self._paths is not None:
             lower, upper = np.quantile(self._paths, [alpha / 2, 1 - alpha / 2], axis=0)
             return lower, upper
-        margin = NormalDist().inv_cdf(1 - alpha / 2) * self._spread
-        return self._mean - margin, self._mean + margin
+        transform = prediction.forecaster.transform
+        return normal_interval(prediction.mean, prediction.spread, alpha, transform)
 
     @property
     def predicted_mean(self) -> pd.DataFrame:
-        """One row per step."""
-        return self._frame(self._mean)
+        """The point forecasts, one row per step. That of a logged series is its median."""
+        return self._frame(self._prediction.mean)
 
     @property
     def se_mean(self) -> pd.DataFrame:
-        """The standard deviations of the forecast errors."""
-        return self._frame(self._spread)
+        """The standard deviations of the forecast errors; to first order for a logged series."""
+        return self._frame(self._standard_errors)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals of coverage ``1 - alpha``. ``["lower"]`` and ``["upper"]`` are each a frame."""
+        """Intervals for the future values. Those of a logged series are positive and skewed.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the coverage.
+
+        Returns
+        -------
+        DataFrame
+            ``["lower"]`` and ``["upper"]`` are each laid out like ``predicted_mean``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data).fit()
+        >>> res.get_forecast(3).conf_int(0.1)["lower"].shape
+        (3, 4)
+        """
         return pd.concat(map(self._frame, self._bounds(alpha)), axis=1, keys=["lower", "upper"])
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One row per time and series, with the columns of statsmodels' ``summary_frame``."""
+        """Points, standard errors and intervals in one table.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the coverage.
+
+        Returns
+        -------
+        DataFrame
+            One row per time and series, with the columns of statsmodels' ``summary_frame``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data).fit()
+        >>> list(res.get_forecast(3).summary_frame())
+        ['mean', 'mean_se', 'mean_ci_lower', 'mean_ci_upper']
+        """
         levels = [self._future, self._observed.columns.to_flat_index()]
         rows = pd.MultiIndex.from_product(levels, names=[self._future.name, "series"])
-        columns = (self._mean, self._spread, *self._bounds(alpha))
+        columns = (self._prediction.mean, self._standard_errors, *self._bounds(alpha))
         names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
         return pd.DataFrame(np.column_stack([part.ravel() for part in columns]), rows, names)
 
     def plot(
         self, series: Hashable | list[Hashable] | None = None, *, ax: "Axes | None" = None
     ) -> "Figure":
-        """Draw a fan of 50, 80 and 95% intervals for each series: by default the first twelve.
+        """Draw a fan of 50, 80 and 95% intervals. Dots mark given cells, and rings filled ones.
 
-        ``ax`` needs a single series.
+        Parameters
+        ----------
+        series : label or list of labels, optional
+            By default the first twelve.
+        ax : matplotlib Axes, optional
+            Draw here. It needs a single series.
+
+        Returns
+        -------
+        matplotlib Figure
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data).fit()
+        >>> figure = res.get_forecast(8, given={"y1": [2.0]}).plot(["y1", "y2"])
         """
         from sparsevar.plotting.forecast import plot_fan
 
@@ -97,4 +162,6 @@ class Forecast:
             wanted = series if isinstance(series, list) else [series]
             chosen = list(positions_of(wanted, list(self._observed), "No series is named"))
         bands = {coverage: self._bounds(1 - coverage) for coverage in (0.5, 0.8, 0.95)}
-        return plot_fan(self._observed, self.predicted_mean, bands, chosen, ax)
+        prediction, steps = self._prediction, len(self._future)
+        filled, given = prediction.path[:-steps], ~np.isnan(prediction.values[-steps:])
+        return plot_fan(self._observed, self.predicted_mean, bands, filled, given, chosen, ax)

@@ -1,36 +1,30 @@
 """``SparseVAR``."""
 
-import inspect
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict
 from typing import Any, Literal
 
 from sparsevar.base.labels import Labels
-from sparsevar.base.model import Model
-from sparsevar.checks import check_choice, check_flag, check_jobs, check_number
+from sparsevar.checks import check_choice, check_flag
 from sparsevar.core.estimate import Estimate, Estimator
 from sparsevar.core.problem import Problem
 from sparsevar.dynamics.fitting import FittedVAR, fit_timeline
 from sparsevar.dynamics.terms import TRENDS
 from sparsevar.dynamics.transforms import read_transform
-from sparsevar.estimators.registry import estimator_for
-from sparsevar.evaluation.baselines import BASELINES
-from sparsevar.evaluation.results import BacktestResults
-from sparsevar.evaluation.scheme import read_scheme
-from sparsevar.evaluation.windows import condensed, run_windows
 from sparsevar.exceptions import listing, warn
 from sparsevar.inputs.alignment import take_rows
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.panel import Panel, read_panel
 from sparsevar.var import specification as reading
+from sparsevar.var.backtest import BacktestedModel
 from sparsevar.var.conventions import CONVENTIONS
 from sparsevar.var.facts import model_facts
 from sparsevar.var.notes import design_notes, fit_notes, table_notes
 from sparsevar.var.results import SparseVARResults
 
 
-class SparseVAR(Model[SparseVARResults]):
+class SparseVAR(BacktestedModel):
     """A vector autoregression with sparse lag coefficients and a sparse error precision.
 
     Parameters
@@ -199,65 +193,3 @@ class SparseVAR(Model[SparseVARResults]):
     def _facts(self) -> list[tuple[str, str]]:
         """The model's rows in a summary."""
         return model_facts(self._panel, self._timeline)
-
-    def backtest(
-        self,
-        start: Any,
-        *,
-        horizon: int | Sequence[int] = 1,
-        window: int | None = None,
-        refit_every: int = 1,
-        fits: Mapping[str, Mapping[str, Any]] | None = None,
-        n_jobs: int | None = 1,
-        alpha: float = 0.05,
-    ) -> BacktestResults:
-        """Forecast out of sample from successive origins, beside three simple baselines.
-
-        Scaling and tuning are redone inside each window. Replicates advance together, and
-        ``exog`` is taken as known over the horizon.
-
-        Parameters
-        ----------
-        start : int or date
-            The number of rows in the first training window (of each replicate), or its last date.
-        horizon : int or sequence of int
-            Steps 1 to ``horizon`` are scored, or those listed.
-        window : int, optional
-            Train on this many latest rows, instead of on all so far.
-        refit_every : int
-            Origins between two fits. In between, the last fit forecasts from observed values.
-        fits : mapping, optional
-            Names, each with its options for :meth:`fit`. By default ``{"sparsevar": {}}``.
-        n_jobs : int
-            Workers that share the windows, through joblib.
-        alpha : float
-            One minus the intervals' coverage.
-        """
-        if self._timeline.centring.times:
-            raise ValueError("A backtest cannot use center_times=True, whose means see the future.")
-        scheme = read_scheme(self._panel, start, horizon, window, refit_every)
-        alpha, n_jobs = check_number("alpha", alpha, 0, 1, strict=True), check_jobs(n_jobs)
-        estimators = self._named_estimators({"sparsevar": {}} if fits is None else fits)
-        outcomes = run_windows(self._timeline, scheme, estimators, n_jobs)
-        if not outcomes.origin.size:
-            raise ValueError("No complete row is left to forecast. Use an earlier start.")
-        warn(condensed(outcomes.notes))
-        return BacktestResults(self._panel, scheme, outcomes, alpha, (*estimators, *BASELINES))
-
-    def _named_estimators(self, fits: Any) -> dict[str, Estimator]:
-        well_formed = isinstance(fits, Mapping) and all(
-            isinstance(name, str) and isinstance(options, Mapping) for name, options in fits.items()
-        )
-        if not well_formed or not fits:
-            raise TypeError("fits must map names to fit options, as in {'cv': {'select': 'cv'}}.")
-        if clashes := [name for name in fits if name in BASELINES]:
-            raise ValueError(f"{listing(clashes)} is the name of a baseline. Rename that fit.")
-        return {n: estimator_for(self._settings(self._checked_options(fits[n]))) for n in fits}
-
-    def _checked_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Some of ``fit``'s options, completed with its defaults."""
-        parameters = inspect.signature(self.fit).parameters
-        for name in options:
-            check_choice("A fit option", name, parameters)
-        defaults = {name: parameter.default for name, parameter in parameters.items()}
-        return self._options(**{**defaults, **options})

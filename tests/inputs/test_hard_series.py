@@ -88,7 +88,7 @@ def test_white_noise_forecasts_the_mean(lags):
     res = sv.SparseVAR(data, lags).fit()
     forecast = res.get_forecast(2)
     close(forecast.predicted_mean.iloc[1], data[lags:].mean())
-    close(forecast.se_mean.iloc[1], data[lags:].std(ddof=0), 1e-3)
+    close(forecast.se_mean.iloc[1], data[lags:].std(ddof=0), 1e-2)
     assert (len(res.directed_graph()), len(res.directed_graph().edges)) == (3, 0)
     assert "none" in res.summary().as_text()
 
