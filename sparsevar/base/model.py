@@ -30,7 +30,9 @@ class Model(ABC, Generic[ResultsType]):
     def _build(self) -> tuple[Problem, Labels]: ...
 
     @abstractmethod
-    def _fit(self, options: dict[str, Any], estimator: Estimator) -> ResultsType:
+    def _fit(
+        self, options: dict[str, Any], estimator: Estimator, memory_limit: float
+    ) -> ResultsType:
         """Run the estimator, give its warnings and the model's own, and label the estimate."""
 
     @cached_property
@@ -159,4 +161,4 @@ class Model(ABC, Generic[ResultsType]):
             memory_limit=memory_limit,
         )
         settings = self._settings(options)
-        return self._fit({**options, **settings.spelt_out()}, estimator_for(settings))
+        return self._fit({**options, **settings.spelt_out()}, estimator_for(settings), memory_limit)

@@ -17,32 +17,32 @@ if TYPE_CHECKING:
 
 def refit(problem: Problem, support: Bools) -> tuple[Floats, Floats, Ints]:
     """Coefficients and standard errors laid out as ``params``, and residual degrees of freedom."""
-    n, offset = len(problem.y), int(problem.intercept)
-    regressors = np.hstack([problem.free, problem.x])
-    means = regressors.mean(axis=0) * offset
-    spread = np.linalg.norm(regressors - means, axis=0)
-    spread[spread == 0] = np.inf
-    scaled = (regressors - means) / spread
-    params = np.zeros((offset + len(means), len(problem.names)))
+    offset, regressors = int(problem.intercept), np.hstack([problem.free, problem.x])
+    params = np.zeros((offset + regressors.shape[1], len(problem.names)))
     errors, df = np.full(params.shape, np.nan), np.zeros(len(problem.names), int)
     for k, name in enumerate(problem.names):
-        used = np.flatnonzero(np.append(spread[: problem.free.shape[1]] < np.inf, support[k]))
-        df[k] = n - offset - len(used)
-        if df[k] < 1 or (used.size and np.linalg.matrix_rank(scaled[:, used]) < len(used)):
+        rows = slice(None) if problem.observed is None else problem.observed[:, k]
+        y, moving = problem.y[rows, k], (problem.free[rows] != problem.free[rows][0] * offset)
+        used = np.flatnonzero(np.append(moving.any(axis=0), support[k]))
+        n, x = len(y), regressors[:, used][rows]
+        means, mean = x.mean(axis=0) * offset, y.mean() * offset
+        spread = np.maximum(np.linalg.norm(x - means, axis=0), 1e-300)
+        scaled = (x - means) / spread
+        df[k] = n - offset - len(used) - round(problem.absorbed)
+        if df[k] < 1 or (used.size and np.linalg.matrix_rank(scaled) < len(used)):
             raise ValueError(
                 f"Equation {name!r} has no unique least-squares fit: its {len(used)} predictors "
                 f"are too many for {n} rows, or linearly dependent. Raise lambda_coef."
             )
-        level = problem.y[:, k].mean() * offset
-        inverse = np.linalg.pinv(scaled[:, used]) / spread[used, None]
-        slopes = inverse @ (problem.y[:, k] - level)
-        residuals = problem.y[:, k] - level - (regressors[:, used] - means[used]) @ slopes
+        inverse = np.linalg.pinv(scaled) / spread[:, None]
+        slopes = inverse @ (y - mean)
+        residuals = y - mean - (x - means) @ slopes
         noise = np.sqrt(residuals @ residuals / df[k])
         params[offset + used, k] = slopes
         errors[offset + used, k] = noise * np.linalg.norm(inverse, axis=1)
         if offset:
-            params[0, k] = level - means[used] @ slopes
-            errors[0, k] = noise * np.linalg.norm(1 / n - means[used] @ inverse)
+            params[0, k] = mean - means @ slopes
+            errors[0, k] = noise * np.linalg.norm(1 / n - means @ inverse)
     return params, errors, df
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsevar.base.network_results import NetworkResults
+from sparsevar.checks import check_flag, check_integer
 from sparsevar.inputs.frames import row_text, text
 from sparsevar.options import CV, PENALTIES, ValidationSet
 from sparsevar.reporting.tables import Report, Table, number
@@ -12,9 +13,14 @@ Facts = list[tuple[str, str]]
 
 
 def summarize(
-    results: NetworkResults, title: str, model_facts: Facts, shape_facts: Facts, max_rows: int
+    results: NetworkResults,
+    title: str,
+    model_facts: Facts,
+    shape_facts: Facts,
+    max_rows: int,
+    pvalues: bool,
 ) -> Report:
-    rows = results._labels.rows
+    rows, max_rows = results._labels.rows, check_integer("max_rows", max_rows, 1)
     sample = [
         ("Sample", f"{row_text(rows[0])} to {row_text(rows[-1])}"),
         ("Observations", f"{results.nobs:,}"),
@@ -27,10 +33,13 @@ def summarize(
         Table(title, None, sample, "ll"),
         Table("Selection", None, _selection(results, shape_facts), "ll"),
         _coefficients(results, max_rows),
-        _partial_correlations(results, min(max_rows, max(max_rows // 4, 10))),
+        *([_edge_tests(results, max_rows)] if check_flag("pvalues", pvalues) else []),
+        _partial_correlations(results, min(max_rows, max(max_rows // 4, 10)), pvalues),
     ]
     notes = [
-        "Coefficients are shrunk and were selected on these data, so no p-values are given.",
+        "P-values allow for selection, but not for the number of pairs. edges(fdr=) does both."
+        if pvalues
+        else "Coefficients are shrunk and selected. summary(pvalues=True) adds valid tests.",
         "std coef is in standard deviations of the response per one of the predictor.",
     ]
     return Report(tables, notes)
@@ -117,13 +126,27 @@ def _coefficients(results: NetworkResults, limit: int) -> Table:
     return Table(title, headers, rows or [["none", "", "", ""]], "llrr")
 
 
-def _partial_correlations(results: NetworkResults, limit: int) -> Table:
-    edges = results.edges("contemporaneous")
+def _edge_tests(results: NetworkResults, limit: int) -> Table:
+    edges = results._directed_edges(pvalues=True).sort_values("pvalue", kind="stable")
+    title = "Tests of the directed edges"
+    if len(edges) > limit:
+        title += f" (the {limit} most significant of {len(edges):,})"
+    shown = edges.head(limit)[["source", "target", "coefficient", "pvalue"]].itertuples(index=False)
+    rows = [[text(a), text(b), number(coef), f"{pvalue:.2g}"] for a, b, coef, pvalue in shown]
+    headers = ["source", "target", "coef", "p-value"]
+    return Table(title, headers, rows or [["none", "", "", ""]], "llrr")
+
+
+def _partial_correlations(results: NetworkResults, limit: int, pvalues: bool) -> Table:
+    edges = results._contemporaneous_edges(pvalues)
     title = "Partial correlations" + _given_factors(results)
     if len(edges) > limit:
         title += f" (the {limit} strongest of {len(edges):,})"
+    headers = ["error", "error", "partial corr", "p-value"][: 3 + pvalues]
     rows = [
-        [text(source), text(target), number(weight)]
-        for source, target, weight, _ in edges.head(limit).itertuples(index=False)
+        [text(edge.source), text(edge.target), number(edge.weight)]
+        + ([f"{edge.pvalue:.2g}"] if pvalues else [])
+        for edge in edges.head(limit).itertuples()
     ]
-    return Table(title, ["error", "error", "partial corr"], rows or [["none", "", ""]], "llr")
+    empty = ["none"] + [""] * (len(headers) - 1)
+    return Table(title, headers, rows or [empty], "llrr"[: len(headers)])

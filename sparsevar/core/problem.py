@@ -45,6 +45,7 @@ class Problem:
     row_weights: Floats | None = None  # They count like frequencies; ones by default.
     observed: Bools | None = None  # The cells of ``y`` that are evidence; all by default.
     absorbed: float = 0.0  # Degrees of freedom that each equation has already spent.
+    seasonal: range = range(0)  # The columns of ``free`` that are seasonal dummies.
 
     @property
     def min_rows(self) -> int:

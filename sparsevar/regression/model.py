@@ -129,7 +129,9 @@ class MRCE(Model[MRCEResults]):
             return replace(settings, holdout=self._problem(select.endog, select.exog))
         return settings
 
-    def _fit(self, options: dict[str, Any], estimator: Estimator) -> MRCEResults:
+    def _fit(
+        self, options: dict[str, Any], estimator: Estimator, memory_limit: float
+    ) -> MRCEResults:
         estimate = estimator.fit(self._design[0])
         warn([*self._notes(), *estimate.notes])
         return self._results(options, estimate)

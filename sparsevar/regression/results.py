@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sparsevar.base.network_results import NetworkResults
-from sparsevar.checks import check_integer
 from sparsevar.inputs.table import Table, read_predictors
 from sparsevar.storage import archive, records
 
@@ -30,16 +29,26 @@ class MRCEResults(NetworkResults):
         x, index = read_predictors(exog, self._table.coding)
         return self._by_equation(self._estimate.intercept + x @ self._estimate.coef.T, index)
 
-    def summary(self, max_rows: int = 40) -> "Summary":
+    def summary(self, max_rows: int = 40, *, pvalues: bool = False) -> "Summary":
         """What was fitted and chosen, and the ``max_rows`` largest coefficients.
 
-        It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+        Parameters
+        ----------
+        max_rows : int
+            The most coefficients to list.
+        pvalues : bool
+            Also test the edges of both networks, allowing for their selection.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
         """
         from sparsevar.base.summary import summarize
 
         model = [("Responses", f"{self.neqs:,}"), ("Predictors", f"{self._table.x.shape[1]:,}")]
         title = "Sparse multivariate regression"
-        return summarize(self, title, model, [], check_integer("max_rows", max_rows, 1))
+        return summarize(self, title, model, [], max_rows, pvalues)
 
     def plot_coefficients(self, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the standardised coefficients as a heat map."""

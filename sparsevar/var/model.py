@@ -175,8 +175,10 @@ class SparseVAR(BacktestedModel):
             node=problem.own,
         )
 
-    def _fit(self, options: dict[str, Any], estimator: Estimator) -> SparseVARResults:
-        fitted = fit_timeline(self._timeline, estimator)
+    def _fit(
+        self, options: dict[str, Any], estimator: Estimator, memory_limit: float
+    ) -> SparseVARResults:
+        fitted = fit_timeline(self._timeline, estimator, memory_limit)
         warn([*fit_notes(self._panel, fitted), *fitted.estimate.notes])
         return SparseVARResults(self, options, fitted.estimate, self._panel, fitted)
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats
-from sparsevar.checks import check_integer
 from sparsevar.options import CENTRES
 from sparsevar.storage import archive, records
 from sparsevar.var.connectedness_results import ConnectednessResults
 from sparsevar.var.diagnostic_results import DiagnosticResults
 from sparsevar.var.forecast_results import ForecastResults
+from sparsevar.var.imputation_results import ImputationResults
 from sparsevar.var.response_results import ResponseResults
 
 if TYPE_CHECKING:
@@ -24,7 +24,9 @@ def _random_walk(centre: str) -> Any:
     return next((option for option, name in CENTRES.items() if name == centre), False)
 
 
-class SparseVARResults(ForecastResults, DiagnosticResults, ResponseResults, ConnectednessResults):
+class SparseVARResults(
+    ImputationResults, ForecastResults, DiagnosticResults, ResponseResults, ConnectednessResults
+):
     """A fitted :class:`SparseVAR`. Names shared with statsmodels' ``VARResults`` mean the same."""
 
     @property
@@ -74,14 +76,24 @@ class SparseVARResults(ForecastResults, DiagnosticResults, ResponseResults, Conn
         """Whether every root of the companion matrix lies strictly inside the unit circle."""
         return self._process.is_stable()
 
-    def summary(self, max_rows: int = 40) -> "Summary":
+    def summary(self, max_rows: int = 40, *, pvalues: bool = False) -> "Summary":
         """What was fitted and chosen, and the ``max_rows`` largest coefficients.
 
-        It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+        Parameters
+        ----------
+        max_rows : int
+            The most coefficients to list.
+        pvalues : bool
+            Also test the edges of both networks, allowing for their selection.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
         """
         from sparsevar.base.summary import summarize
 
-        model, k = self.model._facts, self.neqs
+        model, k = self.model._facts + self._imputation_facts, self.neqs
         links = np.count_nonzero(self._process.coefs.any(axis=0) & ~np.eye(k, dtype=bool))
         model += [
             ("Stable", "yes" if self.is_stable() else "no"),
@@ -101,7 +113,7 @@ class SparseVARResults(ForecastResults, DiagnosticResults, ResponseResults, Conn
             (name, value + " (chosen)" * (len(choices) > 1))
             for (name, value), choices in zip(shape, self._settings.shapes, strict=True)
         ]
-        return summarize(self, "Sparse VAR", model, shape, check_integer("max_rows", max_rows, 1))
+        return summarize(self, "Sparse VAR", model, shape, max_rows, pvalues)
 
     def plot_coefficients(self) -> "Figure":
         """Draw the standardised lag coefficients as one heat map per lag."""
@@ -109,7 +121,7 @@ class SparseVARResults(ForecastResults, DiagnosticResults, ResponseResults, Conn
 
         lag, standardized = self._problem.lag, self._standardized
         panels = {
-            f"Lag {order}": standardized[:, lag == order] for order in range(1, self.k_ar + 1)
+            f"Lag {order}": standardized[:, lag == order] for order in self._timeline.lag_orders
         }
         return plot_coefficients(
             panels or {"No lags": np.zeros((self.neqs,) * 2)}, self.names, self.names
