@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve, eigh
+from scipy.special import chdtrc
 
 from sparsevar.arrays import Floats
 from sparsevar.core.estimate import Estimate
@@ -11,7 +12,8 @@ from sparsevar.core.problem import Problem
 from sparsevar.core.projection import ROUNDING, Projection, effective_rows
 from sparsevar.solvers.precision import cholesky
 
-TRACY_WIDOM = 3.3  # The law of noise's largest eigenvalue exceeds this once in a thousand times.
+FALSE_ALARMS = 1e-3  # How often unrelated series may pass for related ones.
+TRACY_WIDOM = 3.3  # The law of their largest eigenvalue exceeds this just that often.
 
 
 def principal_axes(rows: Floats, count: int) -> tuple[Floats, Floats]:
@@ -73,3 +75,9 @@ class Errors:
         roots = np.sqrt([self.n, len(self.series)])
         scale = roots.sum() * (1 / roots).sum() ** (1 / 3)
         return float(roots.sum() ** 2 + TRACY_WIDOM * scale) / self.n
+
+    @property
+    def correlated(self) -> bool:
+        """Whether Breusch and Pagan's test rejects that all the correlations are zero."""
+        pairs = (self.rows.T @ self.rows)[np.triu_indices(len(self.series), 1)]
+        return bool(pairs.size and chdtrc(pairs.size, self.n * pairs @ pairs) < FALSE_ALARMS)

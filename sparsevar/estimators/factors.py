@@ -65,9 +65,9 @@ def _candidates(first: Estimate, rest: Estimate) -> tuple[Candidate, ...]:
     earlier = [
         row._replace(selected=row.selected and row.stage != "precision") for row in first.candidates
     ]
-    fit = {"lambda_coef": float(np.mean(first.lambda_coef)), "shape": first.shape}
+    lambda_coef = float(np.mean(first.lambda_coef))
     later = [
-        row._replace(stage=f"{row.stage} given factors", **fit)
+        row._replace(stage=f"{row.stage} given factors", lambda_coef=lambda_coef, shape=first.shape)
         for row in rest.candidates
         if row.stage.startswith("precision")
     ]

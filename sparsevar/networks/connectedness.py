@@ -1,14 +1,17 @@
 """Diebold and Yilmaz's connectedness table."""
 
+from collections import deque
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Bools, Floats
 from sparsevar.checks import check_number
+from sparsevar.dynamics.fitting import FittedVAR
+from sparsevar.networks import frequencies
 from sparsevar.networks.graphs import edge_list, label_index, to_graph
 
 if TYPE_CHECKING:
@@ -17,14 +20,59 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class Measure(NamedTuple):
+    """Which forecast error variance is shared out, and among which shocks."""
+
+    horizon: int
+    kind: str
+    band: frequencies.Band | None
+
+    @property
+    def title(self) -> str:
+        return f"Connectedness at horizon {self.horizon}{frequencies.describe(self.band)}"
+
+    def of(self, fitted: FittedVAR, names: Sequence[Hashable]) -> "Connectedness":
+        if self.band is None:
+            shares = deque(fitted.process.variance_shares(self.horizon, self.kind), maxlen=1)[0]
+        else:
+            shares = frequencies.band_shares(fitted.process, self.horizon, self.kind, self.band)
+        return Connectedness(100 * shares, names, fitted.estimate.varying, *self)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Connectedness:
-    """Who explains whose forecast errors, in percent. Made by ``results.connectedness()``."""
+    """Who explains whose forecast errors, in percent. Made by ``results.connectedness()``.
+
+    Attributes
+    ----------
+    horizon : int
+        The steps ahead of the forecasts.
+    kind : {"generalized", "orthogonalized"}
+        The kind of shocks.
+    band : tuple of float or None
+        The shortest and the longest cycle that count, in rows.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> res = sv.SparseVAR(sv.simulate_network(3, 100, seed=0).data).fit()
+    >>> list(res.connectedness().table.index)
+    ['y1', 'y2', 'y3', 'TO', 'NET']
+    """
 
     _percent: Floats
     _names: Sequence[Hashable]
+    _varying: Bools
     horizon: int
     kind: str
+    band: frequencies.Band | None
+
+    def __repr__(self) -> str:
+        return f"<{self._title}: {len(self._names)} series, total {self.total:.1f}%>"
+
+    @property
+    def _title(self) -> str:
+        return Measure(self.horizon, self.kind, self.band).title
 
     @property
     def _between(self) -> Floats:
@@ -32,14 +80,20 @@ class Connectedness:
 
     @property
     def pairwise(self) -> pd.DataFrame:
-        """Rows receive and columns transmit. Each row sums to 100."""
+        """Rows receive and columns transmit. Over all frequencies, each row sums to 100."""
         names = label_index(self._names)
         return pd.DataFrame(self._percent.copy(), names, names)
 
     @property
     def total(self) -> float:
-        """The mean share that comes from other series."""
-        return float(self._between.sum() / len(self._names))
+        """The mean share that comes from other series. Constant series do not count."""
+        return float(self._between.sum() / max(self._varying.sum(), 1))
+
+    @property
+    def within(self) -> float:
+        """``total`` as a share of the variance in the band, instead of all the variance."""
+        in_band = self._percent[self._varying].sum()
+        return float(100 * self._between.sum() / in_band) if in_band else 0.0
 
     @property
     def directional(self) -> pd.DataFrame:
@@ -50,27 +104,74 @@ class Connectedness:
 
     @property
     def table(self) -> pd.DataFrame:
-        """``pairwise`` with the margins FROM, TO and NET. The corner of TO holds ``total``."""
+        """``pairwise`` with the margins FROM, TO and NET. The corner of TO holds ``total``.
+
+        A margin whose name a series has taken gets a trailing underscore.
+        """
         given, taken, net = self.directional.to_numpy().T
         cells = np.vstack(
             [np.column_stack([self._percent, taken]), [*given, self.total], [*net, np.nan]]
         )
-        rows, columns = [*self._names, "TO", "NET"], [*self._names, "FROM"]
+        to, net_, from_ = (unused_name(name, self._names) for name in ("TO", "NET", "FROM"))
+        rows, columns = [*self._names, to, net_], [*self._names, from_]
         return pd.DataFrame(cells, label_index(rows), label_index(columns))
 
     def graph(self, threshold: float = 0.0) -> "nx.DiGraph":
-        """Edges from transmitter to receiver, with a ``weight`` above ``threshold`` percent."""
+        """Make a graph with edges from transmitter to receiver.
+
+        Parameters
+        ----------
+        threshold : float
+            Keep the edges whose ``weight``, their entry of ``pairwise``, is above this percentage.
+
+        Returns
+        -------
+        networkx.DiGraph
+            Its nodes carry the columns of ``directional``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0, 0], [1, 0]], 200, seed=0)
+        >>> list(sv.SparseVAR(data).fit().connectedness().graph(threshold=10).edges)
+        [('y1', 'y2')]
+        """
         sent = self._between.T
         present = sent > check_number("threshold", threshold, 0, 100)
         edges = edge_list(self._names, self._names, present, {"weight": sent})
         graph = to_graph(self._names, edges, directed=True)
-        for name, margins in zip(self._names, self.directional.to_dict("records"), strict=True):
-            graph.nodes[name].update(margins)
+        for node, margins in zip(graph, self.directional.to_dict("records"), strict=True):
+            graph.nodes[node].update(margins)
         return graph
 
     def plot(self, threshold: float = 0.0, *, ax: "Axes | None" = None) -> "Figure":
-        """Draw :meth:`graph`."""
+        """Draw :meth:`graph`.
+
+        Parameters
+        ----------
+        threshold : float
+            Draw the edges above this percentage.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure drawn on.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data).fit()
+        >>> figure = res.connectedness().plot(threshold=5)
+        """
         from sparsevar.plotting.networks import plot_network
 
-        title = f"Connectedness at horizon {self.horizon} (total {self.total:.1f}%)"
-        return plot_network(self.graph(threshold), title, ax)
+        return plot_network(self.graph(threshold), f"{self._title} (total {self.total:.1f}%)", ax)
+
+
+def unused_name(name: str, taken: Sequence[Hashable]) -> str:
+    """A label of our own that stays apart from the user's."""
+    while name in taken:
+        name += "_"
+    return name
