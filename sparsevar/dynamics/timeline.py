@@ -184,6 +184,7 @@ class Timeline:
             centres=CENTRES,
             observed=None if self.observed is None else self.observed[rows],
             absorbed=max(float(absorbed), 0.0),
+            seasonal=range(free)[self.terms.seasonal_columns],
         )
 
     def process(self, estimate: Estimate) -> Process:

@@ -7,6 +7,7 @@ from sparsevar.checks import check_choice
 from sparsevar.core.estimate import Estimator
 from sparsevar.estimators.factors import with_covariance
 from sparsevar.estimators.penalized.estimator import PenalizedLikelihood
+from sparsevar.estimators.seasons import ShrunkSeasons
 from sparsevar.estimators.settings import Settings
 from sparsevar.options import PENALTIES, SELECTORS, Joint
 
@@ -25,4 +26,5 @@ def check_method(method: Any) -> Any:
 
 
 def estimator_for(settings: Settings) -> Estimator:
-    return with_covariance(ESTIMATORS[settings.method](settings), settings)
+    estimator = with_covariance(ESTIMATORS[settings.method](settings), settings)
+    return estimator if settings.lambda_coef.fixed else ShrunkSeasons(estimator)

@@ -59,6 +59,7 @@ def split_axes(
         )
     elif time is not None and time is not False:
         frame, parts = take_keys(frame, time, "time")
+        parts = [part.rename("time") if part.name is None else part for part in parts]
     if not frame.shape[1]:
         raise ValueError(f"{role} has no columns besides its time axis and replicate labels.")
 

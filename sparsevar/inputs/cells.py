@@ -90,15 +90,15 @@ def _not_numbers(column: pd.Series, role: str, labelled: list[Any]) -> Exception
     for separator in ";\t|":
         if separator in str(name):
             return ValueError(
-                f"Column {name!r} of {role} holds several fields, such as {odd[0]!r}. Read the "
+                f"A column of {role} holds several fields, such as {odd[0]!r:.40}. Read the "
                 f"file with pd.read_csv(..., sep={separator!r})."
             )
     if holds_categories(column):
         others = f" (as do {listing(labelled[1:])})" if len(labelled) > 1 else ""
         return ValueError(
             f"Column {name!r} of {role} holds labels such as {odd[0]!r}, not numbers{others}. "
-            f"Drop it, move it to exog=, which makes dummies, or pass replicates={name!r} if it "
-            f"names time courses, or time={name!r} if it is the time."
+            "Drop it, make it the index, or move it to exog=, which makes dummies. If it names "
+            f"time courses pass replicates={name!r}, and if it is the time, time={name!r}."
         )
     unread = [value for value in odd if pd.isna(pd.to_numeric(str(value), errors="coerce"))]
     value, option = odd[0], f"dtype={{{name!r}: float}}"

@@ -11,6 +11,9 @@ from sparsevar.inputs.time.detection import even_share, plain
 
 _LABEL_NAME = re.compile(r"(rep(licate)?|run|subject|sample|patient|id) ?(id|no)?")
 _NINES = re.compile(r"-9|-?9\.?9[9.]*")
+# Standard deviations between a code and the nearest other value: NEAR if its digits or its sign
+# give it away already, FAR otherwise.
+NEAR, FAR = 1, 4
 HEAVY_LOSS = 1 / 3  # The share of rows lost to holes from which filling them pays.
 
 
@@ -28,11 +31,11 @@ def counter_notes(values: Floats, columns: pd.Index, linked: Bools, timed: bool)
     ]
     if not names:
         return []
+    as_time = "" if timed else f", or time={names[0]!r} (or use set_index) if it is the time"
     return [
         DataWarning(
-            f"{listing(names)} is modelled as a series, but looks like a counter or a label. If it "
-            f"is the time, pass time={names[0]!r} or use set_index; if it tells time courses "
-            f"apart, pass replicates={names[0]!r}; if it is neither, drop it."
+            f"{listing(names)} is modelled as a series, but looks like a counter or a label. Drop "
+            f"it, or pass replicates={names[0]!r} if it tells time courses apart{as_time}."
         )
     ]
 
@@ -78,13 +81,13 @@ def _is_code(column: Floats, value: float) -> bool:
     if len(rest) < 5 or not rest.std():
         return False
     distance, repeated = abs(rest - value).min() / rest.std(), np.sum(column == value) > 1
-    if _NINES.fullmatch(f"{value:.10g}"):
-        return bool(distance > (1 if repeated and value != -9 else 4))
+    if _NINES.fullmatch(f"{value:.10g}") and (repeated or abs(value) >= 99):
+        return bool(distance > (NEAR if repeated and value != -9 else FAR))
     if not (repeated and value % 1 == 0):
         return False
     if value < -10 and rest.min() >= 0:  # In a quantity that is never negative.
-        return bool(distance > 0.5)
-    return bool(distance > 4 and (abs(value) > 100 or value < 0 <= rest.min()))
+        return bool(distance > NEAR / 2)
+    return bool(distance > FAR and (abs(value) > 100 or value < 0 <= rest.min()))
 
 
 def loss_notes(kept: int, possible: int, holes: pd.DataFrame, advice: str) -> list[Warning]:

@@ -22,7 +22,7 @@ class DiagnosticResults(ReplicateResults):
         place = places(timeline.replicate, timeline.position, timeline.position.max())
         x = Projection(problem, problem.x)
         return Residuals(
-            (self._residuals * self._estimate.varying)[:, series],
+            (self._fitted.shocks * self._estimate.varying)[:, series],
             place[timeline.targets],
             timeline.shares[:, timeline.targets],
             x.remove(problem.free, problem.x) / np.where(x.constant, np.inf, x.spread),
@@ -84,7 +84,7 @@ class DiagnosticResults(ReplicateResults):
         """
         from sparsevar.var.diagnostics import normality
 
-        return normality(self._residuals[:, self._estimate.varying], signif)
+        return normality(self._fitted.shocks[:, self._estimate.varying], signif)
 
     def residual_checks(self, nlags: int = 10) -> pd.DataFrame:
         """Test each series' residuals alone, which works with any number of series.

@@ -37,7 +37,7 @@ def _clock(panel: Panel) -> str:
     source = "the index" + (f" {panel.times.name!r}" if panel.times.name is not None else "")
     step = panel.calendar.step
     if isinstance(panel.times, pd.PeriodIndex) and isinstance(step, int):
-        step = step * panel.times.freq
+        step = panel.times.freqstr if step == 1 else f"{step} of {panel.times.freqstr}"
     if isinstance(step, pd.offsets.BaseOffset):
         step = f"{step.kwds['months']}M" if "months" in step.kwds else step.freqstr
     spacing = "uneven steps" if step is None else f"step {step}"

@@ -5,17 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sparsevar.dynamics.centring import group_means
 from sparsevar.dynamics.fitting import FittedVAR
 from sparsevar.dynamics.timeline import Timeline
-from sparsevar.exceptions import DataWarning, StabilityWarning
+from sparsevar.exceptions import DataWarning, StabilityWarning, listing
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.panel import Panel
 from sparsevar.screening.dependence import constant_predictor_notes, dependence_notes
 from sparsevar.screening.labels import row_label_notes, spacing_notes, transposed_notes
 from sparsevar.screening.values import code_notes, counter_notes, loss_notes
+from sparsevar.var.seasons import natural_period, seasons_of
 
 # Centring T rows biases an own lag of r by -(1 + r) / (T - 1), which for r = 0.5 is here -0.1.
 SHORT_RUN = 16
+SEASONAL_SHARE = 0.1  # Of a series' error variance, from which seasons are worth their parameters.
+FALSE_ALARMS = 1e-3  # The chance that data without seasons are said to have some.
 
 
 def table_notes(panel: Panel) -> list[Warning]:
@@ -63,6 +67,7 @@ def fit_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:
     notes += dependence_notes(exog, names, "exog columns")
     if timeline.terms.intercept:
         notes += constant_predictor_notes(exog, names)
+    notes += _season_notes(panel, fitted)
     if not fitted.process.is_stable():
         notes.append(
             StabilityWarning(
@@ -72,3 +77,36 @@ def fit_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:
             )
         )
     return notes
+
+
+def _season_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:
+    """An F test of each series' residuals against the seasons that the dates imply."""
+    from scipy.special import fdtrc
+
+    timeline = fitted.timeline
+    if timeline.period or (period := natural_period(panel)) is None:
+        return []
+    residuals = fitted.shocks
+    ticks = seasons_of(panel, period)[fitted.rows]
+    present, season = np.unique(ticks % period, return_inverse=True)
+    between, within = len(present) - 1, len(season) - len(present)
+    if not between or len(np.unique(ticks)) < 2 * len(present):
+        return []
+    means = group_means(residuals, np.ones(residuals.shape, bool), season, len(present))[season]
+    noise = np.sum((residuals - means) ** 2, axis=0) / within + 1e-300
+    ratio = np.var(means, axis=0) * len(season) / between / noise
+    share = 1 - noise / (np.var(residuals, axis=0, ddof=1) + 1e-300)
+    # Replicates on the same dates may share their shocks, so each date counts once.
+    copies = len(season) / len(np.unique(ticks))
+    clear = fdtrc(between, within / copies, ratio / copies) < FALSE_ALARMS / len(ratio)
+    clear &= (share > SEASONAL_SHARE) & fitted.estimate.varying
+    if not clear.any():
+        return []
+    names = [timeline.names[j] for j in np.flatnonzero(clear)]
+    return [
+        DataWarning(
+            f"The dates have a period of {period}, and the residuals of {listing(names, 4)} follow "
+            f"it: the seasons explain {share[clear].mean():.0%} of their variance. Pass "
+            "seasonal=True."
+        )
+    ]

@@ -1,5 +1,6 @@
 """Comparing lag orders on a common sample."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -18,7 +19,15 @@ _CRITERIA = ("aic", "bic", "hqic")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OrderSelection:
-    """Information criteria by lag order. Made by :func:`select_order`."""
+    """Information criteria by lag order. Made by :func:`select_order`.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> orders = sv.select_order(sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0), 2)
+    >>> list(orders.table)
+    ['aic', 'bic', 'hqic', 'nonzero']
+    """
 
     _table: pd.DataFrame
 
@@ -62,8 +71,14 @@ def select_order(
     trend: Literal["n", "c", "ct", "ctt"] = "c",
     replicates: Any = None,
     missing: Literal["raise", "drop", "em"] = "raise",
-    center_replicates: bool = False,
+    center_replicates: Any = False,
     penalize_exog: bool = False,
+    exog_lags: int | Sequence[int] = 0,
+    seasonal: bool = False,
+    period: int | None = None,
+    time: Any = None,
+    center_times: bool = False,
+    transform: Any = None,
     **fit_options: Any,
 ) -> OrderSelection:
     """Fit orders 0 to ``maxlags``, all on the rows that ``maxlags`` leaves.
@@ -72,21 +87,37 @@ def select_order(
     ----------
     endog, exog, trend, replicates, missing, center_replicates, penalize_exog
         As in :class:`SparseVAR`.
+    exog_lags, seasonal, period, time, center_times, transform
+        Likewise.
     maxlags : int
         The longest order.
     **fit_options
         Passed to :meth:`SparseVAR.fit` at every order.
 
+    Returns
+    -------
+    OrderSelection
+        The criteria at each order, and the order that each prefers.
+
     Notes
     -----
     The criteria are a result's ``aic``, ``bic`` and ``hqic``, less the price of a parameter for
     each zero in the precision. Without that, an order could win by having a denser precision.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> sv.select_order(sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0), 3).bic
+    1
     """
     longest = SparseVAR(
         endog, check_integer("maxlags", maxlags, 0), exog=exog, trend=trend, replicates=replicates,
         missing=missing, center_replicates=center_replicates, penalize_exog=penalize_exog,
+        exog_lags=exog_lags, seasonal=seasonal, period=period, time=time, center_times=center_times,
+        transform=transform,
     )  # fmt: skip
     options, problem = longest._checked_options(fit_options), longest._design[0]
+    options["factors"] = options["factors"] or 0  # Orders differ in their lags alone.
     if missing == "em":  # All orders see the holes as the longest fills them.
         problem = fit_timeline(
             longest._timeline, estimator_for(longest._settings(options))
@@ -103,7 +134,7 @@ def select_order(
         padded = np.zeros((len(problem.names), len(kept)))
         padded[:, kept] = fitted.coef
         results = longest._results(options, replace(fitted, coef=padded))
-        absent = np.count_nonzero(fitted.precision == 0) / 2
+        absent = np.count_nonzero(fitted.graph_precision == 0) / 2
         scores = [results._criterion(name, -absent) for name in _CRITERIA]
         rows.append([*scores, int(np.count_nonzero(padded))])
     warn(notes)

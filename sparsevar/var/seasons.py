@@ -6,7 +6,7 @@ import pandas as pd
 from sparsevar.arrays import Ints
 from sparsevar.inputs.frames import is_calendar
 from sparsevar.inputs.panel import Panel
-from sparsevar.inputs.time.calendar import comparable, continued
+from sparsevar.inputs.time.calendar import continued
 from sparsevar.inputs.time.detection import is_dated
 
 YEAR = 365.25
@@ -43,10 +43,13 @@ def follows_dates(panel: Panel, period: int | None) -> bool:
     return not panel.calendar.has_holidays or period == natural_period(panel)
 
 
-def dated_seasons(panel: Panel, times: pd.Index) -> Ints | None:
-    """The calendar's steps from the sample's start to each time; None for times of another kind."""
-    if not comparable(times, panel.times):
-        return None
+def seasons_of(panel: Panel, period: int | None) -> Ints:
+    """Each row's count of steps, whose remainder by the period is its season."""
+    return dated_seasons(panel, panel.times) if follows_dates(panel, period) else panel.position
+
+
+def dated_seasons(panel: Panel, times: pd.Index) -> Ints:
+    """The calendar's steps from the sample's start to each time."""
     first = panel.times.min()
     if getattr(first, "tz", None) and isinstance(panel.calendar.step, pd.offsets.Tick):
         # A daily cycle keeps the wall clock when summer time begins.

@@ -18,7 +18,7 @@ from sparsevar.inputs.cells import filled_rows, inner_rows, require_complete
 from sparsevar.inputs.frames import row_text, text
 from sparsevar.inputs.keys import joined, key_names
 from sparsevar.inputs.panel import Panel
-from sparsevar.var.seasons import dated_seasons, follows_dates, natural_period
+from sparsevar.var.seasons import natural_period, seasons_of
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,6 @@ class Specification:
         check_transform(transform, panel.values, panel.times, panel.columns, "endog")
         terms = self._terms(panel, transform.depth)
         place = places(panel.replicate, panel.position, max(terms.exog_lags))
-        dated = dated_seasons(panel, panel.times) if follows_dates(panel, self.period) else None
         names, centred = key_names(panel.replicates), self.center_replicates
         keys = tuple(map(names.index, names if centred is True else centred or ()))
         return Timeline(
@@ -50,7 +49,7 @@ class Specification:
             replicate=panel.replicate,
             position=panel.position,
             clock=panel.clock,
-            season=panel.position if dated is None else dated,
+            season=seasons_of(panel, self.period),
             subject=numbered_by(panel, (0,)),
             names=tuple(map(text, panel.columns)),
             terms=terms,

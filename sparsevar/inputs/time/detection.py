@@ -101,7 +101,7 @@ def time_columns(
             found[name] = values
         if is_number[dtype] and reach != "dates":
             parts[_named_part(name)] = values
-    return list({**found, **{part.name: part for part in _date_parts(parts, course)}}.values())
+    return list(({part.name: part for part in _date_parts(parts, course)} | found).values())
 
 
 def _may_be_time(name: Hashable, value: float) -> bool:

@@ -54,7 +54,8 @@ def refuse_repeats(axes: Axes, times: pd.Index, replicate: Ints, labels: pd.Inde
         )
     if times.is_unique:
         return
-    for row in np.flatnonzero(joined([pd.Index(replicate), times]).duplicated())[:1]:
+    repeats = np.flatnonzero(joined([pd.Index(replicate), times]).duplicated())
+    for row in repeats[:1]:
         where, way_out = "", "If the rows are several time courses, label them with replicates=;"
         if labels is not None:
             where = f" in replicate {row_text(labels[replicate[row]])}"
@@ -64,7 +65,7 @@ def refuse_repeats(axes: Axes, times: pd.Index, replicate: Ints, labels: pd.Inde
         drop = f"drop_duplicates({fields})" if named else "data[~data.index.duplicated()]"
         raise ValueError(
             f"{role} has duplicate times, such as {row_text(times[row])}{where}. {way_out} "
-            f"otherwise drop the repeats with {drop}, or pass time=False if these are no times."
+            f"otherwise drop the {len(repeats):,} repeats with {drop}, or pass time=False."
         )
 
 
