@@ -42,12 +42,15 @@ def expected_problem(holes: Holes, process: Process) -> Problem:
     if count:
         exact = _exact_moments(law, rows, orders, differences[:count])
         noise[..., :count] = _with_moments(noise[..., :count], pairs * exact)
-    noise = noise[..., back] * np.isnan(holes.constants)
+    # A fit scales variances up for what centring took from the data. It took nothing from draws.
+    kept = max(1 - problem.absorbed / len(problem.y), 0.0)
+    noise = noise[..., back] * np.isnan(holes.constants) * np.sqrt(kept)
     noise = np.concatenate([noise, -noise]).swapaxes(0, 1).reshape(-1, len(orders), len(order))
 
     copies = np.where(touched, 2 * pairs, 1)
     source = np.repeat(np.arange(len(copies)), copies)
-    expected = replace(problem.take(source), row_weights=1 / copies[source])
+    weights = 1 / copies[source]
+    expected = replace(problem.take(source), row_weights=weights, absorbed=problem.absorbed)
     expected.y[touched[source]] += noise[:, 0]
     expected.x[np.ix_(touched[source], problem.own >= 0)] += noise[:, 1:].reshape(len(noise), -1)
     return expected

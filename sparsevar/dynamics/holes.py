@@ -84,6 +84,8 @@ class Holes:
         """Unknown exog is taken at its mean, and its usual effect is added to that row's error."""
         rows = np.arange(len(self.levels))
         inputs, offsets = self.grid.inputs(rows), self.grid.offsets
+        centred = np.isfinite(offsets)  # A replicate without data is taken to be like the others.
+        offsets = np.where(centred, offsets, offsets.mean(axis=0, where=centred))
         known = np.isfinite(inputs)
         drift = process.drift(np.where(known, inputs, inputs.mean(axis=0, where=known))) + offsets
         first = self.firsts[np.searchsorted(self.firsts, rows, side="right") - 1]

@@ -139,6 +139,14 @@ def test_a_diary_is_filled_around_each_persons_mean():
     assert_allclose(res.coefs[0], COEFS, atol=0.2)
 
 
+def test_centring_costs_its_degrees_of_freedom_once():
+    runs = [sample(30, seed).reset_index(drop=True) for seed in range(3)]
+    complete = sv.SparseVAR(runs, center_times=True).fit(**UNPENALISED)
+    for number, run in enumerate(runs):
+        run.iloc[5 + number :: 9, number] = np.nan
+    assert_allclose(np.diag(fit(runs, center_times=True).sigma_u), np.diag(complete.sigma_u), 0.2)
+
+
 def test_a_constant_series_stays_constant():
     data = holed(sample().assign(flat=7.0))
     with pytest.warns(sv.DataWarning, match="'flat': constant"):
