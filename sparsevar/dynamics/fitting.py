@@ -52,12 +52,17 @@ class FittedVAR:
         return self.problem if self.holes is None else expected_problem(self.holes, self.process)
 
     @cached_property
+    def drawn(self) -> Problem:
+        """``problem`` with one draw in each hole: complete data as the fit would have made them."""
+        if self.holes is None:
+            return self.problem
+        levels = self.holes.law(self.process).draws(1, np.random.default_rng(0))[0]
+        return self.holes.completed(levels).problem()
+
+    @cached_property
     def shocks(self) -> Floats:
         """Residuals to resample or test. Holes are drawn, since their means leave too little."""
-        if self.holes is None:
-            return self.estimate.residuals(self.problem)
-        levels = self.holes.law(self.process).draws(1, np.random.default_rng(0))[0]
-        return self.estimate.residuals(self.holes.completed(levels).problem())
+        return self.estimate.residuals(self.drawn)
 
     @property
     def with_holes(self) -> Timeline:
