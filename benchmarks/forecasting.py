@@ -1,9 +1,12 @@
 """Forecasts of real panels, Wilms and Croux's Table 4, and the quality of intervals."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
+from statsmodels.tsa.vector_ar import var_model
 
 import sparsevar as sv
 from benchmarks import data
@@ -19,6 +22,13 @@ PANELS = {
 }
 FITS = {"default": {}, "cv": {"select": "cv"}}
 RETURNS = {"world_returns": 2, "panels/euro_stocks": 1, "panels/fx_commodities": 1}  # With lags.
+COVERAGE_CELLS = [
+    (200, "default", "gaussian"),
+    (200, "default", "bootstrap"),
+    (50, "default", "gaussian"),
+    (50, "default", "bootstrap"),
+    (50, "cv", "gaussian"),
+]
 TABLE_4 = {"GroupLasso+Cov": 0.80, "GroupLasso": 1.44, "Lasso+Cov": 0.87, "Lasso": 1.91}
 
 
@@ -51,21 +61,23 @@ def mammary(jobs):
         print_row(name, *cells, f"{TABLE_4[name]:.2f}" if name in TABLE_4 else "")
 
 
-def covered(rows, errors, seed):
-    precision = ("sparse", "diagonal", "dense")[seed % 3]
-    series = sv.simulate_network(20, rows + 4, structure=precision, seed=seed).data
-    bounds = sv.SparseVAR(series[:rows], 2).fit().get_forecast(4, errors=errors).conf_int()
-    future = series[rows:]
-    return ((bounds["lower"] <= future) & (future <= bounds["upper"])).mean(axis=1).to_numpy()
+def covered(rows, errors, seed, **options):
+    """The chance, under the true model, that each of four steps falls in its interval."""
+    structure = ("sparse", "diagonal", "dense")[seed % 3]
+    truth = sv.simulate_network(20, rows, structure=structure, seed=seed)
+    bounds = sv.SparseVAR(truth.data, 2).fit(**options).get_forecast(4, errors=errors).conf_int()
+    mean = var_model.forecast(truth.data.to_numpy(), truth.coefs, None, 4)
+    covariances = var_model.forecast_cov(var_model.ma_rep(truth.coefs, 4), truth.sigma_u, 4)
+    future = stats.norm(mean, np.sqrt(np.einsum("tii->ti", covariances)))
+    return (future.cdf(bounds["upper"]) - future.cdf(bounds["lower"])).mean(axis=1)
 
 
 def coverage(runs, jobs):
     """Of 95% intervals, on simulated networks of 20 series."""
-    print_row("rows", "errors", "horizon 1", "horizon 4", header=True)
-    for rows in (200, 50):
-        for errors in ("gaussian", "bootstrap"):
-            shares = np.mean(replicate(covered, runs, jobs, rows, errors), axis=0)
-            print_row(rows, errors, f"{shares[0]:.1%}", f"{shares[3]:.1%}")
+    print_row("rows", "fit", "errors", "horizon 1", "horizon 4", header=True)
+    for rows, fit, errors in COVERAGE_CELLS:
+        chances = replicate(partial(covered, **FITS[fit]), runs, jobs, rows, errors).mean(axis=0)
+        print_row(rows, fit, errors, f"{chances[0]:.1%}", f"{chances[3]:.1%}")
 
 
 def volatility():
@@ -97,7 +109,7 @@ def volatility():
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, runs=600, parts=("panels", "mammary", "coverage", "volatility"))
+    options = arguments(__doc__, runs=60, parts=("panels", "mammary", "coverage", "volatility"))
     if "panels" in options.only:
         quietly(panels, options.jobs)
     if "mammary" in options.only:

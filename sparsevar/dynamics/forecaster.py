@@ -1,25 +1,25 @@
 """Forecasts on plain arrays, for a fit's results and for backtests alike."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from statistics import NormalDist
+from functools import cached_property, partial
 
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.dynamics.conditioning import condition
+from sparsevar.dynamics.drift import UsualInputs
 from sparsevar.dynamics.estimation_error import EstimationError
 from sparsevar.dynamics.fitting import FittedVAR
 from sparsevar.dynamics.outlook import ConditionalOutlook, FreeOutlook
+from sparsevar.dynamics.prediction import Prediction
 from sparsevar.dynamics.process import Process
-from sparsevar.dynamics.shocks import Sampler, observed_errors
+from sparsevar.dynamics.shocks import observed_errors
 from sparsevar.dynamics.transforms import Transform
 from sparsevar.dynamics.volatility import Garch, fit_garch
 
 # Each observation of a series wipes out most of what earlier holes leave unknown. After this many
 # for each lag, what is left is rounding.
 SIGHTINGS_PER_LAG = 25
-CELLS_AT_ONCE = 2**22  # Random paths are drawn in batches of this size.
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Forecaster:
 
     process: Process
     transform: Transform
-    usual_inputs: Floats  # They stand in for those of past rows that are unknown.
+    usual_inputs: UsualInputs
     estimation_error: EstimationError | None = None
     garch: Garch | None = None
 
@@ -54,8 +54,7 @@ class Forecaster:
     def of(cls, fitted: FittedVAR, dynamic: bool = False) -> "Forecaster":
         error = EstimationError.of(fitted) if fitted.estimate.tuned else None
         timeline = fitted.timeline
-        usual = timeline.inputs(timeline.targets).mean(axis=0)
-        forecaster = cls(fitted.process, timeline.transform, usual, error)
+        forecaster = cls(fitted.process, timeline.transform, UsualInputs.of(timeline), error)
         if not dynamic:
             return forecaster
         return forecaster.with_volatility(*observed_errors(fitted))
@@ -66,7 +65,15 @@ class Forecaster:
 
     def of_modelled_series(self, course: Course) -> "tuple[Forecaster, Course]":
         """The forecaster and the course that leave the user's units behind."""
-        modelled = replace(course, values=self.transform.apply(course.values))
+        values, holes = course.values.copy(), np.isnan(course.values)
+        inner = (
+            holes & ~np.logical_and.accumulate(holes[::-1])[::-1] & (self.transform.differences > 0)
+        )
+        if inner.any():  # Differencing would lose the change across them, so they are filled first.
+            filled = self.predict(course).path[: -course.steps]
+            latest = slice(len(values) - len(filled), None)
+            values[latest] = np.where(inner[latest], filled, values[latest])
+        modelled = replace(course, values=self.transform.apply(values))
         identity = Transform((1,) * course.values.shape[1])
         modelled = modelled.cut(self.transform.depth, len(course.values), course.steps)
         return replace(self, transform=identity), modelled
@@ -84,7 +91,7 @@ class Forecaster:
         """The rows that a forecast starts from."""
         return len(self.levels_process.coefs)
 
-    def predict(self, course: Course, given: Floats | None = None) -> "Prediction":
+    def predict(self, course: Course, given: Floats | None = None) -> Prediction:
         """From the end of ``course``, through the cells of ``given`` [step, k] that are not NaN."""
         steps, variances = course.steps, self._variances(course)
         first = self._first_needed(course)
@@ -98,16 +105,17 @@ class Forecaster:
 
         outlook: FreeOutlook | ConditionalOutlook
         if np.isnan(levels[:rows]).any() or not np.isnan(levels[rows:]).all():
-            scale = None
+            scale = self.usual_inputs.scale(self.process, course.inputs)
             if self.garch is not None and variances is not None:
                 expected = self.garch.expected(variances[-1], steps)
-                scale = np.sqrt(np.concatenate([variances[first:-1], expected]))
+                scale *= np.sqrt(np.concatenate([variances[first:-1], expected]))
             differences = self.transform.differences
             law = condition(self.process, levels, drift, differences=differences, scale=scale)
             outlook = ConditionalOutlook(law, steps)
         else:
             outlook = self._free_outlook(levels[:rows], drift[rows:], variances, -1)
-        return Prediction(self, outlook, values, course.inputs[rows:])
+        widening = partial(self._widening, course.inputs[rows:])
+        return Prediction(outlook, self.transform, values, steps, widening)
 
     def roll(self, course: Course, ends: Ints, steps: int) -> tuple[Floats, Floats]:
         """The ``mean`` and ``spread`` [end, step, k] of :meth:`predict`, from each end in turn."""
@@ -127,14 +135,14 @@ class Forecaster:
             for i, rows in enumerate(recent[: 1 if variances is None else None])
         ]
         spread = np.sqrt([outlook.covariances(diagonal=True) for outlook in outlooks])
-        spread = spread * self.widening(course.inputs[ends[:, None] + np.arange(steps)])
+        spread = spread * self._widening(course.inputs[ends[:, None] + np.arange(steps)])
 
         for i in np.flatnonzero(np.isnan(levels[recent]).any(axis=(1, 2))):
             prediction = self.predict(course.cut(0, ends[i], steps))
             mean[i], spread[i] = prediction.mean, prediction.spread
         return mean, spread
 
-    def widening(self, inputs: Floats) -> Floats:
+    def _widening(self, inputs: Floats) -> Floats:
         """The factors [..., step, series] by which estimation error widens the intervals."""
         if self.estimation_error is None:
             return np.ones((*inputs.shape[:-1], len(self.error_spread)))
@@ -159,14 +167,7 @@ class Forecaster:
         return int(max(complete.max(initial=0), forgotten.max(initial=0)))
 
     def _drift(self, course: Course) -> Floats:
-        """What is added to each row besides its lags and its error."""
-        inputs = np.where(np.isnan(course.inputs), self.usual_inputs, course.inputs)
-        drift, offsets = self.process.drift(inputs), course.offsets
-        if offsets.any():
-            drift += offsets
-            for lag, matrix in self.process.terms:
-                drift[lag:] -= offsets[:-lag] @ matrix.T
-        return drift
+        return self.usual_inputs.drift(self.process, course.inputs, course.offsets)
 
     def _pushes(self, levels: Floats, drift: Floats, ends: Ints, steps: int) -> Floats:
         """What is added to the steps after each end: [end, step, series]."""
@@ -183,63 +184,3 @@ class Forecaster:
         )
         errors[np.isnan(course.inputs[:rows]).any(axis=1)] = np.nan
         return self.garch.variances(errors / self.error_spread)
-
-
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """One forecast. Made by :meth:`Forecaster.predict`."""
-
-    forecaster: Forecaster
-    outlook: FreeOutlook | ConditionalOutlook
-    values: Floats  # What is known of the outlook's rows, in the user's units.
-    inputs: Floats  # Of the steps.
-
-    @cached_property
-    def path(self) -> Floats:
-        """The latest rows with their holes filled, and then the point forecasts."""
-        return self.forecaster.transform.from_levels(self.outlook.mean, self.values)
-
-    @property
-    def mean(self) -> Floats:
-        """[step, series] in the user's units. Under logs it is the median."""
-        return self.path[-len(self.inputs) :]
-
-    @cached_property
-    def spread(self) -> Floats:
-        """The standard errors [step, series] of the levels, estimation error included."""
-        variances = self.outlook.covariances(diagonal=True)
-        return np.sqrt(variances) * self.forecaster.widening(self.inputs)
-
-    @property
-    def standard_errors(self) -> Floats:
-        """``spread`` in the user's units, to first order."""
-        return self.spread * self.forecaster.transform.slopes(self.mean)
-
-    def covariances(self, cumulative: bool) -> Floats:
-        """[step, series, series] at known coefficients. Under logs they hold to first order."""
-        slopes = self.forecaster.transform.slopes(self.mean)
-        covariances = self.outlook.covariances(cumulative=cumulative)
-        covariances *= slopes[:, :, None]
-        covariances *= slopes[:, None, :]
-        return covariances
-
-    def draws(self, count: int, sample: Sampler, rng: np.random.Generator, widen: bool) -> Floats:
-        """Random paths [draw, step, series]. ``widen`` counts estimation error."""
-        steps, centre = len(self.inputs), self.outlook.mean[-len(self.inputs) :]
-        excess = self.forecaster.widening(self.inputs) - 1 if widen else None
-        paths, size = np.empty((count, *centre.shape)), max(CELLS_AT_ONCE // self.values.size, 1)
-        for batch in np.split(paths, range(size, count, size)):
-            levels = self.outlook.draws(len(batch), sample, rng)
-            if excess is not None:
-                levels[:, -steps:] += excess * (levels[:, -steps:] - centre)
-            batch[:] = self.forecaster.transform.from_levels(levels, self.values)[:, -steps:]
-        return paths
-
-
-def normal_interval(
-    mean: Floats, spread: Floats, alpha: float, transform: Transform
-) -> tuple[Floats, Floats]:
-    """The interval of the levels with coverage ``1 - alpha``, taken back to the user's units."""
-    margin = NormalDist().inv_cdf(1 - alpha / 2) * spread
-    ends = transform.shift(mean, -margin), transform.shift(mean, margin)
-    return np.minimum(*ends), np.maximum(*ends)

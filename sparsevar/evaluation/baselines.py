@@ -11,6 +11,7 @@ import numpy as np
 
 from sparsevar.arrays import Floats
 from sparsevar.core.problem import MIN_ROWS
+from sparsevar.dynamics.drift import UsualInputs
 from sparsevar.dynamics.forecaster import Forecaster
 from sparsevar.dynamics.process import Process
 from sparsevar.dynamics.timeline import Timeline
@@ -31,7 +32,7 @@ class Baselines:
     """Those of one training window."""
 
     timeline: Timeline
-    usual_inputs: Floats
+    usual_inputs: UsualInputs
     dynamic: bool
 
     def contenders(self) -> list[Contender]:
@@ -84,7 +85,7 @@ class Baselines:
             _least_squares(series[:, j], np.hstack([lagged[..., j].T, seasons])) for j in range(k)
         ]
         intercept, slopes, errors = (np.array(part) for part in zip(*fits, strict=True))
-        own, input_coefs = np.zeros((timeline.lags, k)), np.zeros((k, len(self.usual_inputs)))
+        own, input_coefs = np.zeros((timeline.lags, k)), np.zeros((k, len(self.usual_inputs.mean)))
         own[lags - 1] = slopes[:, : len(lags)].T
         input_coefs[:, timeline.terms.seasonal_columns] = slopes[:, len(lags) :]
         return self._separate(own, intercept, errors.T, timeline.transform, input_coefs)
@@ -100,7 +101,7 @@ class Baselines:
         """Series that do not affect each other; ``own`` is [lag, series]."""
         k, variances = len(intercept), np.nanmean(errors**2, axis=0)
         if input_coefs is None:
-            input_coefs = np.zeros((k, len(self.usual_inputs)))
+            input_coefs = np.zeros((k, len(self.usual_inputs.mean)))
         coefs = np.zeros((len(own), k, k))
         coefs[:, np.arange(k), np.arange(k)] = own
         covariance = np.diag(np.where(variances > 0, variances, NO_VARIANCE))

@@ -9,7 +9,8 @@ from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_size
 from sparsevar.core.estimate import Estimator
 from sparsevar.dynamics.fitting import fit_timeline
-from sparsevar.dynamics.forecaster import Forecaster, normal_interval
+from sparsevar.dynamics.forecaster import Forecaster
+from sparsevar.dynamics.prediction import normal_interval
 from sparsevar.dynamics.timeline import Timeline
 from sparsevar.evaluation.baselines import Baselines, baseline_names
 from sparsevar.evaluation.contender import Contender
@@ -46,7 +47,7 @@ class Contest:
 
     timeline: Timeline
     scheme: Scheme
-    fits: Mapping[str, Estimator]
+    fits: Mapping[str, tuple[Estimator, float]]  # Each with its memory limit.
     alpha: float
     dynamic: bool
 
@@ -80,10 +81,7 @@ class Contest:
         what = "the first training window" if first else f"the window that ends at row {size}"
         if timeline.missing != "em":
             training.require_rows(what)
-        fitted = {
-            name: fit_timeline(training, estimator, what=what)
-            for name, estimator in self.fits.items()
-        }
+        fitted = {name: fit_timeline(training, *fit, what=what) for name, fit in self.fits.items()}
         contenders = [
             Contender(Forecaster.of(fit, self.dynamic), fit.timeline.means)
             for fit in fitted.values()

@@ -7,6 +7,7 @@ from typing import Any
 from sparsevar.base.model import Model
 from sparsevar.checks import check_choice, check_jobs, check_number
 from sparsevar.core.estimate import Estimator
+from sparsevar.core.memory import DEFAULT_LIMIT
 from sparsevar.dynamics.timeline import Timeline
 from sparsevar.dynamics.volatility import VOLATILITIES, Volatility
 from sparsevar.estimators.registry import estimator_for
@@ -88,7 +89,7 @@ class BacktestedModel(Model[SparseVARResults]):
         warn(condensed(outcomes.notes))
         return BacktestResults(self._panel, scheme, outcomes, alpha, dynamic, contest.models)
 
-    def _named_estimators(self, fits: Any) -> dict[str, Estimator]:
+    def _named_estimators(self, fits: Any) -> dict[str, tuple[Estimator, float]]:
         well_formed = isinstance(fits, Mapping) and all(
             isinstance(name, str) and isinstance(options, Mapping) for name, options in fits.items()
         )
@@ -96,7 +97,12 @@ class BacktestedModel(Model[SparseVARResults]):
             raise TypeError("fits must map names to fit options, as in {'cv': {'select': 'cv'}}.")
         if clashes := [name for name in fits if name in baseline_names(self._timeline)]:
             raise ValueError(f"{listing(clashes)} is the name of a baseline. Rename that fit.")
-        return {n: estimator_for(self._settings(self._checked_options(fits[n]))) for n in fits}
+        return {name: self._estimator(options) for name, options in fits.items()}
+
+    def _estimator(self, options: Mapping[str, Any]) -> tuple[Estimator, float]:
+        """The estimator that ``options`` describe, and its memory limit."""
+        estimator = estimator_for(self._settings(self._checked_options(options)))
+        return estimator, options.get("memory_limit", DEFAULT_LIMIT)
 
     def _checked_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Some of ``fit``'s options, completed with its defaults."""

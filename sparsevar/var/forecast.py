@@ -10,7 +10,7 @@ import pandas as pd
 
 from sparsevar.arrays import Floats
 from sparsevar.checks import check_number
-from sparsevar.dynamics.forecaster import Prediction, normal_interval
+from sparsevar.dynamics.prediction import Prediction, normal_interval
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.frames import row_text
 
@@ -72,8 +72,7 @@ class Forecast:
         if self._paths is not None:
             lower, upper = np.quantile(self._paths, [alpha / 2, 1 - alpha / 2], axis=0)
             return lower, upper
-        transform = prediction.forecaster.transform
-        return normal_interval(prediction.mean, prediction.spread, alpha, transform)
+        return normal_interval(prediction.mean, prediction.spread, alpha, prediction.transform)
 
     @property
     def predicted_mean(self) -> pd.DataFrame:

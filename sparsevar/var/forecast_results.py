@@ -16,8 +16,9 @@ from sparsevar.checks import (
     check_size,
     check_steps,
 )
-from sparsevar.dynamics.forecaster import Course, Forecaster, Prediction
-from sparsevar.dynamics.shocks import gaussian_sampler, residual_sampler
+from sparsevar.dynamics.forecaster import Course, Forecaster
+from sparsevar.dynamics.prediction import Prediction
+from sparsevar.dynamics.shocks import Sampler, gaussian_sampler, residual_sampler
 from sparsevar.dynamics.volatility import VOLATILITIES, Volatility
 from sparsevar.var.forecast import Forecast, steps_come_first
 from sparsevar.var.given import read_given
@@ -38,6 +39,10 @@ class ForecastResults(ProcessResults):
     def _dynamic_forecaster(self) -> Forecaster:
         return Forecaster.of(self._fitted, dynamic=True)
 
+    def _forecaster(self, volatility: Volatility) -> Forecaster:
+        dynamic = check_choice("volatility", volatility, VOLATILITIES) == "dynamic"
+        return self._dynamic_forecaster if dynamic else self._constant_forecaster
+
     def _predict(
         self,
         steps: int,
@@ -51,8 +56,7 @@ class ForecastResults(ProcessResults):
     ) -> tuple[Origin, Prediction]:
         steps = check_steps("steps", steps)
         check_size(steps * self.neqs, f"steps={steps}")
-        dynamic = check_choice("volatility", volatility, VOLATILITIES) == "dynamic"
-        forecaster = self._dynamic_forecaster if dynamic else self._constant_forecaster
+        forecaster = self._forecaster(volatility)
         origin = find_origin(
             self._panel,
             self.model._timeline,
@@ -84,15 +88,10 @@ class ForecastResults(ProcessResults):
                 "or those rows in exog=, with their dates."
             )
 
-    def _draws(
-        self, prediction: Prediction, count: int, errors: str, seed: int | None, widen: bool
-    ) -> Floats:
-        rng = np.random.default_rng(None if seed is None else check_integer("seed", seed, 0))
-        if errors == "bootstrap":
-            sampler = residual_sampler(self._fitted, prediction.forecaster.garch, rng)
-        else:
-            sampler = gaussian_sampler(self._process, rng)
-        return prediction.draws(count, sampler, rng, widen)
+    def _sampler(self, errors: str, volatility: Volatility, rng: np.random.Generator) -> Sampler:
+        if errors == "gaussian":
+            return gaussian_sampler(self._process, rng)
+        return residual_sampler(self._fitted, self._forecaster(volatility).garch, rng)
 
     @steps_come_first
     def forecast(
@@ -197,7 +196,9 @@ class ForecastResults(ProcessResults):
         if not gaussian:
             count = DEFAULT_PATHS if n_resamples is None else check_resamples(n_resamples)
             check_size(count * steps * self.neqs, f"steps={steps} with n_resamples={count}")
-            paths = self._draws(prediction, count, errors, seed or 0, widen=True)
+            rng = np.random.default_rng(0 if seed is None else check_integer("seed", seed, 0))
+            normal = gaussian_sampler(self._process, rng)
+            paths = prediction.draws(count, self._sampler(errors, volatility, rng), rng, normal)
         values = self._timeline.transform.apply(origin.values) if transformed else origin.values
         observed = pd.DataFrame(values, origin.times, self._labels.responses)
         return Forecast(observed, origin.future, prediction, paths)
@@ -296,5 +297,6 @@ class ForecastResults(ProcessResults):
         origin, prediction = self._predict(
             steps, history, exog, replicate, given, transformed, volatility
         )
-        path = self._draws(prediction, 1, errors, seed, widen=False)[0]
+        rng = np.random.default_rng(None if seed is None else check_integer("seed", seed, 0))
+        (path,) = prediction.draws(1, self._sampler(errors, volatility, rng), rng)
         return self._by_equation(path, origin.future)

@@ -140,6 +140,13 @@ def test_a_scenario_is_in_the_forecasts_own_units():
         res.forecast(3, given={"a": [-1.0]})
 
 
+def test_both_units_agree_across_holes():
+    res = sv.SparseVAR(DATA.cumsum(), 2, transform="diff", missing="em").fit(**FIXED)
+    history = with_holes(DATA.cumsum(), "scattered")
+    changes = res.forecast(4, history=history, transformed=True)
+    assert_allclose(changes[1:], res.forecast(4, history=history).diff()[1:], atol=1e-6)
+
+
 def test_mixed_codes_and_centred_replicates_undo_their_transforms():
     data = pd.DataFrame({"a": PRICES["a"], "b": DATA["b"].cumsum(), "c": PRICES["c"]})
     codes, runs = {"a": 7, "b": 2, "c": 6}, np.arange(200) // 100
