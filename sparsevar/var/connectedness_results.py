@@ -6,21 +6,19 @@ from sparsevar.arrays import Ints
 from sparsevar.checks import check_choice, check_integer, check_jobs, check_steps
 from sparsevar.core.estimate import Estimator
 from sparsevar.dynamics.fitting import fit_timeline
-from sparsevar.estimators.common_variance import Errors
 from sparsevar.estimators.held import held_for
-from sparsevar.exceptions import DataWarning, warn
 from sparsevar.inputs.alignment import take_rows
 from sparsevar.networks.connectedness import Connectedness, Measure
 from sparsevar.networks.frequencies import check_band
 from sparsevar.networks.history import ADDITIVE_KINDS, AdditiveKind, HistoricalDecomposition
 from sparsevar.networks.responses import SHOCK_KINDS, ShockKind
 from sparsevar.networks.rolling import RollingConnectedness, Windows, measure_windows
-from sparsevar.var.process_results import ProcessResults
+from sparsevar.var.covariance_results import CovarianceResults
 
 BandOption = tuple[float, float | None] | None
 
 
-class ConnectednessResults(ProcessResults):
+class ConnectednessResults(CovarianceResults):
     def connectedness(
         self, horizon: int = 10, kind: ShockKind = "generalized", *, band: BandOption = None
     ) -> Connectedness:
@@ -153,15 +151,3 @@ class ConnectednessResults(ProcessResults):
         if estimate.settled is None:  # It was loaded from a file.
             estimate = fit_timeline(self.model._timeline, self._estimator).estimate
         return estimate.settled or self._estimator
-
-    def _warn_of_ignored_correlation(self) -> None:
-        estimate = self._estimate
-        if self._settings.method != "separate" or self._settings.factors:
-            return
-        if estimate.varying.any() and Errors(self._fitted.evidence, estimate).correlated:
-            note = DataWarning(
-                "The residuals are correlated, but method='separate' takes their covariance to be "
-                "diagonal, so this leaves out all that happens within a period. Use the default "
-                "method, or 'pwgl' for separate equations with an estimated covariance."
-            )
-            warn([note])

@@ -20,17 +20,17 @@ from sparsevar.dynamics.forecaster import Course, Forecaster
 from sparsevar.dynamics.prediction import Prediction
 from sparsevar.dynamics.shocks import Sampler, gaussian_sampler, residual_sampler
 from sparsevar.dynamics.volatility import VOLATILITIES, Volatility
+from sparsevar.var.covariance_results import CovarianceResults
 from sparsevar.var.forecast import Forecast, steps_come_first
 from sparsevar.var.given import read_given
 from sparsevar.var.origin import Origin, find_origin
-from sparsevar.var.process_results import ProcessResults
 
 ErrorModel = Literal["gaussian", "bootstrap"]
 ERROR_MODELS = ("gaussian", "bootstrap")
 DEFAULT_PATHS = 2000  # Fifty of them lie beyond each end of a 95% interval.
 
 
-class ForecastResults(ProcessResults):
+class ForecastResults(CovarianceResults):
     @cached_property
     def _constant_forecaster(self) -> Forecaster:
         return Forecaster.of(self._fitted)
@@ -71,6 +71,7 @@ class ForecastResults(ProcessResults):
         if check_flag("transformed", transformed):
             forecaster, course = forecaster.of_modelled_series(course)
         if given is not None:
+            self._warn_of_ignored_correlation()
             given = read_given(given, self._panel, origin.future, forecaster.transform)
         return origin, forecaster.predict(course, given)
 
@@ -256,6 +257,8 @@ class ForecastResults(ProcessResults):
         _, prediction = self._predict(
             steps, history, exog, replicate, given, transformed, volatility, not linear
         )
+        if given is None:
+            self._warn_of_ignored_correlation()
         return prediction.covariances(bool(cumulative))
 
     @steps_come_first

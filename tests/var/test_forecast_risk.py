@@ -39,6 +39,14 @@ def test_covariances_need_no_future_exog():
     )
 
 
+def test_a_fit_that_ignores_correlation_says_so_where_it_matters():
+    res = sv.SparseVAR(DATA, 2).fit("separate")
+    with pytest.warns(sv.DataWarning, match="diagonal"):
+        res.forecast_cov(2)
+    with pytest.warns(sv.DataWarning, match="diagonal"):
+        res.forecast(2, given={"a": [1.0]})
+
+
 def test_dynamic_variances_of_one_series_are_archs():
     model = arch_model(None, mean="AR", lags=1)
     model.distribution = type(model.distribution)(seed=np.random.default_rng(0))
