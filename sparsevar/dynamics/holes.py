@@ -62,7 +62,7 @@ class Holes:
     def touched(self) -> Bools:
         """Which of the rows to be fitted have a hole, themselves or among their lags."""
         rows = self._outline.targets[:, None] - np.arange(self.grid.lags + 1)
-        return ~self.observed.all(axis=1)[rows].all(axis=1)
+        return np.count_nonzero(~self.observed, axis=1)[rows].sum(axis=1) > 0
 
     def require_observations(self, what: str) -> None:
         """Each equation needs as many observed values as a fit of complete data needs rows."""

@@ -45,6 +45,18 @@ def test_filled_cells_and_likelihood_are_the_kalman_smoothers():
     assert res.llf == pytest.approx(smoothed.llf_obs[2:].sum())
 
 
+def test_a_scenario_after_a_ragged_end_is_the_kalman_smoothers():
+    data = holed(sample(83), 0.1)
+    data.iloc[-5:, 1:] = data.iloc[-3:-1] = np.nan
+    data.iloc[-5:-3, 0], data.iloc[-1, 0] = 1.0, 6.0
+    res = fit(data[:80], {"lambda_coef": 0.05}, lags=2)
+    forecast = res.get_forecast(3, given=data[80:])
+    model, params = state_space(data, res)
+    smoothed = model.smooth(params, return_ssm=True)
+    assert_allclose(forecast.predicted_mean, smoothed.smoothed_state[:3, 80:].T, atol=1e-7)
+    assert_allclose(forecast.se_mean**2, smoothed.smoothed_state_cov.diagonal()[80:, :3], atol=1e-7)
+
+
 def test_without_penalties_em_nearly_maximises_the_likelihood():
     data = holed(sample(300), 0.2)
     res = fit(data)
