@@ -1,11 +1,16 @@
-"""Edge rankings on DREAM4, and the false edges that survive stability selection."""
+"""Edge rankings on known networks, and the false edges that survive stability selection."""
+
+from itertools import permutations
 
 import numpy as np
+import pandas as pd
+from sklearn.linear_model import Ridge
 from sklearn.metrics import average_precision_score
+from sklearn.preprocessing import scale
 
 import sparsevar as sv
 from benchmarks import data
-from benchmarks.running import arguments, print_row, replicate
+from benchmarks.running import arguments, print_row, quietly, replicate
 
 THRESHOLDS = (0.3, 0.5, 0.7)
 
@@ -15,14 +20,51 @@ def average_precision(scores, edges):
     return average_precision_score(edges["present"], ranked)
 
 
-def dream4():
-    print_row("network", "average precision", "by chance", header=True)
+def all_pairs(names, edges):
+    pairs = pd.DataFrame(permutations(names, 2), columns=["source", "target"])
+    true = set(zip(edges["source"], edges["target"], strict=True))
+    return pairs.assign(present=[pair in true for pair in pairs.itertuples(index=False)])
+
+
+def known_networks():
+    """Each set's family, its series by replicate and time, its lags, and its labelled pairs."""
+    if data.available("networks/index.csv"):
+        folder = data.DATA_DIR / "networks"
+        for row in pd.read_csv(folder / "index.csv").itertuples():
+            series = pd.read_csv(folder / f"{row.name}.series.csv", index_col=[0, 1])
+            edges = pd.read_csv(folder / f"{row.name}.edges.csv")
+            yield row.family, series, row.lags, all_pairs(series.columns, edges)
     for network in (1, 2):
         if data.available(f"dream4/series_{network}.tsv"):
             series, edges = data.dream4(network)
-            scores = sv.SparseVAR(series, 2, replicates="run").fit().edge_scores()
-            chance = edges["present"].mean()
-            print_row(network, f"{average_precision(scores, edges):.3f}", f"{chance:.3f}")
+            yield "dream4_100", series, 2, edges
+
+
+def simple_rivals(series, lags):
+    """The norms over lags of ridge coefficients, and of lagged correlations."""
+    shifted = [series.groupby(level=0).shift(lag) for lag in range(lags + 1)]
+    rows, k = scale(pd.concat(shifted, axis=1).dropna().to_numpy()), series.shape[1]
+    y, x = rows[:, :k], rows[:, k:]
+    for matrix in (Ridge(0.1 * len(x)).fit(x, y).coef_.T, x.T @ y):
+        norms = np.linalg.norm(matrix.reshape(lags, k, k), axis=0)
+        yield pd.DataFrame(norms, series.columns, series.columns)
+
+
+def precisions(series, lags, pairs):
+    scores = sv.SparseVAR(series, lags, replicates=series.index.names[0]).fit().edge_scores()
+    tables = (scores, *simple_rivals(series, lags))
+    return [*(average_precision(each, pairs) for each in tables), pairs["present"].mean()]
+
+
+def rankings():
+    """Mean average precision over the ordered pairs of different series."""
+    families = {}
+    for family, *case in known_networks():
+        families.setdefault(family, []).append(quietly(precisions, *case))
+    methods = ("`edge_scores`", "ridge VAR", "lagged correlation", "chance")
+    print_row("family", "sets", *methods, header=True)
+    for family, rows in families.items():
+        print_row(family, len(rows), *(f"{mean:.3f}" for mean in np.mean(rows, axis=0)))
 
 
 def surviving_edges(design, rows, seed):
@@ -63,8 +105,8 @@ def stability(runs, jobs):
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, runs=30, parts=("dream4", "stability"))
-    if "dream4" in options.only:
-        dream4()
+    options = arguments(__doc__, runs=5, parts=("rankings", "stability"))
+    if "rankings" in options.only:
+        rankings()
     if "stability" in options.only:
         stability(options.runs, options.jobs)

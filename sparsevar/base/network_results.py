@@ -42,11 +42,9 @@ class NetworkResults(ResamplingResults):
         return by_node(values, self._labels.node, len(self._labels.nodes))
 
     def _discovered_coef(self, fdr: float) -> Floats:
-        """The fit's coefficients on the edges discovered; least squares' where it has none."""
-        found, coef, design = self._discoveries(fdr), self._network.coef, self._granger.design
-        unpenalised = design.in_units(design.regress(design.support | found)[0])
-        fitted = self._by_node(coef != 0).T[:, self._labels.node] > 0
-        return np.where(fitted, coef, unpenalised) * found
+        """Least squares on the edges discovered, controlling for what the tests selected."""
+        found, design = self._discoveries(fdr), self._granger.design
+        return design.in_units(design.regress(design.support | found)[0]) * found
 
     def _directed_edges(self, pvalues: bool = False, fdr: float | None = None) -> pd.DataFrame:
         labels, lag = self._labels, self._problem.lag
@@ -69,7 +67,7 @@ class NetworkResults(ResamplingResults):
         tested = {"pvalue": self._pvalues("contemporaneous")} if pvalues else {}
         if fdr is not None:
             found = discoveries(np.where(above, tested["pvalue"], np.nan), fdr)
-            partial = np.where(partial != 0, partial, self._contemporaneous_tests[0]) * found
+            partial = self._contemporaneous_tests[0] * found
         attributes = {"weight": partial, "sign": np.sign(partial).astype(int), **tested}
         return edge_list(self.names, self.names, above & (partial != 0), attributes)
 
@@ -86,8 +84,8 @@ class NetworkResults(ResamplingResults):
             Add each edge's ``pvalue`` from :meth:`edge_pvalues`.
         fdr : float, optional
             List the edges that tests of all pairs discover at this false discovery rate, instead
-            of those that the fit kept, each with its ``pvalue``. One that the fit set to zero
-            shows its unpenalised estimate.
+            of those that the fit kept, each with its ``pvalue``. The other attributes then
+            come from unpenalised estimates, since the fit may have set an edge to zero.
 
         Returns
         -------

@@ -65,7 +65,7 @@ class _Bootstrap:
 
     def refits(self, seeds: list[np.random.SeedSequence]) -> list[Parameters]:
         world, estimate = self.world, cast(CorrectedEstimate, self.world.estimate)
-        errors = estimate.residuals(world.problem) * estimate.error_inflation
+        errors = world.shocks * estimate.error_inflation
         drawn = np.array([draw_blocks(errors, np.random.default_rng(seed)) for seed in seeds])
         timelines = rebuilt_timelines(world, drawn)
         return [self.parameters(fit_timeline(each, self.estimator)) for each in timelines]
@@ -100,7 +100,7 @@ def draw_responses(
     kept = k * max((periods + 1) * len(shocks), 2 * lags * k)
     check_size(n_resamples * kept, f"n_resamples={n_resamples:,} with periods={periods:,}")
     warn([*profile_notes(fitted.problem), *level_notes(fitted.problem)])
-    estimator = Desparsified.of(fitted.problem, fitted.estimate.precision)
+    estimator = Desparsified.of(fitted.evidence, fitted.estimate.precision)
     world = fit_timeline(fitted.timeline, estimator)
     bootstrap = _Bootstrap(estimator, world, kind, shocks, _leaning(fitted, kind, shocks))
     seeds = np.random.SeedSequence(seed).spawn(n_resamples)

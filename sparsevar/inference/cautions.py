@@ -45,7 +45,9 @@ def profile_notes(problem: Problem) -> list[Warning]:
     worth = (1 - memory) / (1 + memory)
     pvalues = fdtrc(df_between * worth, df_within * worth, ratio)
     strong = np.flatnonzero(discoveries(pvalues, PROFILE_FDR) & (share > STRONG_PROFILE))
-    if len(strong) < 2 or np.mean(share > STRONG_PROFILE) < WIDESPREAD:
+    # Few replicates can prove a profile in only some of the series that have one.
+    widespread = len(strong) >= WIDESPREAD * len(share) or np.median(share) > STRONG_PROFILE
+    if len(strong) < 2 or not widespread:
         return []
     return [
         DataWarning(

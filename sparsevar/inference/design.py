@@ -38,7 +38,7 @@ class Design:
         columns = np.hstack([problem.x, problem.y]) * roots
         floor = ROUNDING * np.linalg.norm(columns, axis=0)
         unit, length = unit_columns(columns - basis @ (basis.T @ columns), floor)
-        df = round(weights.sum() - basis.shape[1] - problem.absorbed)
+        df = max(round(weights.sum() - basis.shape[1] - problem.absorbed), 1)
         x, y = unit[:, :p], unit[:, p:]
         return cls(x, y, length[:p], length[p:], problem.source, df)
 

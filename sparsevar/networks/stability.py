@@ -74,7 +74,15 @@ def count_edges(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StabilityResults:
-    """Selection frequencies of the edges of both networks. Made by ``results.edge_stability()``."""
+    """Selection frequencies of the edges of both networks. Made by ``results.edge_stability()``.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> data = sv.simulate_var([[0.0, 0.0], [0.8, 0.0]], 200, seed=0)
+    >>> float(sv.SparseVAR(data).fit().edge_stability(4).directed.loc["y1", "y2"])
+    1.0
+    """
 
     _sources: Sequence[Hashable]
     _targets: Sequence[Hashable]
@@ -96,9 +104,27 @@ class StabilityResults:
     def edges(
         self, kind: NetworkKind = "directed", threshold: float = DEFAULT_THRESHOLD
     ) -> pd.DataFrame:
-        """Edges found in more than ``threshold`` of the subsamples (in all of them, at 1).
+        """List the stable edges of one network.
 
-        ``weight`` and ``stability`` are both that share; ``sign`` is the more frequent sign.
+        Parameters
+        ----------
+        kind : {"directed", "contemporaneous"}
+            The network.
+        threshold : float
+            Keep edges found in more than this share of the subsamples (in all of them, at 1).
+
+        Returns
+        -------
+        DataFrame
+            ``weight`` and ``stability`` are both that share; ``sign`` is the more frequent sign.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.0, 0.0], [0.8, 0.0]], 200, seed=0)
+        >>> stability = sv.SparseVAR(data).fit().edge_stability(4)
+        >>> stability.edges(threshold=0.9)["target"].tolist()
+        ['y2']
         """
         directed = check_choice("kind", kind, NETWORK_KINDS) == "directed"
         share, sign = self._directed if directed else self._contemporaneous
@@ -111,14 +137,52 @@ class StabilityResults:
     def directed_graph(
         self, threshold: float = DEFAULT_THRESHOLD, *, self_loops: bool = True
     ) -> "nx.DiGraph":
-        """The directed network of :meth:`edges`."""
+        """Build the graph of the stable directed edges.
+
+        Parameters
+        ----------
+        threshold : float
+            As in :meth:`edges`.
+        self_loops : bool
+            Whether a series' own lags appear, as an edge to itself.
+
+        Returns
+        -------
+        networkx.DiGraph
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.0, 0.0], [0.8, 0.0]], 200, seed=0)
+        >>> stability = sv.SparseVAR(data).fit().edge_stability(4)
+        >>> list(stability.directed_graph(0.9).edges)
+        [('y1', 'y2')]
+        """
         edges = self.edges("directed", threshold)
         if not check_flag("self_loops", self_loops):
             edges = without_loops(edges)
         return to_graph([*self._sources, *self._targets], edges, directed=True)
 
     def contemporaneous_graph(self, threshold: float = DEFAULT_THRESHOLD) -> "nx.Graph":
-        """The contemporaneous network of :meth:`edges`."""
+        """Build the graph of the stable contemporaneous edges.
+
+        Parameters
+        ----------
+        threshold : float
+            As in :meth:`edges`.
+
+        Returns
+        -------
+        networkx.Graph
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.0, 0.0], [0.8, 0.0]], 200, seed=0)
+        >>> stability = sv.SparseVAR(data).fit().edge_stability(4)
+        >>> list(stability.contemporaneous_graph(0.9).edges)
+        []
+        """
         return to_graph(self._targets, self.edges("contemporaneous", threshold), directed=False)
 
     def plot(
@@ -128,7 +192,27 @@ class StabilityResults:
         *,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Draw the stable edges of one network."""
+        """Draw the stable edges of one network.
+
+        Parameters
+        ----------
+        kind, threshold
+            As in :meth:`edges`.
+        ax : Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.0, 0.0], [0.8, 0.0]], 200, seed=0)
+        >>> stability = sv.SparseVAR(data).fit().edge_stability(4)
+        >>> len(stability.plot().axes)
+        1
+        """
         from sparsevar.plotting.networks import plot_network
 
         kind = check_choice("kind", kind, NETWORK_KINDS)

@@ -13,10 +13,10 @@ from sparsevar.networks.responses import (
     series_positions,
 )
 from sparsevar.networks.variance_decomposition import VarianceDecomposition
-from sparsevar.var.process_results import ProcessResults
+from sparsevar.var.evidence_results import EvidenceResults
 
 
-class ResponseResults(ProcessResults):
+class ResponseResults(EvidenceResults):
     def irf(
         self,
         periods: int = 10,

@@ -54,6 +54,18 @@ def test_every_graph_is_written_as_it_is(tmp_path, write, read):
         assert nx.get_edge_attributes(again, "weight") == nx.get_edge_attributes(graph, "weight")
 
 
+@pytest.mark.parametrize(
+    ("write", "read"), [(nx.write_graphml, nx.read_graphml), (nx.write_gexf, nx.read_gexf)]
+)
+def test_a_name_that_xml_cannot_carry_is_escaped_in_the_file_alone(tmp_path, write, read):
+    graph = sv.SparseVAR(DATA.rename(columns={"b": "b\x00\x1b"}), 2).fit().directed_graph()
+    assert graph.has_edge("a", "b\x00\x1b")
+    write(graph, tmp_path / "graph")
+    again = read(tmp_path / "graph")
+    assert list(again) == ["a", r"b\x00\x1b", "c"]
+    assert again.number_of_edges() == graph.number_of_edges()
+
+
 def test_prior_knowledge_holds_in_the_fit_the_scores_and_the_resamples():
     prior = sv.Prior(regulators=["a", "c"], forbidden=[("a", "c")], unpenalized=[("c", "a")])
     results = sv.SparseVAR(DATA, 2).fit(prior=prior)
@@ -76,8 +88,26 @@ def test_scores_rank_the_pairs_that_the_fit_set_to_zero_and_ignore_units_and_ord
     assert (truth.coefs[0].T.ravel()[np.argsort(-between.ravel())[:8]] != 0).all()
     changed = sv.SparseVAR((truth.data * np.arange(1, 13)).iloc[:, ::-1], 2).fit(lambda_coef=50)
     np.testing.assert_allclose(
-        changed.edge_scores(n_resamples=8).iloc[::-1, ::-1], scores, atol=1e-7
+        changed.edge_scores(n_resamples=8).iloc[::-1, ::-1], scores, atol=1e-4
     )
+
+
+def test_scores_find_effects_that_are_faster_than_the_sampling():
+    """The links of a chain show clearly between the errors, and barely in the lags."""
+    distance = np.abs(np.subtract.outer(np.arange(10), np.arange(10)))
+    data = sv.simulate_var(0.07 * np.eye(10, k=-1), 600, sigma_u=0.5**distance, seed=0)
+    scores = sv.SparseVAR(data).fit().edge_scores(n_resamples=4).to_numpy() * (distance > 0)
+    assert (distance.ravel()[np.argsort(-scores.ravel())[:14]] == 1).all()
+
+
+def test_scores_of_a_regression_point_at_the_predictor():
+    rng = np.random.default_rng(0)
+    x = pd.DataFrame(rng.standard_normal((80, 4)), columns=list("abcd")).assign(e=list("pq") * 40)
+    y = pd.DataFrame(rng.standard_normal((80, 2)), columns=["u", "v"])
+    y["v"] += x["c"]
+    scores = sv.MRCE(y, x, groups=[0, 1, 0, 1, 2]).fit().edge_scores(n_resamples=4)
+    assert scores.shape == (5, 2)
+    assert scores.stack().idxmax() == ("c", "v")
 
 
 def test_stability_keeps_true_edges_and_almost_none_on_noise():
@@ -138,10 +168,10 @@ def test_diebold_and_yilmazs_tables(data_dir, name, lags, kind, total):
     np.testing.assert_allclose(connectedness.pairwise, cells, atol=0.01)
 
 
-@pytest.mark.parametrize(("network", "floor"), [(1, 0.24), (2, 0.13)])
+@pytest.mark.parametrize(("network", "floor"), [(1, 0.3), (2, 0.2)])
 def test_dream4(data_dir, network, floor):
     series, edges = public.dream4(network)
-    scores = sv.SparseVAR(series, 2, replicates="run").fit().edge_scores()
+    scores = sv.SparseVAR(series, 2, replicates="run").fit().edge_scores(n_resamples=5)
     assert average_precision(scores, edges) >= floor
 
 

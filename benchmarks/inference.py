@@ -1,0 +1,149 @@
+"""The size and power of the tests of edges, the coverage of the bands, and what both cost."""
+
+import time
+
+import numpy as np
+from statsmodels.tsa.api import VAR
+from statsmodels.tsa.vector_ar.var_model import VARProcess
+
+import sparsevar as sv
+from benchmarks import data
+from benchmarks.running import arguments, print_row, quietly, replicate
+
+DESIGNS = [(20, 100, "sparse"), (20, 100, "dense"), (20, 300, "sparse"), (50, 100, "sparse")]
+BURN_IN = 100
+UNTUNED = {"lambda_coef": 0.3, "lambda_precision": 0.3}  # P-values do not depend on the fit.
+
+
+def draw_errors(kind, rows, covariance, rng):
+    shape = (rows, len(covariance))
+    draws = rng.standard_t(4, shape) if kind == "student" else rng.standard_normal(shape)
+    errors, variances = draws @ np.linalg.cholesky(covariance).T, np.ones(shape[1])
+    for row in errors if kind.endswith("garch") else ():
+        row *= np.sqrt(variances)
+        variances = 0.05 + 0.15 * (row if kind == "garch" else row[0]) ** 2 + 0.8 * variances
+    return errors
+
+
+def simulate(series, rows, structure, errors, seed):
+    """Wilms and Croux's VAR with errors of another kind, and its edges [source, target]."""
+    rng = np.random.default_rng(seed)
+    truth = sv.simulate_network(series, 1, structure=structure, seed=rng)
+    values = draw_errors(errors, rows + BURN_IN, truth.sigma_u, rng)
+    for t in range(2, len(values)):
+        values[t] += truth.coefs[0] @ values[t - 1] + truth.coefs[1] @ values[t - 2]
+    return values[BURN_IN:], truth.coefs[0].T != 0
+
+
+def error_rates(pvalues, found, true, pairs):
+    """Size and power at 5%, and the false share of the edges ``found``."""
+    rejected, found = pvalues.to_numpy() < 0.05, found & pairs
+    false_share = (found & ~true).sum() / max(found.sum(), 1)
+    return rejected[pairs & ~true].mean(), rejected[pairs & true].mean(), false_share
+
+
+def adjacency(graph):
+    return np.array([[graph.has_edge(a, b) for b in graph] for a in graph])
+
+
+def directed_rates(series, rows, structure, errors, replicates, seed):
+    values, true = simulate(series, rows, structure, errors, seed)
+    results = sv.SparseVAR(values.reshape(replicates, -1, series), 2).fit(**UNTUNED)
+    found = adjacency(results.directed_graph(fdr=0.1))
+    return error_rates(results.edge_pvalues(), found, true, ~np.eye(series, dtype=bool))
+
+
+def contemporaneous_rates(series, rows, structure, errors, replicates, seed):
+    values, _ = simulate(series, rows, structure, errors, seed)
+    results = sv.SparseVAR(values.reshape(replicates, -1, series), 2).fit(**UNTUNED)
+    found, true = adjacency(results.contemporaneous_graph(fdr=0.1)), np.eye(series, k=1) > 0
+    pairs = np.triu(np.ones(true.shape, bool), 1)
+    return error_rates(results.edge_pvalues("contemporaneous"), found, true, pairs)
+
+
+def tests(runs, jobs):
+    """Means over runs, with the standard error of the false discovery rate."""
+    cells = [(directed_rates, runs, *design, "normal", 1) for design in DESIGNS]
+    for errors in ("student", "garch", "common garch"):
+        cells += [(directed_rates, runs // 4, *design, errors, 1) for design in DESIGNS]
+    cells.append((directed_rates, runs // 4, 20, 200, "sparse", "normal", 20))
+    for design in (DESIGNS[0], (60, 100, "sparse")):
+        cells += [(contemporaneous_rates, runs // 4, *design, e, 1) for e in ("normal", "student")]
+    design = ("network", "series", "rows", "precision", "errors", "replicates")
+    print_row(*design, "size at 5%", "power", "false discoveries at 0.1", header=True)
+    for function, count, *design in cells:
+        rates = replicate(function, max(count, 2), jobs, *design)
+        size, power, fdr = rates.mean(axis=0)
+        doubt = rates[:, 2].std(ddof=1) / np.sqrt(len(rates))
+        figures = f"{size:.3f}", f"{power:.3f}", f"{fdr:.3f} ± {doubt:.3f}"
+        print_row(function.__name__.removesuffix("_rates"), *design, *figures)
+
+
+def differences_from_statsmodels(rows, seed):
+    series = sv.simulate_var(0.4 * np.eye(4) + 0.05 * np.eye(4, k=1), rows, seed=seed)
+    ours, theirs = sv.SparseVAR(series, 2).fit(**UNTUNED).edge_pvalues(), VAR(series).fit(2)
+    return [abs(p - theirs.test_causality(b, a).pvalue) for (a, b), p in ours.stack().items()]
+
+
+def agreement(runs, jobs):
+    print_row("rows of 4 series", "mean distance from statsmodels' p-value", "largest", header=True)
+    for rows in (200, 1000, 5000):
+        gaps = replicate(differences_from_statsmodels, max(runs // 5, 1), jobs, rows)
+        print_row(rows, f"{gaps.mean():.4f}", f"{gaps.max():.3f}")
+
+
+BAND_KINDS = [("orthogonalized", False), ("generalized", False), ("unit", False), ("unit", True)]
+
+
+def coverage(seed):
+    """For each kind: responses covered, large ones covered, large ones, estimates outside."""
+    truth = sv.simulate_network(8, 150, seed=seed)
+    results, counts = sv.SparseVAR(truth.data, 2).fit(), []
+    unit = VARProcess(truth.coefs, None, truth.sigma_u).ma_rep(10)
+    impacts = {"orthogonalized": np.linalg.cholesky(truth.sigma_u), "generalized": truth.sigma_u}
+    for kind, cumulative in BAND_KINDS:
+        true = (unit.cumsum(axis=0) if cumulative else unit) @ impacts.get(kind, np.eye(8))
+        responses = results.irf(10, kind, cumulative=cumulative)
+        lower, upper = np.array(responses.bands(0.1)) + np.reshape([-1e-10, 1e-10], (2, 1, 1, 1))
+        covered, large = (lower <= true) & (true <= upper), np.abs(true) > 0.1
+        outside = (responses.values < lower) | (responses.values > upper)
+        counts.append([covered.mean(), (covered & large).mean(), large.mean(), outside.mean()])
+    return counts
+
+
+def bands(runs, jobs):
+    """90% bands over 10 steps, for 8 series and 150 rows."""
+    print_row("shocks", "all covered", "of those above 0.1", "estimates outside", header=True)
+    means = replicate(coverage, max(runs // 3, 1), jobs).mean(axis=0)
+    for (kind, cumulative), (covered, both, large, outside) in zip(BAND_KINDS, means, strict=True):
+        shares = (f"{share:.1%}" for share in (covered, both / large, outside))
+        print_row(kind + ", cumulative" * cumulative, *shares)
+
+
+def seconds(call):
+    start = time.process_time()
+    quietly(call)
+    return time.process_time() - start
+
+
+def cost():
+    model = sv.SparseVAR(data.panel("fred_md"), 2)
+    results = quietly(model.fit)  # This also loads the compiled code.
+    fit = seconds(model.fit)
+    print_row("FRED-MD at 2 lags", "processor seconds", "over the fit's", header=True)
+    for name, call in {
+        "p-values of all pairs": results.edge_pvalues,
+        "bands for one shock": results.irf(impulse="FEDFUNDS").bands,
+        "bands for all shocks": results.irf().bands,
+    }.items():
+        taken = seconds(call)
+        print_row(name, f"{taken:.2f}", f"{taken / fit:.1f}")
+
+
+if __name__ == "__main__":
+    options = arguments(__doc__, runs=100, parts=("tests", "agreement", "bands", "cost"))
+    for part in (tests, agreement, bands):
+        if part.__name__ in options.only:
+            part(options.runs, options.jobs)
+    if "cost" in options.only and data.available("fred_md.csv"):
+        cost()
