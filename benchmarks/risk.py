@@ -110,9 +110,38 @@ def networks(runs):
             print_row(structure, size, *(f"{a:.3f}, {b:.3f}" for a, b in np.mean(rates, axis=0)))
 
 
+def connectedness(runs):
+    print("\nTotal connectedness of autoregressions whose errors all have one correlation.\n")
+    print_row("series, rows", "correlation", "true", "default", "`factors=False`", header=True)
+    for size, rows, rho in ((49, 36, 0.6), (30, 150, 0.3), (30, 150, 0.0)):
+        truth = {"coefs": 0.3 * np.eye(size), "sigma_u": (1 - rho) * np.eye(size) + rho}
+        models = [sv.SparseVAR(sv.simulate_var(nobs=rows, seed=s, **truth)) for s in range(runs)]
+        totals = [quietly(mean_total, models, factors) for factors in (None, False)]
+        true = 100 * (1 - 1 / (1 + (size - 1) * rho**2))
+        print_row(f"{size}, {rows}", rho, *(f"{total:.1f}" for total in (true, *totals)))
+
+
+def mean_total(models, factors):
+    return np.mean([model.fit(factors=factors).connectedness().total for model in models])
+
+
+def frequencies():
+    if not public.available("frequency_example.csv"):
+        return
+    fit = sv.SparseVAR(public.panel("frequency_example"), 2).fit(lambda_coef=0, lambda_precision=0)
+    print("\nBarunik and Krehlik's example, with the published figures in brackets.\n")
+    print_row("band", "total", "within", header=True)
+    for band, (total, within) in {(2, 8): (1.93, 15.19), (8, None): (58.24, 66.71)}.items():
+        ours = fit.connectedness(101, band=band)
+        print_row(band, f"{ours.total:.2f} ({total})", f"{ours.within:.2f} ({within})")
+
+
 if __name__ == "__main__":
-    options = arguments(__doc__, runs=30, parts=("portfolios", "networks"))
+    options = arguments(__doc__, runs=30, parts=("portfolios", "networks", "connectedness"))
     if "portfolios" in options.only:
         portfolios()
     if "networks" in options.only:
         networks(options.runs)
+    if "connectedness" in options.only:
+        connectedness(options.runs)
+        frequencies()

@@ -9,7 +9,7 @@ import pandas as pd
 from sparsevar.checks import check_choice
 from sparsevar.dynamics.volatility import VOLATILITIES
 from sparsevar.inputs.frames import row_text
-from sparsevar.networks.connectedness import unused_name
+from sparsevar.inputs.names import unused_name
 from sparsevar.var.forecast import Forecast
 from sparsevar.var.model import SparseVAR
 

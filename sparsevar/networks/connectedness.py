@@ -11,6 +11,7 @@ import pandas as pd
 from sparsevar.arrays import Bools, Floats
 from sparsevar.checks import check_number
 from sparsevar.dynamics.fitting import FittedVAR
+from sparsevar.inputs.names import unused_name
 from sparsevar.networks import frequencies
 from sparsevar.networks.graphs import edge_list, label_index, to_graph
 
@@ -168,10 +169,3 @@ class Connectedness:
         from sparsevar.plotting.networks import plot_network
 
         return plot_network(self.graph(threshold), f"{self._title} (total {self.total:.1f}%)", ax)
-
-
-def unused_name(name: str, taken: Sequence[Hashable]) -> str:
-    """A label of our own that stays apart from the user's."""
-    while name in taken:
-        name += "_"
-    return name

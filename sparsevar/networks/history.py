@@ -12,7 +12,7 @@ from sparsevar.arrays import Floats
 from sparsevar.checks import check_size
 from sparsevar.dynamics.fitting import FittedVAR
 from sparsevar.inputs.alignment import positions_of
-from sparsevar.networks.connectedness import unused_name
+from sparsevar.inputs.names import unused_name
 from sparsevar.networks.graphs import label_index
 
 if TYPE_CHECKING:
@@ -132,9 +132,10 @@ class HistoricalDecomposition:
         if series is not None:
             return self._parts(self._position(series))
         check_size(self._observed.size * len(self._names), "to_frame() of every series")
-        frames = [self._parts(i) for i in range(len(self._names))]
-        whole = pd.concat(frames, keys=range(len(frames)), names=["series"])
-        return whole.set_axis(whole.index.set_levels(label_index(self._names), level=0))
+        whole = pd.concat(dict(enumerate(map(self._parts, range(len(self._names))))))
+        rows = whole.index
+        levels, names = [label_index(self._names), *rows.levels[1:]], ["series", *rows.names[1:]]
+        return whole.set_axis(pd.MultiIndex(levels, rows.codes, names=names))
 
     def plot(
         self,

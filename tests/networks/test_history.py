@@ -54,6 +54,8 @@ def test_names_stay_apart_and_generalized_shocks_are_refused():
     history = res.historical_decomposition()
     assert list(history.to_frame(("a", 1))) == [*names, "baseline_"]
     assert list(history.to_frame().index.unique("series")) == list(names)
+    pairs = sv.SparseVAR(DATA.iloc[:, 1:].set_axis(names[1:], axis=1), 0).fit(**GIVEN)
+    assert list(pairs.historical_decomposition().to_frame().index.unique(0)) == list(names[1:])
     with pytest.raises(ValueError, match="kind must be"):
         res.historical_decomposition("generalized")
 
