@@ -90,6 +90,11 @@ class Timeline:
         return self.terms.inputs(position, season, exog)
 
     @cached_property
+    def extent(self) -> tuple[Floats, Floats]:
+        """Each series' least and greatest value, in the user's units."""
+        return np.fmin.reduce(self.original, axis=0), np.fmax.reduce(self.original, axis=0)
+
+    @cached_property
     def _evidence(self) -> Bools:
         return np.isfinite(self.values) if self.observed is None else self.observed
 

@@ -27,8 +27,6 @@ def select_columns(
     """The model's columns in its order: by name when both sides have names, else by position."""
     # The names that a model gave to an array's columns come back in its own forecasts.
     role = source.role
-    if frame.columns.equals(columns):
-        return frame
     if source.named and (named or set(frame.columns) >= set(columns)):
         positions = positions_of(list(columns), list(frame), f"{role} lacks the columns")
         return frame.iloc[:, positions].set_axis(columns, axis=1)

@@ -1,7 +1,7 @@
 """Separating a table's time axis and replicate labels from its series."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from sparsevar.exceptions import listing
 from sparsevar.inputs.alignment import match_rows
 from sparsevar.inputs.cells import refuse_headings
 from sparsevar.inputs.frames import REPLICATE, Source, is_calendar, is_number_dtype, row_text, text
-from sparsevar.inputs.keys import joined, row_keys, take_keys
+from sparsevar.inputs.keys import joined, row_keys, take_keys, without
 from sparsevar.inputs.time import detection
 from sparsevar.inputs.time.dates import as_dates, from_parts
 
@@ -49,14 +49,8 @@ def split_axes(
     course = np.zeros(len(frame), int) if labels is None else pd.factorize(labels)[0]
     parts: list[pd.Index] = []
     if time is None and frame.shape[1]:
-        parts = detection.time_columns(
-            replace(source, frame=frame), course, reach, set(series), near
-        )
-        frame = (
-            frame.loc[:, [all(name != part.name for part in parts) for name in frame]]
-            if parts
-            else frame
-        )
+        parts = detection.time_columns(frame, source, course, reach, set(series), near)
+        frame = without(frame, [part.name for part in parts])
     elif time is not None and time is not False:
         frame, parts = take_keys(frame, time, "time")
         parts = [part.rename("time") if part.name is None else part for part in parts]

@@ -61,8 +61,7 @@ def refuse_headings(frame: pd.DataFrame, role: str) -> None:
     worded = np.flatnonzero([types.is_string_dtype(dtype) for dtype in frame.dtypes.tolist()])
     if 2 * len(worded) <= frame.shape[1]:
         return
-    cells = frame.iloc[:, worded[-1]].reset_index(drop=True).dropna()
-    cells = cells.astype(str).str.strip()
+    cells = frame.iloc[:, worded[-1]].reset_index(drop=True).dropna().astype(str).str.strip()
     cells = cells[[_PLACEHOLDER.fullmatch(cell) is None for cell in cells]]
     numeric = np.array([_reads_as_number(cell) for cell in cells], bool)
     if 2 * numeric.sum() <= len(cells) or numeric.all():

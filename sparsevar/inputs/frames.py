@@ -104,7 +104,7 @@ def _from_xarray(data: Any) -> Any:
 def _tables(data: Any, role: str) -> dict[Hashable, Any]:
     """The replicates by label, if they came one by one."""
     if isinstance(data, np.ndarray) and data.ndim == 3:
-        if data.shape[2] > data.shape[1] > 1 and _smoother_along_last_axis(data):
+        if data.dtype.kind in "fiu" and data.shape[2] > data.shape[1] > 1 and _is_time_last(data):
             message = (
                 f"{role} is read as (replicate, time, series), but time seems to be its last "
                 f"axis, as in MNE. If so, pass {role}.transpose(0, 2, 1)."
@@ -122,10 +122,8 @@ def _is_table(data: Any) -> bool:
     return len(getattr(data, "shape", ())) == 2
 
 
-def _smoother_along_last_axis(data: Any) -> bool:
+def _is_time_last(data: Any) -> bool:
     """Neighbours in time are alike. Where neither axis shows it, a far longer one is suspect."""
-    if data.dtype.kind not in "fiu":
-        return False
     middle, last = (np.nanmean(abs(np.diff(data.astype(float), axis=axis))) for axis in (1, 2))
     return bool(last < middle * (1.1 if data.shape[2] >= 10 * data.shape[1] else 0.9))
 
@@ -193,8 +191,9 @@ def _from_array(data: Any, role: str, prefix: str, width: int) -> pd.DataFrame:
 
 
 def is_number_dtype(dtype: Any) -> bool:
-    numeric = types.is_numeric_dtype(dtype) or types.is_bool_dtype(dtype)
-    return numeric and not types.is_complex_dtype(dtype)
+    if isinstance(dtype, np.dtype):
+        return dtype.kind in "fiub"
+    return types.is_numeric_dtype(dtype) or types.is_bool_dtype(dtype)
 
 
 def is_calendar(index: pd.Index) -> bool:

@@ -9,6 +9,8 @@ import pandas as pd
 from sparsevar.exceptions import listing
 from sparsevar.inputs.frames import REPLICATE, levels_of
 
+_MOST_KEYS = 6  # From a year to a second. A longer list holds one label per row.
+
 
 def has_fields(frame: pd.DataFrame, names: Sequence[Hashable]) -> bool:
     """Whether there are names, and each is a column or an index level."""
@@ -21,39 +23,39 @@ def time_in(frame: pd.DataFrame, time: Any) -> Any:
     return False if time is False else list(time) if has_fields(frame, time) else None
 
 
+def without(frame: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
+    return frame.loc[:, [name not in names for name in frame]] if names else frame
+
+
 def take_keys(frame: pd.DataFrame, keys: Any, argument: str) -> tuple[pd.DataFrame, list[pd.Index]]:
-    """The frame without the keys, and their values. ``keys`` is names, or one label per row."""
-    is_name = isinstance(keys, str) or not np.iterable(keys)
-    if is_name or (isinstance(keys, tuple) and has_fields(frame, [keys])):
-        keys = [keys]
-    elif not isinstance(keys, list | tuple) or not _are_names(frame, keys):
-        return _by_row(frame, keys, argument)
+    """The frame without the keys, and their values. A key is a name, or one label per row."""
+    several = isinstance(keys, list) and 0 < len(keys) < min(len(frame), _MOST_KEYS + 1)
+    if isinstance(keys, list | tuple) and 0 < len(keys) <= _MOST_KEYS and not several:
+        several = has_fields(frame, keys) and len(set(keys)) == len(keys)
     values = []
-    for name in keys:
-        column = next((column for column in frame if column in (name, (name, ""))), None)
-        if column is not None:  # reset_index pads two-level names.
-            values.append(pd.Index(frame[column], name=name, tupleize_cols=False))
-            frame = frame.loc[:, [other != column for other in frame]]
-        elif name in frame.index.names:
-            values.append(frame.index.get_level_values(name))
-            single = frame.index.nlevels == 1
-            frame = frame.reset_index(drop=True) if single else frame.droplevel(name)
-        else:
-            known = [*(level for level in frame.index.names if level is not None), *frame.columns]
-            raise ValueError(
-                f"{argument}={name!r} is neither a column nor an index level. Choose from "
-                f"{listing(known)}, or pass one label per row."
-            )
+    for key in keys if several else [keys]:
+        is_name = isinstance(key, str) or not np.iterable(key)
+        is_name = is_name or (isinstance(key, tuple) and has_fields(frame, [key]))
+        frame, labels = (_by_name if is_name else _by_row)(frame, key, argument)
+        values.append(labels)
     return frame, values
 
 
-def _are_names(frame: pd.DataFrame, keys: Sequence[Any]) -> bool:
-    if len(set(keys)) < len(keys):
-        return False
-    return has_fields(frame, keys) or 0 < len(keys) < min(len(frame), 7)  # A year to a second.
+def _by_name(frame: pd.DataFrame, name: Any, argument: str) -> tuple[pd.DataFrame, pd.Index]:
+    for column in frame:
+        if column in (name, (name, "")):  # reset_index pads two-level names.
+            return without(frame, [column]), pd.Index(frame[column], name=name, tupleize_cols=False)
+    if name in frame.index.names:
+        rest = frame.reset_index(drop=True) if frame.index.nlevels == 1 else frame.droplevel(name)
+        return rest, frame.index.get_level_values(name)
+    known = [*(level for level in frame.index.names if level is not None), *frame.columns]
+    raise ValueError(
+        f"{argument}={name!r} is neither a column nor an index level. Choose from "
+        f"{listing(known)}, or pass one label per row."
+    )
 
 
-def _by_row(frame: pd.DataFrame, given: Any, argument: str) -> tuple[pd.DataFrame, list[pd.Index]]:
+def _by_row(frame: pd.DataFrame, given: Any, argument: str) -> tuple[pd.DataFrame, pd.Index]:
     labels = pd.Index(list(given), name=getattr(given, "name", None), tupleize_cols=False)
     if len(labels) != len(frame):
         raise ValueError(
@@ -71,12 +73,11 @@ def _by_row(frame: pd.DataFrame, given: Any, argument: str) -> tuple[pd.DataFram
     first = pd.Series(frame.iloc[0].tolist(), dtype=object).isin([labels[0]])
     copies = [j for j in np.flatnonzero(first) if repeats_labels(frame.iloc[:, j])]
     if copies and (labels.nunique() > 1 or labels.name == frame.columns[copies[0]]):
-        if labels.name is None:
-            labels = labels.rename(frame.columns[copies[0]])
-        frame = frame.iloc[:, np.delete(np.arange(frame.shape[1]), copies)]
+        labels = labels.rename(frame.columns[copies[0]] if labels.name is None else labels.name)
+        frame = without(frame, frame.columns[copies].tolist())
     if frame.index.nlevels == 1 and repeats_labels(frame.index):
         frame = frame.reset_index(drop=True)
-    return frame, [labels]
+    return frame, labels
 
 
 def joined(keys: Sequence[pd.Index]) -> pd.Index:

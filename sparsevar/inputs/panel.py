@@ -17,7 +17,7 @@ from sparsevar.inputs.frames import is_calendar, is_number_dtype, read_source
 from sparsevar.inputs.keys import has_fields, key_names, row_keys, time_in
 from sparsevar.inputs.time import ordering
 from sparsevar.inputs.time.calendar import Calendar, comparable, read_calendar
-from sparsevar.inputs.time.detection import numeric_time
+from sparsevar.inputs.time.detection import is_dated
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +121,7 @@ def read_panel(endog: Any, exog: Any, replicates: Any, time: Any, missing: str) 
     if missing == "em":
         table = axes.source.frame.iloc[np.sort(axes.kept[order])]
         keys = [pd.Index(table[name]) for name in table if name not in panel.columns]
-        layout = Layout(table.index, np.argsort(order), table.columns, tuple(keys))
-        panel = replace(panel, layout=layout)
+        panel = replace(panel, layout=Layout(table.index, order.argsort(), table.columns, (*keys,)))
     if inputs is None:
         return panel
     frame = inputs.data.iloc[pair_rows(axes, order, inputs)]
@@ -147,8 +146,7 @@ def read_history(history: Any, like: Panel) -> Panel:
         raise ValueError("history has only missing values.")
     panel, order = _arrange(axes, data, not like.joined_rows.size, like=like)
     if has_fields(axes.data, like.coding.columns.tolist()):
-        exog = like.coding.encode(axes.data[like.coding.columns].iloc[order])
-        panel = replace(panel, exog=exog)
+        return replace(panel, exog=like.coding.encode(axes.data[like.coding.columns].iloc[order]))
     return panel
 
 
@@ -170,7 +168,7 @@ def _clean_history(history: Any, like: Panel) -> Panel | None:
             return None
         linked = np.ones(n - 1, bool)
         position = ordering.elapsed_steps(like.calendar, times, linked, not like.joined_rows.size)
-    elif not isinstance(times, pd.RangeIndex) or times.step != 1 or numeric_time(times)[1]:
+    elif not isinstance(times, pd.RangeIndex) or times.step != 1 or times.name or is_dated(times):
         return None
     return Panel(
         values.copy(), like.columns, like.named, times, timed, position, position,

@@ -56,8 +56,7 @@ def read_table(
     responses = split_axes(source, None, time, "even", like.columns if like and like.named else ())
     predictors = exog_axes(exog, like.coding if like else None, (), responses.time)
     data = responses.data
-    if like is not None:
-        data = select_columns(data, source, like.columns, like.named)
+    data = select_columns(data, source, like.columns, like.named) if like else data
     y = to_floats(data, "endog")
     refuse_empty_columns(data, "endog")
 
@@ -79,9 +78,8 @@ def read_table(
     keep = np.flatnonzero(usable)
     coding = like.coding if like else Coding.of(frame.iloc[keep], predictors.source.named)
     x = coding.encode(frame.iloc[keep])
-    if missing == "drop":
-        finite = np.isfinite(x).all(axis=1)
-        x, keep = x[finite], keep[finite]
+    finite = np.isfinite(x).all(axis=1) | (missing != "drop")
+    x, keep = x[finite], keep[finite]
     holes = pd.DataFrame(np.hstack([~np.isfinite(y), ~present]), None, [*data, *frame])
     y, index = y[keep], take_rows(index, keep)
     hint = "Fill it in, or pass missing='drop' to skip such rows."
@@ -92,6 +90,5 @@ def read_table(
 
 def _time_order(axes: Axes, rows: Ints) -> Ints:
     """The order that sorts ``rows`` by date, which folds of neighbouring rows depend on."""
-    if _dated(axes) and axes.timed:
-        return axes.rows[rows].argsort(kind="stable")
-    return np.arange(len(rows))
+    dated = _dated(axes) and axes.timed
+    return axes.rows[rows].argsort(kind="stable") if dated else np.arange(len(rows))

@@ -36,7 +36,8 @@ def transposed_notes(panel: Panel) -> list[Warning]:
 def row_label_notes(panel: Panel, role: str) -> list[Warning]:
     """Doubt row labels that are not known to be times, unless they count upward."""
     labels = panel.times
-    if panel.timed or panel.time is False or len(labels) < 3:
+    counts_up = isinstance(labels, pd.RangeIndex) and labels.step > 0
+    if counts_up or panel.timed or panel.time is False or len(labels) < 3:
         return []
     places = as_numbers(labels) if is_number_dtype(labels.dtype) else _places(labels, role)
     if places is None:

@@ -8,8 +8,6 @@ from sparsevar.inputs.frames import text
 from sparsevar.inputs.keys import key_names
 from sparsevar.inputs.panel import Panel
 
-_HOLES = {"drop": "rows dropped", "em": "filled by EM"}
-
 
 def model_facts(panel: Panel, timeline: Timeline) -> list[tuple[str, str]]:
     holes = int(pd.isna(panel.values).sum())
@@ -21,7 +19,7 @@ def model_facts(panel: Panel, timeline: Timeline) -> list[tuple[str, str]]:
         "Seasons": timeline.period and f"period {timeline.period}",
         "Replicates": _replicates(panel, timeline),
         "Exog": _exog(panel, timeline),
-        "Missing cells": holes and f"{holes:,}, {_HOLES[timeline.missing]}",
+        "Missing cells": timeline.missing == "drop" and holes and f"{holes:,}, rows dropped",
     }
     return [(name, value) for name, value in facts.items() if isinstance(value, str) and value]
 

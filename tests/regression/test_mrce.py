@@ -62,3 +62,13 @@ def test_the_regressor_works_in_a_pipeline():
     )
     expected = sv.MRCE(y, x).fit(penalty="lasso").predict(x)
     np.testing.assert_allclose(pipeline.predict(pd.DataFrame(x)), expected, atol=1e-6)
+
+
+def test_the_scikit_learn_regressor_keeps_names_and_every_column():
+    pytest.importorskip("sklearn")
+    from sparsevar.sklearn import MRCERegressor
+
+    x = sv.simulate_network(2, 40, seed=0).data.assign(index=np.arange(40))
+    y = sv.simulate_network(2, 40, seed=1).data.add_prefix("next ")
+    params = MRCERegressor().fit(x, y).results_.params
+    assert (list(params.index), list(params)) == (["const", *x], list(y))

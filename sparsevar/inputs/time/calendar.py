@@ -169,9 +169,8 @@ def continued(times: pd.Index, steps: int, step: Any) -> pd.Index:
     if isinstance(times, pd.PeriodIndex) and not isinstance(step, int):
         return _later_dates(times[-1].start_time, steps, step).to_period("D").rename(times.name)
     if times.dtype == np.int64:
-        return pd.RangeIndex(
-            times[-1] + step, times[-1] + step * (steps + 1), step, name=times.name
-        )
+        first = int(times[-1]) + step
+        return pd.RangeIndex(first, first + step * steps, step, name=times.name)
     later = pd.Index([times[-1] + step * (h + 1) for h in range(steps)], name=times.name)
     # Sums of decimal fractions must come out as the user would write them.
     return later.map(lambda time: float(f"{time:.14g}")) if later.dtype == float else later

@@ -14,8 +14,8 @@ the index is the axis if it holds dates, years or fractions, or numbers under a 
 """
 
 import re
-from collections.abc import Collection, Hashable
-from typing import Literal
+from collections.abc import Hashable
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -82,10 +82,10 @@ def even_share(numbers: Floats) -> float:
 
 
 def time_columns(
-    source: Source, course: Ints, reach: Reach, series: Collection[Hashable], near: pd.Index | None
+    frame: pd.DataFrame, source: Source, course: Ints, reach: Reach, series: set, near: Any
 ) -> list[pd.Index]:
     """The columns that pass a rule. ``course`` numbers each row's replicate."""
-    frame, found, parts = source.frame, {}, {}
+    found, parts = {}, {}
     is_number = {dtype: is_number_dtype(dtype) for dtype in set(frame.dtypes.tolist())}
     middle = frame.iloc[len(frame) // 2].tolist()
     for j, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes.tolist(), strict=True)):
