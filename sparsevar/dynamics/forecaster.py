@@ -113,12 +113,16 @@ class Forecaster:
             law = condition(self.process, levels, drift, differences=differences, scale=scale)
             outlook = ConditionalOutlook(law, steps)
         else:
-            outlook = self._free_outlook(levels[:rows], drift[rows:], variances, -1)
+            now = None if variances is None else variances[-1]
+            outlook = FreeOutlook(self.levels_process, levels[:rows], drift[rows:], self.garch, now)
         widening = partial(self._widening, course.inputs[rows:])
         return Prediction(outlook, self.transform, values, steps, widening)
 
-    def roll(self, course: Course, ends: Ints, steps: int) -> tuple[Floats, Floats]:
-        """The ``mean`` and ``spread`` [end, step, k] of :meth:`predict`, from each end in turn."""
+    def roll(self, course: Course, starts: Ints, ends: Ints, steps: int) -> tuple[Floats, Floats]:
+        """The ``mean`` and ``spread`` [end, step, k] of :meth:`predict`, from many stretches.
+
+        Each is the rows of ``course`` from one of ``starts`` to its end, and both ascend.
+        """
         levels, drift = self.transform.to_levels(course.values), self._drift(course)
         recent = ends[:, None] + np.arange(-self.depth, 0)
         pushes = self._pushes(levels, drift, ends, steps)
@@ -129,16 +133,16 @@ class Forecaster:
                 path = np.concatenate([levels[rows], mean[i]])
                 mean[i] = self.transform.from_levels(path, known)[self.depth :]
 
-        variances = self._variances(course)
+        firsts = self._variances_after(course, starts, ends)
         outlooks = [
-            self._free_outlook(levels[rows], pushes[i], variances, ends[i])
-            for i, rows in enumerate(recent[: 1 if variances is None else None])
+            FreeOutlook(self.levels_process, levels[rows], push, self.garch, first)
+            for rows, push, first in zip(recent, pushes, firsts, strict=False)
         ]
         spread = np.sqrt([outlook.covariances(diagonal=True) for outlook in outlooks])
         spread = spread * self._widening(course.inputs[ends[:, None] + np.arange(steps)])
 
         for i in np.flatnonzero(np.isnan(levels[recent]).any(axis=(1, 2))):
-            prediction = self.predict(course.cut(0, ends[i], steps))
+            prediction = self.predict(course.cut(starts[i], ends[i], steps))
             mean[i], spread[i] = prediction.mean, prediction.spread
         return mean, spread
 
@@ -147,12 +151,6 @@ class Forecaster:
         if self.estimation_error is None:
             return np.ones((*inputs.shape[:-1], len(self.error_spread)))
         return self.estimation_error.widening(self.levels_process, inputs)
-
-    def _free_outlook(
-        self, recent: Floats, pushes: Floats, variances: Floats | None, end: int
-    ) -> FreeOutlook:
-        first = None if variances is None else variances[end]
-        return FreeOutlook(self.levels_process, recent, pushes, self.garch, first)
 
     def _first_needed(self, course: Course) -> int:
         """The earliest row that has a say in the forecast."""
@@ -184,3 +182,14 @@ class Forecaster:
         )
         errors[np.isnan(course.inputs[:rows]).any(axis=1)] = np.nan
         return self.garch.variances(errors / self.error_spread)
+
+    def _variances_after(self, course: Course, starts: Ints, ends: Ints) -> list[Floats | None]:
+        """The next step's at each end. Under constant volatility one None serves all ends."""
+        found: list[Floats | None] = []
+        for start in np.unique(starts):
+            own = ends[starts == start]
+            variances = self._variances(course.cut(start, own.max(), 0))
+            if variances is None:
+                return [None]
+            found.extend(variances[own - start])
+        return found

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Floats
 from sparsevar.dynamics.forecaster import Course, Forecaster
+from sparsevar.evaluation.origins import Track
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,12 +15,13 @@ class Contender:
     forecaster: Forecaster
     means: Floats  # [replicate, series]: what its fit subtracted.
 
-    def roll(
-        self, values: Floats, inputs: Floats, replicate: int, ends: Ints, steps: int
-    ) -> tuple[Floats, Floats]:
-        """:meth:`Forecaster.roll` along one replicate."""
-        offsets = np.broadcast_to(self.means[replicate], (len(inputs), values.shape[1]))
-        return self.forecaster.roll(Course(values, inputs, offsets), ends, steps)
+    def roll(self, track: Track, steps: int) -> tuple[Floats, Floats]:
+        """``Forecaster.roll`` from each of the track's origins."""
+        course = Course(self._values(track), track.inputs, self.means[track.replicate])
+        return self.forecaster.roll(course, track.starts, track.ends, steps)
+
+    def _values(self, track: Track) -> Floats:
+        return track.values
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +30,9 @@ class SeasonalNaive(Contender):
 
     typical: Floats  # Each series' value before any was seen.
 
-    def roll(
-        self, values: Floats, inputs: Floats, replicate: int, ends: Ints, steps: int
-    ) -> tuple[Floats, Floats]:
+    def _values(self, track: Track) -> Floats:
         """A hole takes the last value of its season, or else the last of any."""
-        period = self.forecaster.depth
-        lacking = max(period - int(ends.min()), 0)
-        values, inputs = (
-            np.pad(part, ((lacking, 0), (0, 0)), constant_values=np.nan)
-            for part in (values, inputs)
-        )
-        filled = pd.DataFrame(values).groupby(np.arange(len(values)) % period).ffill().ffill()
-        values = np.where(filled.isna(), self.typical, filled)
-        return super().roll(values, inputs, replicate, ends + lacking, steps)
+        season = np.arange(len(track.values)) % self.forecaster.depth
+        filled = pd.DataFrame(track.values).groupby([track.replicate, season]).ffill()
+        filled = filled.groupby(track.replicate).ffill()
+        return np.where(filled.isna(), self.typical, filled)

@@ -49,3 +49,38 @@ def find_origins(timeline: Timeline, scheme: Scheme, size: int, means: Floats) -
     return Origins(
         rows[kept], targets[kept], scored[kept], rows[~kept], passed.argmin(axis=0)[~kept]
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The replicates that have origins, end to end on a gapless clock, with room between them."""
+
+    values: Floats  # In the user's units; NaN in holes and after a replicate's last origin.
+    inputs: Floats
+    replicate: Ints
+    starts: Ints  # For each origin, the first row of its past.
+    ends: Ints  # For each origin, the row after it.
+
+
+def lay_track(timeline: Timeline, origins: Ints, since: int, steps: int) -> Track:
+    """Each replicate's rows from the clock's tick ``since``, or from its first origin's lags."""
+    replicate, position = timeline.replicate, timeline.position
+    codes, first, run = np.unique(replicate[origins], return_index=True, return_inverse=True)
+    last = origins[np.append(first[1:], len(origins)) - 1]
+    in_window = np.flatnonzero(timeline.clock >= since)
+    anchor = in_window[np.searchsorted(replicate[in_window], codes)]
+    depth = timeline.lags + timeline.transform.depth
+    begin = np.minimum(position[anchor], position[origins[first]] + 1 - depth)
+
+    room = timeline.period or 0  # For the lags of the seasonal naive forecast.
+    lengths = room + position[last] + 1 - begin + steps
+    starts = np.cumsum(lengths) - lengths + room
+    owner = np.repeat(np.arange(len(codes)), lengths)
+    place = begin[owner] + np.arange(len(owner)) - starts[owner]
+    rows = timeline.rows_at(codes[owner], place)
+    used = (rows >= 0) & (place >= begin[owner]) & (rows <= last[owner])
+    values = timeline.original[rows]
+    values[~(used[:, None] & np.isfinite(values))] = np.nan
+    inputs = timeline.inputs(anchor[owner], place - position[anchor[owner]])
+    ends = starts[run] + position[origins] + 1 - begin[run]
+    return Track(values, inputs, codes[owner], starts[run], ends)

@@ -14,7 +14,7 @@ from sparsevar.dynamics.prediction import normal_interval
 from sparsevar.dynamics.timeline import Timeline
 from sparsevar.evaluation.baselines import Baselines, baseline_names
 from sparsevar.evaluation.contender import Contender
-from sparsevar.evaluation.origins import SKIP_REASONS, find_origins
+from sparsevar.evaluation.origins import SKIP_REASONS, find_origins, lay_track
 from sparsevar.evaluation.scheme import Scheme
 from sparsevar.exceptions import DataWarning
 from sparsevar.parallel import parallel_map
@@ -90,11 +90,7 @@ class Contest:
         contenders += Baselines(training, usual_inputs, self.dynamic).contenders()
 
         origins = find_origins(timeline, self.scheme, size, training.means)
-        predicted = np.empty((*origins.scored.shape, 3, len(contenders), len(timeline.names)))
-        replicates = timeline.replicate[origins.rows]
-        for replicate in np.unique(replicates):
-            own = replicates == replicate
-            predicted[own] = self._roll(contenders, origins.rows[own], self.scheme.first(size))
+        predicted = self._roll(contenders, origins.rows, self.scheme.first(size))
         entry, step = np.nonzero(origins.scored)
         return Outcomes(
             origins.rows[entry],
@@ -107,21 +103,13 @@ class Contest:
         )
 
     def _roll(self, contenders: list[Contender], origins: Ints, since: int) -> Floats:
-        """[origin, step, bound, model, series] in one replicate, from its rows ``since`` on."""
-        timeline, steps = self.timeline, self.scheme.horizons[-1]
-        replicate = timeline.replicate[origins[0]]
-        rows = np.flatnonzero(timeline.replicate[: origins[-1] + 1] == replicate)
-        earliest = timeline.position[origins[0]] + 1 - contenders[0].forecaster.depth
-        rows = rows[(timeline.clock[rows] >= since) | (timeline.position[rows] >= earliest)]
-        places = timeline.position[rows] - timeline.position[rows[0]]
-        values = np.full((places[-1] + 1, len(timeline.names)), np.nan)
-        values[places] = timeline.original[rows]
-        values[np.isinf(values)] = np.nan
-        inputs = timeline.inputs(rows[0], np.arange(len(values) + steps))
-
-        ends, predicted = places[np.searchsorted(rows, origins)] + 1, []
+        """[origin, step, (point, lower, upper), model, series], from the rows ``since`` on."""
+        steps = self.scheme.horizons[-1]
+        if not len(origins):
+            return np.empty((0, steps, 3, len(contenders), len(self.timeline.names)))
+        track, predicted = lay_track(self.timeline, origins, since, steps), []
         for contender in contenders:
-            mean, spread = contender.roll(values, inputs, replicate, ends, steps)
+            mean, spread = contender.roll(track, steps)
             transform = contender.forecaster.transform
             predicted.append([mean, *normal_interval(mean, spread, self.alpha, transform)])
         return np.transpose(predicted, (2, 3, 1, 0, 4))

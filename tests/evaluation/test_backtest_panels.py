@@ -144,6 +144,21 @@ def test_replicates_that_start_apart_advance_by_date(start):
     assert first.groupby("replicate")["origin"].min().tolist() == list(MONTHS[[39, 39, 70]])
 
 
+def test_no_replicate_forecasts_from_another_ones_rows():
+    parts = [HOLED, 3 * DATA[98:]]
+    options = {"lags": 1, "seasonal": True, "missing": "em", "replicates": "run"}
+    backtest = sv.SparseVAR(stacked(parts), **options).backtest(
+        100, refit_every=20, fits=FITS, volatility="dynamic"
+    )
+    res = sv.SparseVAR(stacked([HOLED[:100], parts[1][:2]]), **options).fit(**FIXED)
+    expected = res.get_forecast(history=parts[1][:7], replicate=1, volatility="dynamic")
+    table = backtest.forecasts.query("replicate == 1")
+    table = table[table["origin"] == MONTHS[104]].set_index("model")
+    assert_allclose(table.loc["fit", "upper"], expected.conf_int()["upper"].iloc[0], rtol=1e-5)
+    seen = stacked([HOLED[:100], parts[1][:2]]).mean()
+    assert_allclose(table.loc["seasonal_naive", "forecast"], seen)
+
+
 def test_a_replicate_waits_for_its_mean():
     model = sv.SparseVAR(stacked([DATA, DATA[95:]]), replicates="run", center_replicates=True)
     skipped = model.backtest(90, refit_every=15, fits=FITS).skipped
