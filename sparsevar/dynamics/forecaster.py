@@ -141,7 +141,7 @@ class Forecaster:
         spread = np.sqrt([outlook.covariances(diagonal=True) for outlook in outlooks])
         spread = spread * self._widening(course.inputs[ends[:, None] + np.arange(steps)])
 
-        for i in np.flatnonzero(np.isnan(levels[recent]).any(axis=(1, 2))):
+        for i in np.flatnonzero(np.isnan(levels[recent]).any(axis=(1, 2))).tolist():
             prediction = self.predict(course.cut(starts[i], ends[i], steps))
             mean[i], spread[i] = prediction.mean, prediction.spread
         return mean, spread

@@ -49,7 +49,7 @@ class Baselines:
         """Baselines see the cells that the model sees."""
         seen = np.isfinite(values)
         if self.timeline.missing != "em":
-            seen = seen.all(axis=1, keepdims=True)
+            seen &= seen.all(axis=1, keepdims=True)
         return np.where(seen, values, np.nan)
 
     @cached_property
@@ -116,7 +116,7 @@ def _least_squares(y: Floats, x: Floats) -> tuple[float, Floats, Floats]:
     """The intercept, slopes and residuals; or the mean, if too few rows are complete."""
     rows = ~np.isnan(y) & ~np.isnan(x).any(axis=1)
     if rows.sum() < MIN_ROWS:
-        return np.nanmean(y), np.zeros(x.shape[1]), y - np.nanmean(y)
+        return float(np.nanmean(y)), np.zeros(x.shape[1]), y - np.nanmean(y)
     centred = x[rows] - x[rows].mean(axis=0)
     sizes = np.where(np.ptp(x[rows], axis=0) > 0, np.linalg.norm(centred, axis=0), np.inf)
     slopes = np.linalg.lstsq(centred / sizes, y[rows] - y[rows].mean(), COLLINEAR)[0] / sizes

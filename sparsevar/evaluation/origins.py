@@ -32,13 +32,13 @@ def find_origins(timeline: Timeline, scheme: Scheme, size: int, means: Floats) -
     rows, steps = np.flatnonzero(due), np.arange(1, scheme.horizons[-1] + 1)
 
     targets = timeline.rows_at(replicate[rows, None], position[rows, None] + steps)
-    seen = np.isfinite(timeline.original)
+    cells = np.isfinite(timeline.original).sum(axis=1)[targets]
     if timeline.missing == "em":
         has_lags = elapsed[rows] + 1 >= max(timeline.lags, 1) + timeline.transform.depth
-        has_outcome = seen.any(axis=1)[targets]
+        has_outcome = cells > 0
     else:
         has_lags = np.isin(rows, timeline.run_ends(max(timeline.lags, 1)))
-        has_outcome = seen.all(axis=1)[targets]
+        has_outcome = cells == len(timeline.names)
     has_outcome &= (targets >= 0) & np.isin(steps, scheme.horizons)
     has_inputs = np.isfinite(timeline.inputs(rows[:, None], steps)).all(axis=2)
     scored = has_outcome & np.logical_and.accumulate(has_inputs, axis=1)

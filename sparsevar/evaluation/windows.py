@@ -57,7 +57,7 @@ class Contest:
 
     def run(self, n_jobs: int | None) -> Outcomes:
         timeline, scheme = self.timeline, self.scheme
-        cells = np.count_nonzero(timeline.clock + 1 >= scheme.start) * len(timeline.names)
+        cells = int(np.sum(timeline.clock + 1 >= scheme.start)) * len(timeline.names)
         check_size(
             3 * len(self.models) * cells * scheme.horizons[-1],
             f"Forecasts from every origin to horizon={scheme.horizons[-1]}",
