@@ -31,7 +31,9 @@ class EstimationError:
         problem, timeline = fitted.problem, fitted.timeline
         n, deterministic = len(problem.y), len(TRENDS[timeline.terms.trend])
         seen = n if problem.observed is None else problem.observed.sum(axis=0)
-        spent = fitted.estimate.df + problem.free.shape[1] + problem.intercept + problem.absorbed
+        # A tuned fit shrinks the seasonal terms, and counts them in its own degrees of freedom.
+        unshrunk = problem.intercept + problem.free.shape[1] - len(problem.seasonal)
+        spent = fitted.estimate.df + unshrunk + problem.absorbed
         left = np.maximum(seen - spent, 1)
         unbiased = np.maximum(seen - problem.absorbed, 1) / left
         predictive = unbiased * left / np.maximum(left - 2, 1)
