@@ -64,6 +64,18 @@ class Errors:
         """The variance of the first principal component, beyond that of unrelated series."""
         return self._first_axis[0] - 1
 
+    @property
+    def clear_common_variance(self) -> float:
+        """What is left of it without the noise's part (Baik and Silverstein, 2006), if anything.
+
+        An eigenvalue l shows in a sample as ``l + ratio l / (l - 1)``.
+        """
+        if self.common_variance + 1 <= self.noise_edge:
+            return 0.0
+        ratio = len(self.series) / self.n
+        half = (self.common_variance - ratio) / 2
+        return half + float(np.sqrt(half**2 - ratio))
+
     def kept_by(self, scaled: Floats) -> float:
         """The common variance under a precision on this scale."""
         axis = self._first_axis[1]

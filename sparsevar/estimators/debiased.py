@@ -18,7 +18,7 @@ from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver
 
 # The least share of the common variance to aim at. A sample's first component is a little too
 # large, and the last few percent would come from noise in the weakest edges.
-KEPT = 0.97
+KEPT = 0.95
 # The penalty's range, in standard errors of a partial correlation. The most stays below the
 # threshold of any criterion, and the least keeps the precision of singular residuals finite.
 MOST, LEAST = 1.4, 0.05

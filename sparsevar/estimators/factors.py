@@ -28,9 +28,8 @@ def count_factors(errors: Errors) -> int:
 
 
 def _loses_common_variance(errors: Errors, precision: Floats) -> bool:
-    """Whether much of it is missing, and more than noise alone could have put there."""
-    missing = errors.common_variance - errors.kept_by(errors.scaled(precision))
-    return missing > max(LOST * errors.common_variance, errors.noise_edge - 1)
+    clear = errors.clear_common_variance
+    return clear > 0 and errors.kept_by(errors.scaled(precision)) < (1 - LOST) * clear
 
 
 def _factor_analysis(rows: Floats, count: int) -> tuple[Floats, Floats]:
@@ -60,14 +59,14 @@ def _whole_precision(sparse: Floats, loadings: Floats) -> Floats:
     return sparse - half.T @ half
 
 
-def _candidates(first: Estimate, rest: Estimate) -> tuple[Candidate, ...]:
-    """The selection table, in which the search given the factors now settles the precision."""
+def _candidates(first: Estimate, rest: Estimate, suffix: str) -> tuple[Candidate, ...]:
+    """The selection table, in which the search on the ``rest`` now settles the precision."""
     earlier = [
         row._replace(selected=row.selected and row.stage != "precision") for row in first.candidates
     ]
     lambda_coef = float(np.mean(first.lambda_coef))
     later = [
-        row._replace(stage=f"{row.stage} given factors", lambda_coef=lambda_coef, shape=first.shape)
+        row._replace(stage=f"{row.stage} {suffix}", lambda_coef=lambda_coef, shape=first.shape)
         for row in rest.candidates
         if row.stage.startswith("precision")
     ]
@@ -91,9 +90,19 @@ class Factors:
         if not estimate.varying.any():
             return estimate
         errors = Errors(problem, estimate)
-        if self.count is None and not _loses_common_variance(errors, estimate.precision):
+        if self.count is not None:
+            return self._with_factors(problem, estimate, errors, self.count)
+        if not _loses_common_variance(errors, estimate.precision):
             return estimate
-        count = count_factors(errors) if self.count is None else self.count
+        # Those edges may have been selected for other residuals, such as ones cleaned of outliers.
+        again = self._with_factors(problem, estimate, errors, 0)
+        if not _loses_common_variance(errors, again.precision):
+            return again
+        return self._with_factors(problem, estimate, errors, count_factors(errors))
+
+    def _with_factors(
+        self, problem: Problem, estimate: Estimate, errors: Errors, count: int
+    ) -> Estimate:
         if count and count >= min(len(errors.series), errors.n):
             raise ValueError(
                 f"factors={count} is too many for {len(errors.series)} series that vary and "
@@ -125,7 +134,7 @@ class Factors:
             lambda_precision=rest.lambda_precision,
             violation=max(estimate.violation, rest.violation),
             converged=estimate.converged and rest.converged,
-            candidates=_candidates(estimate, rest),
+            candidates=_candidates(estimate, rest, "given factors" if count else "again"),
             notes=(*estimate.notes, *(n for n in rest.notes if not isinstance(n, DataWarning))),
             settled=Factors(estimate.settled or self.inner, self.settings, count, rest.settled),
         )

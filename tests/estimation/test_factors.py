@@ -71,7 +71,7 @@ def test_a_tuned_precision_keeps_its_edges_and_loses_its_bias():
     model = sv.SparseVAR(market(150, 25))
     res, penalised = model.fit(), model.fit(factors=False)
     assert res.loadings.empty
-    assert kept(penalised) < 0.9 and 0.95 < kept(res) < 1.02
+    assert kept(penalised) < 0.9 and 0.94 < kept(res) < 1.02
     pd.testing.assert_frame_equal(res.precision != 0, penalised.precision != 0)
 
 
