@@ -54,6 +54,8 @@ def read_source(data: Any, role: str, like: pd.Index | None = None) -> Source:
         return _stacked({key: read_source(table, role) for key, table in tables.items()}, role)
     prefix = "x" if role == "exog" else "y"
     named, indexed = True, isinstance(data, pd.Series | pd.DataFrame)
+    if isinstance(data, pd.Categorical | pd.CategoricalIndex):  # As an array it would be numbers.
+        data = pd.Series(data)
     if isinstance(data, pd.Series):
         if like is not None and _is_row(data, like):
             frame, indexed = data.to_frame().T, data.name is not None

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.checks import check_flag, check_integer
+from sparsevar.checks import check_flag, check_integer, check_size
 from sparsevar.dynamics.centring import Centring
 from sparsevar.dynamics.terms import TRENDS, Terms
 from sparsevar.dynamics.timeline import Timeline, places
@@ -19,6 +19,8 @@ from sparsevar.inputs.frames import row_text, text
 from sparsevar.inputs.keys import joined, key_names
 from sparsevar.inputs.panel import Panel
 from sparsevar.var.seasons import natural_period, seasons_of
+
+MOST_SEASONS = 2016  # A week of five-minute steps. The work grows with the cube of the period.
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,9 @@ def read_period(panel: Panel, seasonal: Any, period: Any) -> int | None:
             "seasonal=True needs period=, the number of rows in a cycle, because endog has no "
             "dates that show one."
         )
-    return check_integer("period", period, 2)
+    period = check_integer("period", period, 2, MOST_SEASONS)
+    check_size(period * len(panel.values), f"period={period} with {len(panel.values):,} rows")
+    return period
 
 
 def read_centred_keys(panel: Panel, option: Any) -> bool | tuple[Hashable, ...]:

@@ -84,7 +84,7 @@ def test_heavy_loss_of_rows_names_the_column():
 
 def test_stacked_tables_say_how_to_read_the_first():
     text = f"{monthly(20).to_csv()}\nSecond table\n{monthly(20, 1).to_csv()}"
-    with pytest.raises(ValueError, match="several tables.*nrows=20"):
+    with pytest.raises(ValueError, match=r"several tables.*nrows=20"):
         sv.SparseVAR(pd.read_csv(io.StringIO(text)))
 
 
@@ -100,6 +100,10 @@ def test_categories_in_a_vars_exog_become_dummies(levels, tmp_path):
     close(res.forecast(exog={"wind": [levels[2]]}).iloc[0], np.r_[1, 0, 1, data.iloc[-1]] @ params)
     with pytest.raises(ValueError, match="never saw"):
         res.forecast(exog={"wind": ["e"]})
+
+
+def test_a_bare_categorical_is_not_one_slope():
+    assert len(fit(monthly(), 0, exog=pd.Categorical(np.arange(60) % 4)).params) == 4
 
 
 def test_exog_may_be_empty_in_rows_that_serve_only_as_lags():

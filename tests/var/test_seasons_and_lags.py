@@ -52,8 +52,8 @@ def test_lagged_exog_is_an_ardl(exog_lags, tmp_path):
 
 @pytest.mark.parametrize(
     ("first", "stop", "form"),
-    [(0, 5, "dates"), (40, 47, "dates"), (140, 143, "dates"), (40, 47, "array"), (110, 133, "array"),
-     (0, 5, "numbers"), (140, 143, "numbers")],
+    [(0, 5, "dates"), (40, 47, "dates"), (140, 143, "dates"), (40, 47, "array"),
+     (110, 133, "array"), (0, 5, "numbers"), (140, 143, "numbers")],
 )  # fmt: skip
 def test_seasons_continue_from_any_history(first, stop, form):
     data = DATA.set_axis(range(1, 151)) if form == "numbers" else DATA
@@ -116,7 +116,8 @@ def test_select_order_takes_the_models_options():
     [
         ({"seasonal": True}, "needs period="),
         ({"period": 4}, "without seasonal=True"),
-        ({"seasonal": True, "period": 10**9}, "longer than endog"),
+        ({"seasonal": True, "period": 500}, "longer than endog"),
+        ({"seasonal": True, "period": 10**9}, "period must be"),
         ({"lags": [1, 1]}, "each only once"),
         ({"lags": [0, 1]}, "at least 1"),
         ({"lags": 10**9}, "steps back"),
