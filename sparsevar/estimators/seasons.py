@@ -98,13 +98,14 @@ class ShrunkSeasons:
         left = estimate.residuals(reduced) + free_terms
         rows = effective_rows(plain) - 1 - others
         net = [Projection(plain, part).residuals for part in (waves, left)]
-        coef = posterior(net[0], order, net[1], rows).coef
+        coef, survival = posterior(net[0], order, net[1], rows)
         rest = Projection(plain, left - waves @ coef)
         pattern = rest.mean - rest.free_mean @ rest.slopes + basis @ coef
         intercept = pattern[0] * problem.intercept
         dummy_coef = (pattern - intercept)[int(problem.intercept) :]
         return replace(
-            _with_variances_times(estimate, rows / max(rows - len(kept), 1)),
+            estimate,
+            df=estimate.df + survival.sum(axis=0),
             intercept=intercept,
             free_coef=np.insert(rest.slopes, [columns[0]] * len(columns), dummy_coef, axis=0).T,
             settled=ShrunkSeasons(estimate.settled or self.inner, kept),
@@ -124,14 +125,3 @@ def _clear_waves(problem: Problem, waves: Floats, order: Ints) -> tuple[int, ...
     survival = posterior(net, order, innovations, rows).survival
     odds = np.mean(survival / np.maximum(1 - survival, 1e-6), axis=1)
     return tuple(np.flatnonzero(odds > KEPT / (1 - KEPT)).tolist())
-
-
-def _with_variances_times(estimate: Estimate, factor: float) -> Estimate:
-    """Residuals are smaller than errors by what the waves have fitted of them."""
-    loadings, sparse = estimate.loadings, estimate.sparse_precision
-    return replace(
-        estimate,
-        precision=estimate.precision / factor,
-        loadings=None if loadings is None else loadings * np.sqrt(factor),
-        sparse_precision=None if sparse is None else sparse / factor,
-    )

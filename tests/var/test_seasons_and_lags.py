@@ -91,7 +91,7 @@ def test_a_smooth_pattern_from_three_years_of_weeks_beats_dummies():
     wave = 2 * np.sin(2 * np.pi * np.arange(52) / 52)
     shrunk, res = pattern_error(156, wave)
     assert shrunk < 0.25 * pattern_error(156, wave, **EXACT)[0]
-    assert np.diag(res.sigma_u).mean() == pytest.approx(1, abs=0.1)
+    assert res.get_forecast().se_mean.mean(axis=None) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("trend", ["c", "n"])
@@ -117,7 +117,7 @@ def test_select_order_takes_the_models_options():
         ({"seasonal": True}, "needs period="),
         ({"period": 4}, "without seasonal=True"),
         ({"seasonal": True, "period": 500}, "longer than endog"),
-        ({"seasonal": True, "period": 10**9}, "period must be"),
+        ({"seasonal": True, "period": 10**9}, "period is limited"),
         ({"lags": [1, 1]}, "each only once"),
         ({"lags": [0, 1]}, "at least 1"),
         ({"lags": 10**9}, "steps back"),
