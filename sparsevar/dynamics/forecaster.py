@@ -66,9 +66,8 @@ class Forecaster:
     def of_modelled_series(self, course: Course) -> "tuple[Forecaster, Course]":
         """The forecaster and the course that leave the user's units behind."""
         values, holes = course.values.copy(), np.isnan(course.values)
-        inner = (
-            holes & ~np.logical_and.accumulate(holes[::-1])[::-1] & (self.transform.differences > 0)
-        )
+        trailing = np.logical_and.accumulate(holes[::-1])[::-1]
+        inner = holes & ~trailing & (self.transform.differences > 0)
         if inner.any():  # Differencing would lose the change across them, so they are filled first.
             filled = self.predict(course).path[: -course.steps]
             latest = slice(len(values) - len(filled), None)

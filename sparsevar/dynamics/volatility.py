@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Bools, Floats, Ints
 
 Volatility = Literal["constant", "dynamic"]
 VOLATILITIES = ("constant", "dynamic")
@@ -15,10 +15,11 @@ VOLATILITIES = ("constant", "dynamic")
 PRIOR_MODE = np.array([0.08, 0.90, 0.02])
 PRIOR_WEIGHT = 5.0  # Weak: a few hundred rows of clustered errors overrule it.
 MOST_PERSISTENCE = 0.999  # Below one, so that variances return to their long-run value.
+STILL = 0.01  # Shocks of unit variance that span less than this are a constant's rounding.
 TAIL_RANGE = (3.0, 200.0)  # Student's degrees of freedom: from a safely finite variance to normal.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Garch:
     """The variances ``v`` of shocks ``z``, both in units in which the long-run variance is one.
 
@@ -29,6 +30,7 @@ class Garch:
     reaction: float
     memory: float
     common: float
+    varying: Bools | bool = True  # A constant's shocks are no news, however large they look.
 
     @property
     def persistence(self) -> float:
@@ -36,7 +38,7 @@ class Garch:
         return self.reaction + self.memory
 
     def _news(self, shocks: Floats) -> Floats:
-        squares, seen = shocks**2, ~np.isnan(shocks)
+        squares, seen = shocks**2, ~np.isnan(shocks) & self.varying
         count = np.maximum(seen.sum(axis=-1, keepdims=True), 1)
         panel = squares.sum(axis=-1, where=seen, keepdims=True) / count
         return np.where(seen, squares + self.common * (panel - squares), panel)
@@ -85,11 +87,13 @@ def fit_garch(shocks: Floats, replicate: Ints) -> Garch:
 
     rows = ~np.isnan(shocks).all(axis=1)
     shocks, replicate = shocks[rows], replicate[rows]
-    seen, squares = ~np.isnan(shocks), shocks**2
+    highest = np.fmax.reduce(shocks, initial=-np.inf)
+    varying = highest - np.fmin.reduce(shocks, initial=np.inf) > STILL
+    seen, squares = ~np.isnan(shocks) & varying, shocks**2
 
     def garch_at(point: Floats) -> Garch:
         persistence, share, common, _ = map(float, point)
-        return Garch(persistence * share, persistence * (1 - share), common)
+        return Garch(persistence * share, persistence * (1 - share), common, varying)
 
     def loss(point: Floats) -> float:
         garch, tail = garch_at(point), 1 / point[-1]
@@ -103,4 +107,4 @@ def fit_garch(shocks: Floats, replicate: Ints) -> Garch:
     start = np.array([persistence, PRIOR_MODE[0] / persistence, 0.5, 0.1])
     inside = (1 - MOST_PERSISTENCE, MOST_PERSISTENCE)
     bounds = [inside, inside, (0, 1), (1 / TAIL_RANGE[1], 1 / TAIL_RANGE[0])]
-    return garch_at(minimize(loss, start, bounds=bounds).x if len(shocks) else start)
+    return garch_at(minimize(loss, start, bounds=bounds).x if seen.any() else start)

@@ -75,6 +75,15 @@ def test_volatility_follows_the_history_and_then_fades():
     assert_array_equal(forecast.predicted_mean, RESULTS.forecast(3, history=ROUGH))
 
 
+def test_a_broken_peg_leaves_the_others_volatility_alone():
+    with pytest.warns(sv.DataWarning, match="constant"):
+        res = sv.SparseVAR(DATA.assign(peg=0.1), 2).fit(**LEAST_SQUARES)
+    history = ROUGH.assign(peg=np.where(np.arange(300) < 295, 0.1, 0.2))
+    with_peg = res.forecast_cov(2, history=history, volatility="dynamic")
+    without = RESULTS.forecast_cov(2, history=ROUGH, volatility="dynamic")
+    assert_allclose(with_peg[:, :3, :3], without, rtol=1e-3)
+
+
 def test_dynamic_paths_have_the_dynamic_variances():
     options = {"history": ROUGH, "volatility": "dynamic"}
     drawn = RESULTS.get_forecast(5, errors="bootstrap", n_resamples=10_000, **options)
