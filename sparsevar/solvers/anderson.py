@@ -1,50 +1,50 @@
 """Anderson extrapolation of a slowly converging iteration."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sparsevar.arrays import Floats
-from sparsevar.solvers.compiled import add_row, inner
+from sparsevar.solvers.compiled import inner, keep_loops_plain
+from sparsevar.solvers.vectors import dot
 
-MEMORY = 5  # Steps between two extrapolations.
+MEMORY = 5  # Steps that an extrapolation looks back on.
+RIDGE = 1e-9  # Successive steps are nearly parallel.
+
+
+def mixture_of(steps: Floats) -> Floats | None:
+    """Weights that sum to one and make the mixed ``steps`` shortest, or None if there are none.
+
+    The same mixture of the iterates guesses their limit. It may be worse than the last iterate,
+    so callers check the objective.
+    """
+    products = steps @ steps.T
+    products.flat[:: len(steps) + 1] *= 1.0 + RIDGE
+    _, mixture, failed = lapack.dposv(products, np.ones(len(steps)))
+    total = mixture.sum()
+    return mixture / total if not failed and 0 < total < np.inf else None
 
 
 @inner
-def extrapolate(history: Floats, length: int, out: Floats) -> bool:
-    """Guess the limit of the iterates in the rows of ``history``; False if there is no guess.
-
-    The guess may be worse than the last iterate, so callers check the objective.
-    """
-    steps = history.shape[0] - 1
-    products = np.empty((steps, steps))
-    mixture = np.empty(steps)
-    for a in range(steps):
-        for b in range(a + 1):
-            total = 0.0
-            for i in range(length):
-                total += (history[a + 1, i] - history[a, i]) * (history[b + 1, i] - history[b, i])
-            products[a, b] = total
-            products[b, a] = total
-        products[a, a] *= 1.0 + 1e-9  # Successive steps are nearly parallel.
+def find_mixture(steps: Floats, length: int, products: Floats, mixture: Floats) -> bool:
+    """``mixture_of`` the first ``MEMORY`` steps, for kernels. False if there is none."""
+    keep_loops_plain()
+    for a in range(MEMORY):
+        for b in range(a, MEMORY):
+            products[a, b] = dot(steps[a], steps[b], length)
+        products[a, a] *= 1.0 + RIDGE
         mixture[a] = 1.0
-
-    for a in range(steps):
-        if not products[a, a] > 0.0:
-            return False
-        for b in range(a + 1, steps):
-            factor = products[b, a] / products[a, a]
-            add_row(products[b], -factor, products, a, steps)
+    for a in range(MEMORY):
+        for b in range(a + 1, MEMORY):
+            factor = products[a, b] / products[a, a]
             mixture[b] -= factor * mixture[a]
+            for c in range(b, MEMORY):
+                products[b, c] -= factor * products[a, c]
     total = 0.0
-    for a in range(steps - 1, -1, -1):
-        for b in range(a + 1, steps):
+    for a in range(MEMORY - 1, -1, -1):
+        for b in range(a + 1, MEMORY):
             mixture[a] -= products[a, b] * mixture[b]
         mixture[a] /= products[a, a]
         total += mixture[a]
-    if not total > 0.0:
-        return False
-
-    for i in range(length):
-        out[i] = 0.0
-    for a in range(steps):
-        add_row(out, mixture[a] / total, history, a + 1, length)
-    return True
+    for a in range(MEMORY):
+        mixture[a] /= total
+    return total > 0.0

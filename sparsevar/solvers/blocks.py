@@ -1,17 +1,29 @@
 """Penalties on a block of consecutive predictors, and the minimiser over one block.
 
-``threshold`` is always the penalty level times the block's weight and size factor.
+``threshold`` is always lambda times the block's weight and size factor.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import inner, soft_threshold
+from sparsevar.solvers.compiled import inner, keep_loops_plain
 from sparsevar.solvers.gram import Gram
+from sparsevar.solvers.vectors import soft_threshold
 
 GROUP, SPARSE_GROUP, HIERARCHICAL = 0, 1, 2
+RANK_TOLERANCE = 1e-14  # Below this share of a block's largest, an eigenvalue is rounding noise.
+MOST_STRIDED = 4  # For equal blocks up to this size, strided passes beat numpy's reduceat.
+# Newton's method on a block's norm converges quadratically, and the next cycle goes on with it.
+NEWTON_TOLERANCE, MAX_NEWTON_STEPS = 0.1, 50
+
+
+class Nesting(NamedTuple):
+    """Penalties on parts of a block. The plain group lasso has None, and compiles none of this."""
+
+    hierarchical: bool
+    mix: float  # The lasso's share of a sparse-group penalty.
 
 
 class Blocks(NamedTuple):
@@ -21,8 +33,7 @@ class Blocks(NamedTuple):
     eigenvalues: Floats  # Of each block of the Gram matrix, ascending; rounding noise is zeroed.
     eigenvectors: Floats  # Row starts[j] + e is eigenvector e of block j.
     spread: Floats  # Root mean square of each block's predictors.
-    kind: int
-    mix: float  # The lasso's share of a sparse-group penalty.
+    nesting: Nesting | None
 
 
 def decompose(gram: Gram, starts: Ints, kind: int = GROUP, mix: float = 0.0) -> Blocks:
@@ -34,80 +45,117 @@ def decompose(gram: Gram, starts: Ints, kind: int = GROUP, mix: float = 0.0) -> 
     for size in set(sizes.tolist()):
         columns = starts[:-1][sizes == size, None] + np.arange(size)
         values, vectors = np.linalg.eigh(gram.diagonal_blocks(columns))
-        values[values <= 1e-14 * values[:, -1:]] = 0.0
+        values[values <= RANK_TOLERANCE * values[:, -1:]] = 0.0
         eigenvalues[columns] = values
         eigenvectors[columns, :size] = vectors.transpose(0, 2, 1)
         spread[sizes == size] = np.sqrt(values.mean(axis=1))
     spread[spread == 0] = 1.0
-    return Blocks(starts, eigenvalues, eigenvectors, spread, kind, float(mix))
+    nesting = None if kind == GROUP else Nesting(kind == HIERARCHICAL, float(mix))
+    return Blocks(starts, eigenvalues, eigenvectors, spread, nesting)
+
+
+def block_norms(matrix: Floats, starts: Ints) -> Floats:
+    """The Euclidean norm of each block in each row."""
+    size, count = starts[1], len(starts) - 1
+    if size > MOST_STRIDED or not np.array_equal(starts, size * np.arange(count + 1)):
+        return np.sqrt(np.add.reduceat(matrix**2, starts[:-1], axis=1))
+    return np.sqrt(sum(matrix[:, i::size] ** 2 for i in range(size)))
 
 
 @inner
-def penalty_value(
-    coef: Floats, at: int, size: int, threshold: float, kind: int, mix: float
-) -> float:
-    """The penalty on ``coef[at : at + size]``."""
+def extent(block: int, starts: Ints) -> tuple[Any, Any]:
+    """A block's first predictor and its size, unsigned: numba tests signed indexes for a minus."""
+    return np.uint32(starts[block]), np.uint32(starts[block + 1] - starts[block])
+
+
+@inner
+def nested_norm(coef: Floats, at: int, size: int, nesting: Nesting) -> float:
+    """The penalty on ``coef[at : at + size]``, at a threshold of one."""
+    keep_loops_plain()
     squares, absolute, nested = 0.0, 0.0, 0.0
     for i in range(size - 1, -1, -1):
-        squares += coef[at + i] ** 2
+        squares += coef[at + i] * coef[at + i]
         absolute += abs(coef[at + i])
-        if kind == HIERARCHICAL:
-            nested += np.sqrt(squares * (size - i) / size)
-    if squares == 0.0:
-        return 0.0
-    if kind == HIERARCHICAL:
-        return threshold * nested
-    return threshold * ((1.0 - mix) * np.sqrt(squares) + mix * absolute / np.sqrt(size))
+        nested += np.sqrt(squares * (size - i) / size)
+    if nesting.hierarchical:
+        return nested
+    return (1.0 - nesting.mix) * np.sqrt(squares) + nesting.mix * absolute / np.sqrt(size)
 
 
 @inner
-def shrink(point: Floats, size: int, threshold: float, kind: int, mix: float) -> None:
+def shrink(point: Floats, size: int, threshold: float, nesting: Nesting) -> None:
     """Apply the penalty's proximal map to ``point[:size]``."""
-    if kind == SPARSE_GROUP:
-        for i in range(size):
-            point[i] = soft_threshold(point[i], threshold * mix / np.sqrt(size))
-    # Nested groups are shrunk from the innermost outward; the other kinds have one group.
-    for first in range(size - 1 if kind == HIERARCHICAL else 0, -1, -1):
-        level = threshold * (1.0 - mix) * np.sqrt((size - first) / size)
+    keep_loops_plain()
+    for i in range(size):
+        point[i] = soft_threshold(point[i], threshold * nesting.mix / np.sqrt(size))
+    # Nested groups are shrunk from the innermost outward; the sparse group lasso has one.
+    for first in range(size - 1 if nesting.hierarchical else 0, -1, -1):
+        cut = threshold * (1.0 - nesting.mix) * np.sqrt((size - first) / size)
         squares = 0.0
         for i in range(first, size):
-            squares += point[i] ** 2
-        factor = 1.0 - level / np.sqrt(squares) if squares > level * level else 0.0
+            squares += point[i] * point[i]
+        factor = 1.0 - cut / np.sqrt(squares) if squares > cut * cut else 0.0
         for i in range(first, size):
             point[i] *= factor
 
 
 @inner
-def solve_in_eigenbasis(
-    linear: Floats, eigenvalues: Floats, start: int, size: int, threshold: float, guess: float
-) -> None:
-    """Overwrite ``linear`` with the minimiser of ``b'Db / 2 - linear'b + threshold |b|``.
+def minimize_block(
+    eigenvalues: Floats,
+    eigenvectors: Floats,
+    start: int,
+    size: int,
+    threshold: float,
+    coef: Floats,
+    descent: Floats,
+    at: int,
+    rotated: Floats,
+    out: Floats,
+) -> float:
+    """Put the group lasso's minimiser over the block at ``at`` in ``out``.
 
-    Its norm h solves ``sum(linear^2 / (D h + threshold)^2) = 1``. The reciprocal square root of
-    the left side is concave in h and nearly straight, so Newton's method needs few steps.
+    In the eigenbasis it minimises ``b'Db / 2 - z'b + threshold |b|``, and its norm h solves
+    ``sum(z^2 / (D h + threshold)^2) = 1``. The reciprocal square root of the left side is concave
+    in h and nearly straight, so Newton's method needs few steps. Returns the squared violation
+    that the block had.
     """
-    squares = 0.0
+    keep_loops_plain()
+    squares, pull = 0.0, 0.0
+    for i in range(size):
+        squares += coef[at + i] * coef[at + i]
+        pull += descent[at + i] * descent[at + i]
+        out[i] = 0.0
+    if squares == 0.0 and pull <= threshold * threshold:
+        return 0.0
+    norm, gap = np.sqrt(squares), 0.0
+    factor = threshold / (norm if squares > 0.0 else np.sqrt(pull))
+    pull = 0.0
     for e in range(size):
-        if eigenvalues[start + e] == 0.0:
-            linear[e] = 0.0
-        squares += linear[e] ** 2
-    if squares <= threshold * threshold:
-        for e in range(size):
-            linear[e] = 0.0
-        return
-    lowest = (np.sqrt(squares) - threshold) / eigenvalues[start + size - 1]
-    norm = max(guess, lowest)
-    for _ in range(50 if threshold > 0.0 else 0):
+        total, eigenvalue = 0.0, eigenvalues[start + e]
+        for i in range(size):
+            total += eigenvectors[start + e, i] * (descent[at + i] + eigenvalue * coef[at + i])
+        rotated[e] = total if eigenvalue > 0.0 else 0.0
+        pull += rotated[e] * rotated[e]
+        excess = descent[at + e] - factor * (coef[at + e] if squares > 0.0 else descent[at + e])
+        gap += excess * excess
+    if pull <= threshold * threshold:
+        return gap
+
+    lowest = (np.sqrt(pull) - threshold) / eigenvalues[start + size - 1]
+    for _ in range(MAX_NEWTON_STEPS):
         total, slope = 0.0, 0.0
         for e in range(size):
             inverse = 1.0 / (eigenvalues[start + e] * norm + threshold)
-            term = (linear[e] * inverse) ** 2
+            term = rotated[e] * inverse * rotated[e] * inverse
             total += term
             slope += term * eigenvalues[start + e] * inverse
-        step = total * (np.sqrt(total) - 1.0) / slope
-        norm = max(norm + step, lowest)
-        if abs(step) <= 1e-3 * norm:  # It converges quadratically, and the next cycle goes on.
+        step = (np.sqrt(total) - 1.0) * (total / slope)
+        norm = norm + step if norm + step > lowest else lowest
+        if not abs(step) > NEWTON_TOLERANCE * norm:  # Without a penalty the norm is not needed.
             break
     for e in range(size):
-        if linear[e] != 0.0:
-            linear[e] *= norm / (eigenvalues[start + e] * norm + threshold)
+        if rotated[e] != 0.0:
+            shrunk = rotated[e] * norm / (eigenvalues[start + e] * norm + threshold)
+            for i in range(size):
+                out[i] += eigenvectors[start + e, i] * shrunk
+    return gap

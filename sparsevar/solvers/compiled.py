@@ -1,33 +1,50 @@
-"""How kernels are compiled, and the vector operations they share."""
+"""How kernels are compiled.
 
+Kernels allocate nothing, so they need no reference counts: those are slow to compile, and
+threads would contend for them.
+"""
+
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
-
-from sparsevar.arrays import Floats
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full fast-math would assume there are no infinities, and an infinite weight is meaningful here.
-# Reassociation would vectorise sums over a few lags, which only costs compile time.
 COMPILER_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "fastmath": {"contract", "nsz", "arcp"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
 }
 
 # Multiply-adds after which a kernel hands control back to Python, so that Ctrl-C is seen.
-WORK_BUDGET = 2e8
+CALL_WORK = 5e8
+
+
+@cache
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache the machine code wherever numba can write."""
     try:
-        return cast(Function, numba.njit(cache=True, **COMPILER_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **COMPILER_OPTIONS)(function)
     except RuntimeError:  # Neither the install folder nor the user's cache is writable.
         return cast(Function, numba.njit(**COMPILER_OPTIONS)(function))
+    # numba watches only the kernel's own file, and would miss an edit to a function that it calls.
+    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if index is not None:
+        index._source_stamp = _source_digest()
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
@@ -35,17 +52,15 @@ def inner(function: Function) -> Function:
     return cast(Function, register_jitable(**COMPILER_OPTIONS)(function))
 
 
-@inner
-def add_row(target: Floats, factor: float, matrix: Floats, row: int, length: int) -> None:
-    """``target[:length] += factor * matrix[row, :length]``: where most of a fit's time goes."""
-    for i in range(length):
-        target[i] += factor * matrix[row, i]
+@intrinsic
+def keep_loops_plain(_: Any) -> Any:
+    """Stop LLVM from unrolling and vectorising the calling function's loops.
 
+    For loops over a few lags that is slower, and it is slow to compile.
+    """
 
-@inner
-def soft_threshold(value: float, threshold: float) -> float:
-    if value > threshold:
-        return value - threshold
-    if value < -threshold:
-        return value + threshold
-    return 0.0
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return numba.void(), generate

@@ -9,113 +9,110 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.anderson import MEMORY, extrapolate
-from sparsevar.solvers.blocks import GROUP, Blocks, penalty_value, shrink, solve_in_eigenbasis
-from sparsevar.solvers.compiled import add_row, inner, soft_threshold
+from sparsevar.solvers.anderson import MEMORY, find_mixture
+from sparsevar.solvers.blocks import Blocks, Nesting, extent, minimize_block, nested_norm, shrink
+from sparsevar.solvers.compiled import inner, keep_loops_plain
+from sparsevar.solvers.vectors import add_rows, aligned, padded_width, soft_threshold
 
 
 class Equation(NamedTuple):
     """A compact copy of one equation's problem. Its arrays are reused by the next equation."""
 
+    members: Ints  # The blocks of the working set.
+    thresholds: Floats
     hessian: Floats
     coef: Floats
     descent: Floats  # The negative gradient.
-    history: Floats
-    proposal: Floats
-    rotated: Floats
+    history: Floats  # The last MEMORY steps, then as many iterates, and as many descents.
+    scratch: Floats
+
+    @classmethod
+    def allocate(cls, n_columns: int, n_blocks: int) -> "Equation":
+        width = padded_width(n_columns)
+        rows = aligned(width + 4 * MEMORY + 5, width)
+        return cls(
+            members=np.empty(n_blocks + 1, np.uint32),
+            thresholds=np.empty(n_blocks),
+            hessian=rows[:width],
+            coef=rows[width],
+            descent=rows[width + 1],
+            history=rows[width + 2 : -MEMORY - 3],
+            scratch=rows[-MEMORY - 3 :],
+        )
 
 
 @inner
-def cycle(equation: Equation, blocks: Blocks, members: Ints, thresholds: Floats, n: int) -> float:
-    """Update each block once, and return the largest change on the scale of the gradient."""
-    hessian, coef, descent, _, proposal, rotated = equation
-    starts, eigenvalues, eigenvectors, spread, kind, mix = blocks
-    largest, at = 0.0, 0
-    for position in range(len(members)):
+def cycle(
+    equation: Equation, blocks: Blocks, nesting: Nesting | None, count: int, n: int, step: Floats
+) -> float:
+    """Update each block once, and return the largest violation that one had when its turn came."""
+    keep_loops_plain()
+    members, thresholds, hessian, coef, descent, _, scratch = equation
+    proposal, rotated = scratch[0], scratch[1]
+    largest, at = 0.0, np.uint32(0)
+    for position in range(count):
         block, threshold = members[position], thresholds[position]
-        start = starts[block]
-        size = starts[block + 1] - start
-        top = eigenvalues[start + size - 1]
+        start, size = extent(block, blocks.starts)
+        top, gap = blocks.eigenvalues[start + size - 1], 0.0
         if size == 1:
             proposal[0] = soft_threshold(descent[at] + top * coef[at], threshold) / top
-        elif kind == GROUP:
-            squares = 0.0
-            for e in range(size):
-                total = 0.0
-                for i in range(size):
-                    partial = descent[at + i] + eigenvalues[start + e] * coef[at + i]
-                    total += eigenvectors[start + e, i] * partial
-                rotated[e] = total
-                squares += coef[at + e] ** 2
-            solve_in_eigenbasis(rotated, eigenvalues, start, size, threshold, np.sqrt(squares))
-            for i in range(size):
-                total = 0.0
-                for e in range(size):
-                    total += eigenvectors[start + e, i] * rotated[e]
-                proposal[i] = total
+        elif nesting is None:
+            gap = minimize_block(
+                blocks.eigenvalues, blocks.eigenvectors, start, size, threshold, coef, descent, at,
+                rotated, proposal,
+            )  # fmt: skip
         else:
             for i in range(size):
                 proposal[i] = coef[at + i] + descent[at + i] / top
-            shrink(proposal, size, threshold / top, kind, mix)
+            shrink(proposal, size, threshold / top, nesting)
+        moved = 0.0
         for i in range(size):
-            change = proposal[i] - coef[at + i]
-            if change != 0.0:
-                coef[at + i] = proposal[i]
-                add_row(descent, -change, hessian, at + i, n)
-                largest = max(largest, abs(change) * spread[block])
-        at += size
-    return largest
+            step[at + i] = coef[at + i] - proposal[i]
+            coef[at + i] = proposal[i]
+            moved += step[at + i] * step[at + i]
+        if moved != 0.0:
+            for pair in range(size >> 1):
+                i = at + 2 * pair
+                add_rows(descent, (step[i], step[i + 1]), hessian, (i, i + 1), n)
+            if size & 1:
+                add_rows(descent, (step[at + size - 1],), hessian, (at + size - 1,), n)
+            # A proximal step, times the curvature, is itself the measure of the violation.
+            gap = (gap or moved * top * top) / (blocks.spread[block] * blocks.spread[block])
+            largest = gap if gap > largest else largest
+        at = np.uint32(at + size)
+    return np.sqrt(largest)
 
 
 @inner
-def total_penalty(coef: Floats, blocks: Blocks, members: Ints, thresholds: Floats) -> float:
-    """The penalty on the blocks ``members``, whose coefficients are packed in ``coef``."""
-    starts, total, at = blocks.starts, 0.0, 0
-    for position in range(len(members)):
-        size = starts[members[position] + 1] - starts[members[position]]
-        total += penalty_value(coef, at, size, thresholds[position], blocks.kind, blocks.mix)
+def extrapolate(
+    equation: Equation, blocks: Blocks, nesting: Nesting | None, count: int, n: int
+) -> None:
+    """Jump to where the last cycles are heading, if the objective is lower there."""
+    keep_loops_plain()
+    members, thresholds, _, coef, descent, history, scratch = equation
+    mixture, guess, guess_descent = scratch[MEMORY], scratch[MEMORY + 1], scratch[MEMORY + 2]
+    if not find_mixture(history, n, scratch, mixture):
+        return
+    for i in range(n):
+        guess[i], guess_descent[i] = 0.0, 0.0
+    for a in range(MEMORY):  # The gradient is linear, so it mixes as the iterates do.
+        add_rows(guess, (mixture[a],), history, (MEMORY + a,), n)
+        add_rows(guess_descent, (mixture[a],), history, (2 * MEMORY + a,), n)
+    gain, at = 0.0, 0
+    for position in range(count):
+        size = extent(members[position], blocks.starts)[1]
+        before, after = 0.0, 0.0
+        for i in range(at, at + size):
+            # The loss is quadratic, so its change is the step times the mean of the gradients.
+            gain += 0.5 * (guess[i] - coef[i]) * (descent[i] + guess_descent[i])
+            before += coef[i] * coef[i]
+            after += guess[i] * guess[i]
+        if nesting is None:
+            saved = np.sqrt(before) - np.sqrt(after)
+        else:
+            saved = nested_norm(coef, at, size, nesting) - nested_norm(guess, at, size, nesting)
+        gain += thresholds[position] * saved
         at += size
-    return total
-
-
-@inner
-def minimize(
-    equation: Equation,
-    blocks: Blocks,
-    members: Ints,
-    thresholds: Floats,
-    n: int,
-    tol: float,
-    reduction: float,
-    max_cycles: int,
-) -> tuple[float, float, int]:
-    """Cycle until changes fall below ``tol``, or below ``reduction`` times the first one.
-
-    Returns the first and the last change, and the number of cycles.
-    """
-    hessian, coef, descent, history, proposal, moved = equation
-    first, last, cycles = 0.0, 0.0, 0
-    while cycles < max_cycles:
-        last = cycle(equation, blocks, members, thresholds, n)
-        if cycles == 0:
-            first = last
-        row = cycles % (MEMORY + 1)
-        cycles += 1
-        if last <= max(tol, reduction * first):
-            break
+    if gain > 0.0:
         for i in range(n):
-            history[row, i] = coef[i]
-        if row == MEMORY and cycles < max_cycles and extrapolate(history, n, proposal):
-            for i in range(n):
-                moved[i] = descent[i]
-            for i in range(n):
-                add_row(moved, coef[i] - proposal[i], hessian, i, n)
-            gain = total_penalty(coef, blocks, members, thresholds)
-            gain -= total_penalty(proposal, blocks, members, thresholds)
-            for i in range(n):
-                gain += 0.5 * (proposal[i] - coef[i]) * (descent[i] + moved[i])
-            if gain > 0.0:
-                for i in range(n):
-                    coef[i] = proposal[i]
-                    descent[i] = moved[i]
-    return first, last, cycles
+            coef[i], descent[i] = guess[i], guess_descent[i]

@@ -1,211 +1,175 @@
-"""Kernels of the graphical lasso: block ascent on the covariance W, one column at a time.
+"""Kernels of the graphical lasso: block ascent on the covariance W, one column at a time."""
 
-Row j of ``slopes`` is the lasso regression of variable j on the others, under W.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import WORK_BUDGET, add_row, inner, kernel, soft_threshold
+from sparsevar.solvers.compiled import CALL_WORK, inner, keep_loops_plain, kernel
+from sparsevar.solvers.vectors import (
+    LANES,
+    add_rows,
+    aligned,
+    combine,
+    dot,
+    gather,
+    largest_excess,
+    padded_width,
+    soft_threshold,
+)
+
+INNER_SHARE = 0.1  # A column's lasso is solved to this share of the last sweep's change.
+MAX_REVIEWS, MAX_CYCLES = 20, 100  # Of a column's active set, and on one active set.
+RETRIES, RETRY_SHARE = 4, 0.05  # A column that would leave W indefinite is solved more finely.
+LEAST_UNEXPLAINED = 1e-14  # Below this share of a variance lies only rounding.
+COORDINATE_WORK = 100  # A coordinate's own update takes as long as this many multiply-adds.
+MULTIPLIER, INCREMENT = 1664525, 1013904223  # A linear congruential generator, modulo 2**32.
 
 
-@inner
-def order_by_component(correlation: Floats, penalty: Floats) -> tuple[Ints, Ints]:
-    """Variables, component after component, and where each component starts.
+class Dual(NamedTuple):
+    """The problem on the correlation scale, with the diagonal penalty folded into the diagonal."""
 
-    The solution has no edge between two components of ``|correlation| > penalty``.
+    correlation: Floats
+    penalty: Floats
+    covariance: Floats  # W, which stays within ``penalty`` of the correlation.
+    slopes: Floats  # Row j is the lasso regression of variable j on the others, under W.
+    hessian: Floats  # This and the rest are scratch.
+    vectors: Floats
+    indexes: Ints
+
+    @classmethod
+    def allocate(cls, q: int) -> "Dual":
+        width = padded_width(q + 1)
+        correlation, penalty, covariance, slopes = np.zeros((4, q, q))
+        scratch = aligned(width, width), aligned(5, width), np.zeros((2, width), np.uint32)
+        scratch[1].fill(0.0)
+        return cls(correlation, penalty, covariance, slopes, *scratch)
+
+
+@kernel
+def load_rows(
+    first: int, stop: int, scatter: Floats, penalty: Floats, scales: Floats, dual: Dual, out: Floats
+) -> None:
+    """Scale a problem into ``dual``, and move W as little as needed to lie within its bounds.
+
+    For each row, ``out`` gets the largest and the total move.
     """
-    q = len(correlation)
-    order, starts = np.empty(q, np.int64), np.empty(q + 1, np.int64)
-    seen = np.empty(q, np.int64)
-    for j in range(q):
-        seen[j] = 0
-    found, visited, count = 0, 0, 0
-    for root in range(q):
-        if seen[root]:
-            continue
-        starts[count], order[found], seen[root] = found, root, 1
-        count, found = count + 1, found + 1
-        while visited < found:
-            j = order[visited]
-            visited += 1
-            for i in range(q):
-                if not seen[i] and abs(correlation[j, i]) > penalty[j, i]:
-                    seen[i], order[found] = 1, i
-                    found += 1
-    starts[count] = q
-    return order, starts[: count + 1]
+    keep_loops_plain()
+    correlation, bounds, covariance, slopes, _, _, _ = dual
+    for j in range(first, stop):
+        largest, total = 0.0, 0.0
+        for i in range(len(scales)):
+            scale = scales[j] * scales[i]
+            centre, bound = (1.0, 0.0) if i == j else (scatter[j, i] * scale, penalty[j, i] * scale)
+            correlation[j, i], bounds[j, i] = centre, bound
+            move = soft_threshold(covariance[j, i] - centre, bound)
+            covariance[j, i] -= move
+            largest = abs(move) if abs(move) > largest else largest
+            total += abs(move)
+            if bound == np.inf:
+                slopes[j, i] = 0.0
+        out[0, j], out[1, j] = largest, total
 
 
 @inner
-def regress_column(
-    j: int,
-    correlation: Floats,
-    penalty: Floats,
-    covariance: Floats,
-    slopes: Floats,
-    column: Floats,
-    active: Ints,
-    hessian: Floats,
-    vectors: Floats,
-    tol: float,
-) -> float:
-    """Solve variable j's lasso, leave ``W @ slopes[j]`` in ``column``, and return the work done."""
-    q, work = len(correlation), 0.0
-    descent, local, levels = vectors[0], vectors[1], vectors[2]
-    for _ in range(20):
+def regress_column(j: int, dual: Dual, tol: float) -> float:
+    """Solve variable j's lasso, leave ``W @ slopes[j]`` in the first vector, and return the work.
+
+    Coordinates take their turns in a fresh order in each cycle. With a common factor in W, any
+    fixed order converges far more slowly.
+    """
+    keep_loops_plain()
+    correlation, penalty, slopes = dual.correlation[j], dual.penalty[j], dual.slopes[j]
+    _, _, covariance, _, hessian, vectors, indexes = dual
+    column, descent, local, bounds = vectors[0], vectors[1], vectors[2], vectors[3]
+    active, order, q, work, seed = indexes[0], indexes[1], len(slopes), 0.0, j
+    for _ in range(MAX_REVIEWS):
         n = 0
         for i in range(q):
-            active[n] = i
-            n += slopes[j, i] != 0.0
+            active[n], column[i] = i, 0.0
+            n += slopes[i] != 0.0
+        padded = (n + LANES - 1) & -LANES  # Whole vectors, filled up with the first variable.
+        for a in range(padded):
+            m = active[a] = active[a if a < n else 0]
+            descent[a], local[a], bounds[a] = correlation[m], slopes[m], penalty[m]
+        gather(hessian, covariance, active, active, n, padded)
         for a in range(n):
-            m = np.uint64(active[a])
-            descent[a], local[a], levels[a] = correlation[j, m], slopes[j, m], penalty[j, m]
-            for b in range(n):
-                hessian[a, b] = covariance[m, np.uint64(active[b])]
-        for a in range(n):
-            add_row(descent, -local[a], hessian, a, n)
-        for _ in range(100):
+            add_rows(descent, (-local[a],), hessian, (a,), padded)
+        for _ in range(MAX_CYCLES):
+            for a in range(n):
+                seed = (seed * MULTIPLIER + INCREMENT) & 0xFFFFFFFF
+                b = np.uint32((seed * (a + 1)) >> 32)
+                order[a] = order[b]
+                order[b] = a
             largest = 0.0
             for a in range(n):  # The diagonal of W is one.
-                change = soft_threshold(local[a] + descent[a], levels[a]) - local[a]
-                if change != 0.0:
-                    local[a] += change
-                    add_row(descent, -change, hessian, a, n)
-                    largest = max(largest, abs(change))
-            work += n * (n + 20.0)
+                m = order[a]
+                step = local[m] - soft_threshold(local[m] + descent[m], bounds[m])
+                local[m] -= step
+                add_rows(descent, (step,), hessian, (m,), padded)
+                largest = abs(step) if abs(step) > largest else largest
+            work += n * (n + COORDINATE_WORK)
             if largest <= tol:
                 break
 
-        for i in range(q):
-            column[i] = 0.0
         for a in range(n):
-            slopes[j, active[a]] = local[a]
-            if local[a] != 0.0:
-                add_row(column, local[a], covariance, active[a], q)
-        largest = 0.0
-        for i in range(q):
-            gap = correlation[j, i] - column[i]
-            if abs(gap) > penalty[j, i] and slopes[j, i] == 0.0 and i != j:
-                slopes[j, i] = soft_threshold(gap, penalty[j, i])
-                add_row(column, slopes[j, i], covariance, i, q)
-                largest = max(largest, abs(slopes[j, i]))
-        work += (n + 5.0) * q
+            slopes[active[a]] = local[a]
+        combine(column, local, covariance, active, np.intp(0), np.intp(n), q)
+        column[j], largest = 1.0, 0.0
+        work += (n + LANES) * q
+        if largest_excess(correlation, column, penalty, q) > tol:
+            for i in range(q):
+                gap = correlation[i] - column[i]
+                if abs(gap) > penalty[i] and slopes[i] == 0.0:
+                    slopes[i] = step = soft_threshold(gap, penalty[i])
+                    add_rows(column, (step,), covariance, (i,), q)
+                    column[j], largest = 1.0, abs(step) if abs(step) > largest else largest
         if largest <= tol:
             break
     return work
 
 
-@inner
-def ascend(
-    correlation: Floats,
-    penalty: Floats,
-    covariance: Floats,
-    slopes: Floats,
-    tol: float,
-    change: float,
-    max_sweeps: int,
-) -> tuple[float, int]:
+@kernel
+def ascend(dual: Dual, tol: float, change: float, max_sweeps: int) -> tuple[float, int]:
     """Sweep until W changes by less than ``tol``. Returns the last change and the sweeps made."""
-    q = len(correlation)
-    column, active = np.empty(q), np.empty(q + 1, np.int64)
-    hessian, vectors = np.empty((q, q)), np.empty((3, q))
-    work, sweeps = 0.0, 0
-    while sweeps < max_sweeps and work < 5 * WORK_BUDGET:
+    keep_loops_plain()
+    covariance, column, zeros = dual.covariance, dual.vectors[0], dual.vectors[4]
+    q, work, sweeps = len(covariance), 0.0, 0
+    while sweeps < max_sweeps and work < CALL_WORK:
         sweeps += 1
-        inner_tol, change = 0.03 * max(change, tol), 0.0
+        inner_tol, change = INNER_SHARE * (change if change > tol else tol), 0.0
         for j in range(q):
-            # A rough regression may cost W its positive definiteness: then solve it more finely.
-            accuracy, unexplained = inner_tol, 0.0
-            while unexplained <= 0.0 and accuracy > 1e-4 * inner_tol:
-                work += regress_column(
-                    j, correlation, penalty, covariance, slopes, column, active, hessian, vectors,
-                    accuracy,
-                )  # fmt: skip
-                unexplained = 1.0
-                for i in range(q):
-                    unexplained -= column[i] * slopes[j, i]
-                accuracy *= 0.05
-            if not unexplained > 0.0:
-                change = max(change, 2 * tol)
-                continue
-            column[j] = 1.0
-            for i in range(q):
-                change = max(change, abs(column[i] - covariance[j, i]))
-                covariance[j, i] = column[i]
-                covariance[i, j] = column[i]
+            accuracy, moved = inner_tol, 2.0 * tol
+            for _ in range(RETRIES):
+                work += regress_column(j, dual, accuracy)
+                if dot(column, dual.slopes[j], q) < 1.0:
+                    moved = largest_excess(column, covariance[j], zeros, q)
+                    for i in range(q if moved > 0.0 else 0):
+                        covariance[j, i] = covariance[i, j] = column[i]
+                    break
+                accuracy *= RETRY_SHARE
+            change = moved if moved > change else change
         if change <= tol:
             break
     return change, sweeps
 
 
 @kernel
-def ascend_components(
-    correlation: Floats,
-    penalty: Floats,
-    covariance: Floats,
-    slopes: Floats,
-    tol: float,
-    change: float,
-    max_sweeps: int,
-) -> tuple[float, int]:
-    """Run ``ascend`` on a compact copy of each component, and clear everything between them."""
-    q = len(correlation)
-    order, starts = order_by_component(correlation, penalty)
-    if len(starts) == 2:
-        return ascend(correlation, penalty, covariance, slopes, tol, change, max_sweeps)
-    largest, most = 0.0, 1
-    for component in range(len(starts) - 1):
-        members = order[starts[component] : starts[component + 1]]
-        n = len(members)
-        part = np.empty((4, n, n))
-        for a in range(n):
-            j = members[a]
-            for b in range(n):
-                i = members[b]
-                part[0, a, b], part[1, a, b] = correlation[j, i], penalty[j, i]
-                part[2, a, b], part[3, a, b] = covariance[j, i], slopes[j, i]
-            for i in range(q):
-                covariance[j, i], slopes[j, i] = 0.0, 0.0
-        if n > 1:
-            last, sweeps = ascend(part[0], part[1], part[2], part[3], tol, change, max_sweeps)
-            largest, most = max(largest, last), max(most, sweeps)
-        for a in range(n):
-            for b in range(n):
-                covariance[members[a], members[b]] = part[2, a, b]
-                slopes[members[a], members[b]] = part[3, a, b]
-    return largest, most
+def assemble_precision(covariance: Floats, slopes: Floats, scales: Floats, out: Floats) -> float:
+    """Add the precision that the regressions imply, made symmetric and unscaled, to ``out``.
 
-
-@kernel
-def assemble_precision(covariance: Floats, slopes: Floats) -> Floats:
-    """The precision that the regressions imply, made symmetric."""
-    q = len(covariance)
-    precision = np.empty((q, q))
+    Returns the largest absolute row sum of the regressions' own, which bounds its eigenvalues.
+    """
+    keep_loops_plain()
+    q, largest = len(scales), 0.0
     for j in range(q):
-        unexplained = 1.0
+        unexplained, total = 1.0 - dot(covariance[j], slopes[j], q), 1.0
+        diagonal = 1.0 / (unexplained if unexplained > LEAST_UNEXPLAINED else LEAST_UNEXPLAINED)
+        out[j, j] = diagonal * scales[j] * scales[j]
         for i in range(q):
-            unexplained -= covariance[j, i] * slopes[j, i]
-        precision[j, j] = 1.0 / max(unexplained, 1e-14)
-    for j in range(q):
-        for i in range(j):
-            value = -0.5 * (slopes[j, i] * precision[j, j] + slopes[i, j] * precision[i, i])
-            precision[j, i] = value
-            precision[i, j] = value
-    return precision
-
-
-@kernel
-def precision_violation(
-    correlation: Floats, penalty: Floats, precision: Floats, inverse: Floats
-) -> float:
-    """The largest violation of the KKT conditions, as a correlation."""
-    worst = 0.0
-    for j in range(len(precision)):
-        for i in range(j + 1):
-            gap = inverse[j, i] - correlation[j, i]
-            if precision[j, i] == 0.0:
-                worst = max(worst, abs(gap) - penalty[j, i])
-            else:
-                worst = max(worst, abs(gap - np.copysign(penalty[j, i], precision[j, i])))
-    return worst
+            if slopes[j, i] != 0.0:
+                half = 0.5 * slopes[j, i] * diagonal * scales[j] * scales[i]
+                out[j, i] = out[i, j] = out[j, i] - half
+                total += abs(slopes[j, i])
+        largest = total * diagonal if total * diagonal > largest else largest
+    return largest

@@ -1,36 +1,63 @@
 """The predictors' Gram matrix, whole or row by row on demand."""
 
+from functools import cached_property
+
 import numpy as np
 
-from sparsevar.arrays import Bools, Floats
+from sparsevar.arrays import Floats, Ints
+from sparsevar.solvers.products import sparse_product
+from sparsevar.solvers.threads import product, second_moments
+
+ABSENT, WANTED = -1, -2  # Slots of rows that have not been computed.
+MOST_CHEAP_PREDICTORS = 2000  # Up to these, the whole matrix takes a fraction of a second.
+PREDICTORS_PER_ROW = 4  # An equation uses at most as many predictors as there are rows.
+PREDICTORS_PER_EQUATION = 20  # Along a path it uses at least these, as a rule.
 
 
 def is_wide(n_rows: int, n_predictors: int) -> bool:
-    """Whether most rows of the Gram matrix would never be used by a sparse fit."""
-    return n_predictors > max(2000, 4 * n_rows)
+    """Whether one sparse equation would leave most rows of the Gram matrix unused."""
+    return n_predictors > max(MOST_CHEAP_PREDICTORS, PREDICTORS_PER_ROW * n_rows)
 
 
 class Gram:
-    """``X'X / n``. Row ``j`` is ``rows[slot[j]]``, once ``require`` has been asked for it."""
+    """``X'X / n``. Row ``j`` is ``rows[slot[j]]``, where that slot is not negative."""
 
     def __init__(self, x: Floats, whole: Floats | None = None) -> None:
         n, p = x.shape
         self.x = x
-        self.lazy = is_wide(n, p)
+        self.lazy = whole is None and is_wide(n, p)
         if self.lazy:
             self.rows = np.empty((0, p))
-            self.slot = np.full(p, -1)
+            self.slot = np.full(p, ABSENT)
         else:
-            self.rows = x.T @ x / n if whole is None else whole
+            self.rows = second_moments(x) if whole is None else whole
             self.slot = np.arange(p)
 
-    def require(self, columns: Bools) -> None:
-        new = np.flatnonzero(columns & (self.slot < 0))
-        if new.size:
-            self.slot[new] = len(self.rows) + np.arange(new.size)
-            self.rows = np.vstack([self.rows, self.x[:, new].T @ self.x / len(self.x)])
+    @cached_property
+    def _whole(self) -> "Gram":
+        return Gram(self.x, second_moments(self.x))
 
-    def diagonal_blocks(self, columns: Floats) -> Floats:
+    def serving(self, n_equations: int) -> "Gram":
+        """The matrix for one solver. A lazy one grows as it is used, so it is not shared."""
+        if not self.lazy:
+            return self
+        crowded = PREDICTORS_PER_EQUATION * n_equations > len(self.slot) > MOST_CHEAP_PREDICTORS
+        return self._whole if crowded else Gram(self.x)
+
+    def supply(self) -> bool:
+        """Compute the rows that a kernel has marked as wanted, and say if there were any."""
+        new = np.flatnonzero(self.slot == WANTED) if self.lazy else ()
+        if len(new):
+            self.slot[new] = len(self.rows) + np.arange(len(new))
+            self.rows = np.vstack([self.rows, product(self.x[:, new].T, self.x) / len(self.x)])
+        return len(new) > 0
+
+    def submatrix(self, columns: Ints) -> Floats:
+        if self.lazy:
+            return second_moments(self.x[:, columns])
+        return self.rows[np.ix_(columns, columns)]
+
+    def diagonal_blocks(self, columns: Ints) -> Floats:
         """The square block of each row of column numbers."""
         if not self.lazy:
             return self.rows[columns[:, :, None], columns[:, None, :]]
@@ -39,9 +66,14 @@ class Gram:
 
     def multiply(self, coef: Floats) -> Floats:
         """``coef @ X'X / n``."""
-        return (coef @ self.x.T) @ self.x / len(self.x) if self.lazy else coef @ self.rows
+        if self.lazy:
+            return product(sparse_product(coef, self.x.T), self.x) / len(self.x)
+        return sparse_product(coef, self.rows)
 
     def scaled(self, factors: Floats) -> "Gram":
         """The Gram matrix of ``X * factors``."""
-        whole = None if self.lazy else self.rows * factors * factors[:, None]
+        if self.lazy:
+            return Gram(self.x * factors)
+        whole = self.rows * factors
+        whole *= factors[:, None]
         return Gram(self.x * factors, whole)

@@ -3,101 +3,91 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from sparsevar.arrays import Floats
-from sparsevar.solvers.glasso import ascend_components, assemble_precision, precision_violation
+from sparsevar.solvers.definite import Factored, cholesky, inverse_from_cholesky, made_definite
+from sparsevar.solvers.glasso import Dual, ascend, assemble_precision, load_rows
+from sparsevar.solvers.threads import PANEL, panels, share
+
+__all__ = ["PrecisionFit", "PrecisionSolver", "cholesky", "inverse_from_cholesky"]
+
+COLD_CHANGE = 0.1  # What a first sweep is taken to move a correlation by, at most.
+# A move of W keeps it definite if it is below the least eigenvalue, which is known only roughly.
+SAFE_MOVE = 0.5
+ROUNDING = 1e-15  # No change of a correlation below this can be asked for.
+# After a failed certificate, the sweeps aim between these shares of their last change.
+LEAST_TIGHTENING, MOST_TIGHTENING = 0.5, 0.01
+ENTRY_WORK = 20  # A pass over one entry takes as long as this many multiply-adds.
 
 
 class PrecisionFit(NamedTuple):
     precision: Floats  # Always positive definite.
     log_det: float
-    violation: float  # NaN when no certificate was asked for.
-
-
-def cholesky(matrix: Floats) -> Floats | None:
-    """The lower Cholesky factor, or None if the matrix is not positive definite."""
-    factor, failed = lapack.dpotrf(matrix.T, lower=True)
-    return None if failed or not np.isfinite(factor[-1, -1]) else factor
-
-
-def inverse_from_cholesky(factor: Floats) -> Floats:
-    lower = lapack.dpotri(factor, lower=True)[0]
-    inverse = np.ascontiguousarray(lower + lower.T)
-    np.fill_diagonal(inverse, lower.diagonal())
-    return inverse
+    violation: float  # As a correlation. NaN when no certificate was asked for.
 
 
 class PrecisionSolver:
-    """A graphical lasso that starts each problem from its solution to the one before.
-
-    It works on the correlation scale, with the diagonal penalty folded into the diagonal.
-    """
+    """A graphical lasso that starts each problem from its solution to the one before."""
 
     def __init__(self) -> None:
-        self._covariance: Floats | None = None
-        self._slopes: Floats = np.empty((0, 0))
+        self._dual: Dual | None = None
+        self._top_eigenvalue = np.inf  # A bound for the last precision, on the correlation scale.
 
     def solve(
         self, scatter: Floats, penalty: Floats, tol: float, max_sweeps: int, certify: bool = True
     ) -> PrecisionFit:
-        spread = np.sqrt(scatter.diagonal() + penalty.diagonal())
-        units = spread * spread[:, None]
-        correlation, penalty = scatter / units, penalty / units
-        np.fill_diagonal(correlation, 1.0)
-        np.fill_diagonal(penalty, 0.0)
-        factor = None if penalty.any() else cholesky(correlation)
-        if factor is None:
-            precision, factor, violation = self._iterate(
-                correlation, penalty, tol, max_sweeps, certify
-            )
-        else:
-            precision, factor = _made_positive_definite(inverse_from_cholesky(factor))
-            violation = _violation(correlation, penalty, precision, factor)
-        log_det = 2 * float(np.log(factor.diagonal() / spread).sum())
-        return PrecisionFit(precision / units, log_det, violation)
-
-    def _iterate(
-        self, correlation: Floats, penalty: Floats, tol: float, max_sweeps: int, certify: bool
-    ) -> tuple[Floats, Floats, float]:
-        covariance, change = self._start(correlation, penalty)
-        sweeps, goal = 0, tol
+        scales = (scatter.diagonal() + penalty.diagonal()) ** -0.5
+        if not penalty[0, -1] and np.count_nonzero(penalty) == np.count_nonzero(penalty.diagonal()):
+            fit = _unpenalised(scatter, scales)
+            if fit is not None:
+                return fit
+        dual, change = self._start(scatter, penalty, scales)
+        sweeps, goal = 0, float(tol)
         while True:
-            change, made = ascend_components(
-                correlation, penalty, covariance, self._slopes, goal, change, max_sweeps - sweeps
-            )
+            change, made = ascend(dual, goal, change, max_sweeps - sweeps)
             sweeps += made
-            exhausted = sweeps >= max_sweeps or goal < 1e-15
+            exhausted = sweeps >= max_sweeps or goal < ROUNDING
             if change > goal and not exhausted:
                 continue
-            precision = assemble_precision(covariance, self._slopes)
-            factor = cholesky(precision)
-            if factor is None and exhausted:
-                precision, factor = _made_positive_definite(precision)
-            if factor is None:
+            precision = np.zeros(scatter.shape)
+            top = assemble_precision(dual.covariance, dual.slopes, scales, precision)
+            factored = Factored(precision)
+            self._top_eigenvalue = top if factored.definite and not exhausted else np.inf
+            if not factored.definite and not exhausted:
                 goal *= 0.1
                 continue
+            if not factored.definite:
+                precision, factored = made_definite(precision, scales**2)
             if not certify:
-                return precision, factor, np.nan
-            violation = _violation(correlation, penalty, precision, factor)
+                return PrecisionFit(precision, factored.log_det, np.nan)
+            violation = _violation(dual.correlation, dual.penalty, precision, factored, scales)
             if violation <= tol or exhausted:
-                return precision, factor, violation
-            goal = min(goal, change) * min(max(0.5 * tol / violation, 0.01), 0.5)
+                return PrecisionFit(precision, factored.log_det, violation)
+            tightening = min(
+                max(LEAST_TIGHTENING * tol / violation, MOST_TIGHTENING), LEAST_TIGHTENING
+            )
+            goal = min(goal, change) * tightening
 
-    def _start(self, correlation: Floats, penalty: Floats) -> tuple[Floats, float]:
-        """A positive definite W within ``penalty`` of the correlation, and how far it may move."""
-        covariance = None
-        if self._covariance is not None:
-            covariance = correlation + np.clip(self._covariance - correlation, -penalty, penalty)
-            change = float(np.abs(covariance - self._covariance).max())
-            self._slopes[penalty == np.inf] = 0.0
-            if cholesky(covariance) is None:
-                covariance = _blend(correlation, self._covariance, penalty)
-        if covariance is None:
-            self._slopes = np.zeros(correlation.shape)
-            covariance, change = _blend(correlation, np.eye(len(correlation)), penalty), 0.1
-        self._covariance = covariance
-        return covariance, min(change, 0.1)
+    def _start(self, scatter: Floats, penalty: Floats, scales: Floats) -> tuple[Dual, float]:
+        """A positive definite W within the penalty of the correlation, and how far it may move."""
+        q, dual = len(scatter), self._dual
+        if dual is None:
+            dual = self._dual = Dual.allocate(q)
+            dual.covariance.flat[:: q + 1], self._top_eigenvalue = 1.0, 1.0
+            least_change = COLD_CHANGE
+        else:
+            least_change = 0.0
+        scatter, penalty = (np.require(matrix, float, "CW") for matrix in (scatter, penalty))
+        last, moves = dual.covariance.copy(), np.empty((2, q))
+
+        def load(rows: slice) -> None:
+            load_rows(rows.start, min(rows.stop, q), scatter, penalty, scales, dual, moves)
+
+        share(load, panels(q), ENTRY_WORK * q * q)
+        largest, total = moves.max(axis=1).tolist()
+        if not total * self._top_eigenvalue < SAFE_MOVE and cholesky(dual.covariance) is None:
+            dual.covariance[:] = _blend(dual.correlation, last, dual.penalty)
+        return dual, min(max(largest, least_change), COLD_CHANGE)
 
 
 def _blend(correlation: Floats, anchor: Floats, penalty: Floats) -> Floats:
@@ -107,15 +97,29 @@ def _blend(correlation: Floats, anchor: Floats, penalty: Floats) -> Floats:
     return correlation + np.min(penalty[binding] / np.abs(gap[binding]), initial=1.0) * gap
 
 
-def _violation(correlation: Floats, penalty: Floats, precision: Floats, factor: Floats) -> float:
-    return precision_violation(correlation, penalty, precision, inverse_from_cholesky(factor))
+def _unpenalised(scatter: Floats, scales: Floats) -> PrecisionFit | None:
+    units = scales * scales[:, None]
+    correlation = scatter * units
+    np.fill_diagonal(correlation, 1.0)
+    factor = cholesky(correlation)
+    if factor is None:
+        return None
+    precision, factored = made_definite(inverse_from_cholesky(factor) * units, scales**2)
+    violation = _violation(correlation, np.zeros(units.shape), precision, factored, scales)
+    return PrecisionFit(precision, factored.log_det, violation)
 
 
-def _made_positive_definite(precision: Floats) -> tuple[Floats, Floats]:
-    """Raise the diagonal of an unfinished solution until it can be factored."""
-    precision = np.nan_to_num(precision, nan=0.0, posinf=0.0, neginf=0.0)
-    boost = 1e-10
-    while (factor := cholesky(precision)) is None:
-        precision = precision + np.diag(boost * np.maximum(precision.diagonal(), 1.0))
-        boost *= 10
-    return precision, factor
+def _violation(
+    correlation: Floats, penalty: Floats, precision: Floats, factored: Factored, scales: Floats
+) -> float:
+    """The largest violation of the KKT conditions."""
+    inverse, worst = factored.inverse(), [0.0]
+
+    def measure(rows: slice) -> None:
+        gap = inverse[rows] * scales * scales[rows, None] - correlation[rows]
+        edges = precision[rows] != 0
+        on_edges = gap[edges] - np.copysign(penalty[rows][edges], precision[rows][edges])
+        worst.extend([np.abs(on_edges).max(), (np.abs(gap) - penalty[rows]).max()])
+
+    share(measure, panels(len(scales), PANEL // 4), ENTRY_WORK * precision.size)
+    return float(np.max(worst))

@@ -1,192 +1,123 @@
-"""Sweeps over the equations, which the precision couples, on a fixed working set."""
+"""Sweeps over the equations, which the precision couples."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.solvers.anderson import MEMORY, extrapolate
-from sparsevar.solvers.blocks import Blocks
-from sparsevar.solvers.compiled import WORK_BUDGET, add_row, inner, kernel
-from sparsevar.solvers.equation import Equation, minimize, total_penalty
+from sparsevar.arrays import Floats, Ints
+from sparsevar.solvers.anderson import MEMORY
+from sparsevar.solvers.blocks import Blocks, Nesting
+from sparsevar.solvers.compiled import CALL_WORK, keep_loops_plain, kernel
+from sparsevar.solvers.coupling import Coupling
+from sparsevar.solvers.equation import Equation, cycle, extrapolate
+from sparsevar.solvers.gram import WANTED
+from sparsevar.solvers.screening import CERTIFIED, SETTLED, UNCHECKED, State, check
+from sparsevar.solvers.vectors import LANES, combine, gather
+
+# Solving a coupled equation exactly is wasted, because its neighbours are about to move. It is
+# left once its violation has shrunk to this share.
+COUPLED_REDUCTION = 0.3
+CAUTION = 0.8  # Later blocks disturb earlier ones, so a cycle aims a little below the tolerance.
+MAX_CYCLES = 6 * MEMORY + 1  # Of one visit. After these the working set is due for a review.
+VISIT_WORK = CALL_WORK / 5  # A visit stops early after these, so that a sweep stays short.
+COLUMN_WORK = 100  # A column's own update takes as long as this many multiply-adds.
 
 
-class Coupling(NamedTuple):
-    """The precision in compressed rows, diagonal included."""
+class Workspace(NamedTuple):
+    """One thread's scratch arrays."""
 
-    starts: Ints
-    neighbours: Ints
-    values: Floats
-    diagonal: Floats
+    equation: Equation
+    descent: Floats
+    columns: Ints  # Of the working set, and
+    rows: Ints  # their slots in the Gram matrix.
 
-
-class WorkingSet(NamedTuple):
-    """The blocks that may move, equation after equation."""
-
-    block_starts: Ints
-    members: Ints
-    thresholds: Floats  # Divided by the equation's diagonal entry of the precision.
-    column_starts: Ints
-    columns: Ints
-
-
-@inner
-def pack(
-    chosen: Bools, starts: Ints, weights: Floats, level: float, diagonal: Floats
-) -> WorkingSet:
-    q, n_blocks = chosen.shape
-    block_starts = np.empty(q + 1, np.int64)
-    column_starts = np.empty(q + 1, np.int64)
-    n_members, n_columns = 0, 0
-    for k in range(q):
-        for j in range(n_blocks):
-            n_members += chosen[k, j]
-            n_columns += chosen[k, j] * (starts[j + 1] - starts[j])
-    members, columns = np.empty(n_members, np.int64), np.empty(n_columns, np.int64)
-    thresholds = np.empty(n_members)
-    n_members, n_columns = 0, 0
-    for k in range(q):
-        block_starts[k], column_starts[k] = n_members, n_columns
-        for j in range(n_blocks):
-            if chosen[k, j]:
-                members[n_members] = j
-                thresholds[n_members] = level * weights[k, j] / diagonal[k]
-                n_members += 1
-                for column in range(starts[j], starts[j + 1]):
-                    columns[n_columns] = column
-                    n_columns += 1
-    block_starts[q], column_starts[q] = n_members, n_columns
-    return WorkingSet(block_starts, members, thresholds, column_starts, columns)
-
-
-@inner
-def gather_descent(
-    k: int, columns: Ints, cross: Floats, coupling: Coupling, out: Floats, scratch: Floats
-) -> None:
-    """Equation k's negative gradient at ``columns``, divided by its diagonal precision."""
-    starts, neighbours, values, diagonal = coupling
-    p, n = cross.shape[1], len(columns)
-    if 6 * n > p and starts[k + 1] - starts[k] > 2:  # Whole rows vectorise; picked entries do not.
-        for i in range(p):
-            scratch[i] = 0.0
-        for entry in range(starts[k], starts[k + 1]):
-            add_row(scratch, values[entry], cross, neighbours[entry], p)
-        for i in range(n):
-            out[i] = scratch[columns[i]] / diagonal[k]
-        return
-    for i in range(n):
-        out[i] = 0.0
-    for entry in range(starts[k], starts[k + 1]):
-        factor, neighbour = values[entry] / diagonal[k], np.uint64(neighbours[entry])
-        for i in range(n):
-            out[i] += factor * cross[neighbour, np.uint64(columns[i])]
-
-
-@inner
-def assign(
-    k: int, columns: Ints, new: Floats, coef: Floats, cross: Floats, gram: Floats, slot: Ints
-) -> None:
-    """Give equation k new coefficients at ``columns``, and keep ``cross`` in step."""
-    target = cross[k]
-    for i in range(len(columns)):
-        change = new[i] - coef[k, columns[i]]
-        if change != 0.0:
-            coef[k, columns[i]] = new[i]
-            add_row(target, -change, gram, slot[columns[i]], len(target))
-
-
-@inner
-def try_jump(
-    old: Floats,
-    new: Floats,
-    coef: Floats,
-    cross: Floats,
-    gram: Floats,
-    slot: Ints,
-    coupling: Coupling,
-    blocks: Blocks,
-    working: WorkingSet,
-) -> None:
-    """Move all equations from ``old`` to ``new``, and back again if the objective rose."""
-    block_starts, members, thresholds, column_starts, columns = working
-    descent, scratch = np.empty(cross.shape[1]), np.empty(cross.shape[1])
-    gain = 0.0
-    for side in range(2):
-        # The loss is quadratic, so its change is the step times the mean of the two gradients.
-        for k in range(len(coef)):
-            a, b = column_starts[k], column_starts[k + 1]
-            gather_descent(k, columns[a:b], cross, coupling, descent, scratch)
-            part = 0.0
-            for i in range(b - a):
-                part += 0.5 * (new[a + i] - old[a + i]) * descent[i]
-            c, d = block_starts[k], block_starts[k + 1]
-            point = new[a:b] if side else old[a:b]
-            part += (1 - 2 * side) * total_penalty(point, blocks, members[c:d], thresholds[c:d])
-            gain += coupling.diagonal[k] * part
-        if side == 1 and gain > 0.0:
-            return
-        for k in range(len(coef)):
-            a, b = column_starts[k], column_starts[k + 1]
-            assign(k, columns[a:b], old[a:b] if side else new[a:b], coef, cross, gram, slot)
+    @classmethod
+    def allocate(cls, capacity: int, n_predictors: int, n_blocks: int) -> "Workspace":
+        columns, rows = np.empty((2, n_predictors + LANES), np.uint32)
+        return cls(Equation.allocate(capacity, n_blocks), np.empty(2 * n_predictors), columns, rows)
 
 
 @kernel
-def descend(
-    coef: Floats,
-    cross: Floats,
+def sweep(
+    equations: Ints,
+    state: State,
+    coupling: Coupling,
     gram: Floats,
     slot: Ints,
-    coupling: Coupling,
     blocks: Blocks,
-    weights: Floats,
-    level: float,
-    chosen: Bools,
-    noise: Floats,
+    nesting: Nesting | None,
+    workspace: Workspace,
+    lambda_: float,
     tol: float,
-    max_sweeps: int,
+    repeats: int,
 ) -> int:
-    """Minimise over the ``chosen`` blocks, and return the number of sweeps made."""
-    q, p = coef.shape
-    working = pack(chosen, blocks.starts, weights, level, coupling.diagonal)
-    block_starts, members, thresholds, column_starts, all_columns = working
-    widest = 1
-    for k in range(q):
-        widest = max(widest, column_starts[k + 1] - column_starts[k])
-    hessian, local, descent = np.empty((widest, widest)), np.empty(widest), np.empty(widest)
-    equation = Equation(
-        hessian, local, descent, np.empty((MEMORY + 1, widest)), np.empty(widest), np.empty(widest)
-    )
-    history, guess = np.empty((MEMORY + 1, len(all_columns))), np.empty(len(all_columns))
-    scratch, work = np.empty(p), 0.0
+    """Visit each equation that is not certified, ``repeats`` times, and improve it beyond ``tol``.
 
-    for sweep in range(max_sweeps):
-        largest, row = 0.0, sweep % (MEMORY + 1)
-        for k in range(q):
-            columns = all_columns[column_starts[k] : column_starts[k + 1]]
-            n, degree = len(columns), coupling.starts[k + 1] - coupling.starts[k]
-            if n == 0:
+    An equation is passed over if its working set lacks rows of the Gram matrix, or room in the
+    workspace. Returns the most columns that did not fit.
+    """
+    keep_loops_plain()
+    equation, descent, columns, rows = workspace
+    members, thresholds, hessian, local, local_descent, history, _ = equation
+    status, work, overflow = state.status, 0.0, 0
+    for _ in range(repeats):
+        if work > CALL_WORK:
+            break
+        for k in equations:
+            if status[k] == CERTIFIED:
                 continue
-            gather_descent(k, columns, cross, coupling, descent, scratch)
+            count = check(
+                k, state, coupling, blocks, nesting, lambda_, tol, descent, members, thresholds
+            )
+            if count == 0:
+                continue
+
+            n, ready, coef = 0, True, state.coef[k]
+            for position in range(count):
+                for column in range(
+                    blocks.starts[members[position]], blocks.starts[members[position] + 1]
+                ):
+                    if slot[column] < 0:
+                        slot[column], ready = WANTED, False
+                    columns[n], rows[n] = column, slot[column]
+                    n += 1
+            if n > len(local):
+                overflow, ready = n, False
+            if not ready:
+                continue
+            padded = (n + LANES - 1) & -LANES  # Whole vectors, filled up with the first column.
+            for i in range(padded):
+                if i >= n:
+                    columns[i], rows[i] = columns[0], rows[0]
+                local[i], local_descent[i] = coef[columns[i]], descent[columns[i]]
+            gather(hessian, gram, rows, columns, n, padded)
+
+            alone = coupling.starts[k + 1] - coupling.starts[k] == 1
+            goal = 0.0 if alone else COUPLED_REDUCTION * state.violations[k]
+            goal = state.noise[k] * (goal if goal > CAUTION * tol else CAUTION * tol)
+            spent, turn = 0.0, 0
+            for _ in range(MAX_CYCLES):
+                spent += n * (n + COLUMN_WORK)
+                violation = cycle(equation, blocks, nesting, count, padded, history[turn])
+                if violation <= goal or (turn == 0 and spent > VISIT_WORK):
+                    break
+                for i in range(n):
+                    history[MEMORY + turn, i] = local[i]
+                    history[2 * MEMORY + turn, i] = local_descent[i]
+                turn += 1
+                if turn == MEMORY:
+                    extrapolate(equation, blocks, nesting, count, n)
+                    turn = 0
+
+            changed = 0
             for i in range(n):
-                local[i] = coef[k, columns[i]]
-                source = np.uint64(slot[columns[i]])
-                for j in range(n):
-                    hessian[i, j] = gram[source, np.uint64(columns[j])]
-            a, b = block_starts[k], block_starts[k + 1]
-            # Solving a coupled equation exactly is wasted: its neighbours are about to move.
-            reduction = 0.3 if degree > 1 else 0.0
-            max_cycles = int(max(MEMORY + 2, min(200.0, 5 * WORK_BUDGET / (q * n * n))))
-            first, last, cycles = minimize(
-                equation, blocks, members[a:b], thresholds[a:b], n, tol * noise[k], reduction,
-                max_cycles,
-            )  # fmt: skip
-            assign(k, columns, local, coef, cross, gram, slot)
-            for i in range(n):
-                history[row, column_starts[k] + i] = local[i]
-            largest = max(largest, (first if degree > 1 else last) / noise[k])
-            work += n * (p + degree + cycles * (n + 50.0))
-        if largest <= tol or sweep + 1 == max_sweeps or work > 10 * WORK_BUDGET:
-            return sweep + 1
-        if row == MEMORY and extrapolate(history, len(guess), guess):
-            try_jump(history[row], guess, coef, cross, gram, slot, coupling, blocks, working)
-    return max_sweeps
+                descent[changed], rows[changed] = coef[columns[i]] - local[i], rows[i]
+                changed += local[i] != coef[columns[i]]
+                coef[columns[i]] = local[i]
+            combine(state.cross[k], descent, gram, rows, np.intp(0), np.intp(changed), len(coef))
+            spent += changed * len(coef)
+            state.effort[k] += spent
+            work += spent
+            for entry in range(coupling.starts[k], coupling.starts[k + 1]):
+                status[coupling.neighbours[entry]] = SETTLED if alone else UNCHECKED
+    return overflow

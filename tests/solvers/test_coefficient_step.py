@@ -113,7 +113,8 @@ def test_own_weight_lag_decay_and_random_walk_are_the_documented_objective():
 
 def test_gram_rows_on_demand_give_the_same_fit(monkeypatch):
     model = sv.MRCE(*judges.regression(25, 60, 3), groups=np.arange(60) // 2)
-    whole = model.fit()
+    options = {"lambda_coef": 0.1, "precision": judges.some_precision(3), "tol": 1e-9}
+    whole = model.fit(**options)
     monkeypatch.setattr(gram, "is_wide", lambda n, p: True)
     assert np.count_nonzero(judges.slopes(whole)) > 0
-    np.testing.assert_allclose(model.fit().params, whole.params, atol=1e-5)
+    np.testing.assert_allclose(model.fit(**options).params, whole.params, atol=1e-5)

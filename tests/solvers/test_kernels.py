@@ -1,25 +1,70 @@
+import importlib
 import re
+import shutil
+import sys
 
 import numba
 import numpy as np
+import pytest
 
-from sparsevar.solvers import compiled, glasso, sweeps
+from sparsevar.solvers import compiled, glasso, sweeps, vectors
+from sparsevar.solvers.products import sparse_product
 
 
-def test_the_hot_loop_is_vectorised():
-    add_row = numba.njit(**compiled.COMPILER_OPTIONS)(compiled.add_row)
-    target = np.zeros(3)
-    add_row(target, 2.0, np.arange(6.0).reshape(2, 3), 1, 3)
-    assert target.tolist() == [6, 8, 10]
-    assert re.search(r"fadd[^\n]*<\d+ x double>", add_row.inspect_llvm(add_row.signatures[0]))
+@numba.njit
+def operations(target, matrix, length):
+    vectors.add_rows(target, (2.0, -1.0), matrix, (2, 0), length)
+    excess = vectors.largest_excess(matrix[0], matrix[1], matrix[2], length)
+    return vectors.dot(matrix[0], matrix[1], length), excess
+
+
+@pytest.mark.parametrize("length", [0, 3, 8, 19])
+def test_vector_operations_match_numpy_and_stop_at_their_length(length):
+    matrix, target = np.random.default_rng(0).standard_normal((3, 20)), np.ones(20)
+    a, b, c = matrix[:, :length]
+    expected = (a @ b, (np.abs(a - b) - c).max(initial=0))
+    assert operations(target, matrix, length) == pytest.approx(expected)
+    np.testing.assert_allclose(target, np.append(1 + 2 * c - a, np.ones(20 - length)))
+
+
+def test_vector_operations_become_vector_instructions():
+    operations(np.ones(2), np.ones((3, 2)), 2)
+    assembly = operations.inspect_asm(operations.signatures[0])
+    assert re.search(r"(fmadd\d+|mul)pd|fml[as][^\n]*\.2d", assembly)  # On x86, or on ARM.
+
+
+def test_a_sparse_product_is_the_dense_one():
+    rng = np.random.default_rng(0)
+    left = rng.standard_normal((300, 90)) * (rng.random((300, 90)) < 0.05)
+    right = rng.standard_normal((61, 90)).T
+    np.testing.assert_allclose(sparse_product(left, right), left @ right, atol=1e-12)
 
 
 def test_kernels_release_the_gil():
-    assert sweeps.descend.targetoptions["nogil"]
-    assert glasso.ascend_components.targetoptions["nogil"]
+    assert sweeps.sweep.targetoptions["nogil"]
+    assert glasso.ascend.targetoptions["nogil"]
 
 
 def test_a_kernel_compiles_where_no_cache_can_be_written():
     namespace = {}
     exec("def double(x):\n    return 2 * x", namespace)  # It has no folder to cache in.
     assert compiled.kernel(namespace["double"])(4) == 8
+
+
+def test_the_cache_notices_an_edit_to_an_inner_function(tmp_path, monkeypatch):
+    shutil.copy(compiled.__file__, tmp_path / "compiling.py")
+    header = "from compiling import inner, kernel\n"
+    (tmp_path / "caller.py").write_text(
+        f"{header}from callee import value\n@kernel\ndef call():\n    return value()\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def result_and_cache_hits(value):
+        (tmp_path / "callee.py").write_text(f"{header}@inner\ndef value():\n    return {value}\n")
+        call = importlib.import_module("caller").call
+        outcome = call(), len(call.stats.cache_hits)
+        for name in ("caller", "callee", "compiling"):
+            del sys.modules[name]
+        return outcome
+
+    assert [result_and_cache_hits(value) for value in (1, 1, 22)] == [(1, 0), (1, 1), (22, 0)]

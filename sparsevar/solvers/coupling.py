@@ -1,0 +1,44 @@
+"""The precision as a graph of equations, and which of them can be solved side by side."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsevar.arrays import Floats, Ints
+
+
+class Coupling(NamedTuple):
+    """The precision in compressed rows. Each equation is its own neighbour."""
+
+    starts: Ints
+    neighbours: Ints
+    ratios: Floats  # Each entry over its row's diagonal entry.
+    diagonal: Floats
+
+    @classmethod
+    def of(cls, precision: Floats) -> "Coupling":
+        q, diagonal = len(precision), precision.diagonal().copy()
+        entries = (precision != 0).ravel().nonzero()[0]
+        rows, neighbours = np.divmod(entries, q)
+        starts = rows.searchsorted(np.arange(q + 1))
+        ratios = precision.take(entries) / diagonal[rows]
+        return cls(starts, neighbours.astype(np.uint32), ratios, diagonal)
+
+    @classmethod
+    def identity(cls, q: int) -> "Coupling":
+        return cls(np.arange(q + 1), np.arange(q, dtype=np.uint32), np.ones(q), np.ones(q))
+
+    @property
+    def is_diagonal(self) -> bool:
+        return len(self.neighbours) == len(self.diagonal)
+
+    def independent_sets(self) -> list[Ints]:
+        """A greedy colouring: no two equations of one set are neighbours."""
+        colours = np.zeros(len(self.diagonal), int)
+        if not self.is_diagonal:
+            starts, neighbours, chosen = self.starts.tolist(), self.neighbours.tolist(), []
+            for k in range(len(colours)):
+                taken = {chosen[j] for j in neighbours[starts[k] : starts[k + 1]] if j < k}
+                chosen.append(next(c for c in range(k + 1) if c not in taken))
+            colours = np.array(chosen)
+        return [np.flatnonzero(colours == colour) for colour in range(colours.max() + 1)]

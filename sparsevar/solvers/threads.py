@@ -1,0 +1,159 @@
+"""Threads inside one fit.
+
+A fit takes the threads that BLAS is allowed, and holds BLAS to one meanwhile, so whatever limits
+BLAS limits the fit. Work is cut into the same pieces however many threads there are, and the
+pieces do not affect each other, so results never depend on the number.
+"""
+
+import multiprocessing
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+
+from sparsevar.arrays import Floats
+
+Piece = TypeVar("Piece")
+
+WORTH_SHARING = 2e6  # Multiply-adds. Waking a thread takes about as long as a tenth of them.
+PANEL = 256  # Rows of a matrix product in one piece: enough for BLAS to reach its full speed.
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _allowed_threads() -> int:
+    if multiprocessing.current_process().daemon:  # One of a pool of processes.
+        return 1
+    cores, setting = numba.config.NUMBA_NUM_THREADS, os.environ.get("OMP_NUM_THREADS", "")
+    # Other packages may bring a BLAS without threads, and Apple's does not tell its number.
+    counts = [library.num_threads for library in _blas().lib_controllers]
+    return min(cores, max(counts, default=int(setting) if setting.isdigit() else cores))
+
+
+class _Team:
+    """The threads that all the fits running in this process share."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.fitting: list[int] = []  # The calling threads, once for each nested block.
+        self.size = 1
+        self.blas_limit: Any = None
+        self.pool = ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "sparsevar")
+
+    def enter(self) -> None:
+        with self.lock:
+            if not self.fitting:
+                self.size = _allowed_threads()
+                self.blas_limit = _blas().limit(limits=1)
+            self.fitting.append(threading.get_ident())
+
+    def leave(self) -> None:
+        with self.lock:
+            self.fitting.remove(threading.get_ident())
+            if not self.fitting:
+                self.release_blas()
+
+    def release_blas(self) -> None:
+        if self.blas_limit is not None:
+            self.blas_limit.restore_original_limits()
+        self.size, self.blas_limit = 1, None
+
+    def helpers(self) -> int:
+        """The threads that a fit may use beside its own."""
+        callers = set(self.fitting)
+        return self.size // len(callers) - 1 if threading.get_ident() in callers else 0
+
+
+_team = _Team()
+
+
+def _after_fork() -> None:
+    """A child inherits the pool and its locks, but none of its threads."""
+    global _team
+    _team.release_blas()
+    _team = _Team()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+@contextmanager
+def threaded() -> Iterator[None]:
+    """Let the solvers use threads within this block, or this function if it decorates one."""
+    team = _team
+    team.enter()
+    try:
+        yield
+    finally:
+        team.leave()
+
+
+def share(function: Callable[[Piece], Any], pieces: Sequence[Piece], work: float) -> None:
+    """Call ``function`` on every piece, in any order. ``work`` estimates their multiply-adds."""
+    helpers = min(_team.helpers(), len(pieces) - 1) if work > WORTH_SHARING else 0
+    if helpers <= 0:
+        for piece in pieces:
+            function(piece)
+        return
+    waiting = deque(pieces)
+
+    def take_pieces() -> None:
+        while True:
+            try:
+                piece = waiting.popleft()
+            except IndexError:
+                return
+            function(piece)
+
+    futures = [_team.pool.submit(take_pieces) for _ in range(helpers)]
+    try:
+        take_pieces()
+    finally:
+        waiting.clear()  # After Ctrl-C the helpers finish only the pieces that they hold.
+        for future in futures:
+            if not future.cancel():
+                future.result()
+
+
+def panels(length: int, size: int = PANEL) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, length, size)]
+
+
+def product(left: Floats, right: Floats) -> Floats:
+    """``left @ right``."""
+    if len(left) <= PANEL:
+        return left @ right
+    out = np.empty((len(left), right.shape[1]))
+    work = len(left) * right.size
+    share(lambda rows: np.matmul(left[rows], right, out=out[rows]), panels(len(left)), work)
+    return out
+
+
+def second_moments(x: Floats) -> Floats:
+    """``x.T @ x / len(x)``."""
+    n, p = x.shape
+    if p <= PANEL:
+        return x.T @ x / n
+    out = np.empty((p, p))
+
+    def fill(rows: slice) -> None:
+        later = slice(rows.stop, None)
+        out[rows, rows] = x[:, rows].T @ x[:, rows] / n
+        out[rows, later] = x[:, rows].T @ x[:, later] / n
+        out[later, rows] = out[rows, later].T
+
+    share(fill, panels(p), n * p * p / 2)
+    return out

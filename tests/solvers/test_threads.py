@@ -1,0 +1,106 @@
+import multiprocessing
+import os
+import threading
+
+import numba
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from sparsevar.solvers import coefficients, threads
+from sparsevar.solvers.blocks import decompose
+from sparsevar.solvers.gram import Gram
+from tests import judges
+
+pytestmark = pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="needs two cores")
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def meet_another_thread():
+    """Raises unless two pieces run at the same time."""
+    barrier = threading.Barrier(2)
+    with threadpool_limits(2), threads.threaded():
+        threads.share(lambda _: barrier.wait(10), range(2), np.inf)
+
+
+def threads_used():
+    used = set()
+
+    def note(_):
+        used.add(threading.get_ident())
+        threading.Event().wait(0.002)
+
+    with threads.threaded():
+        threads.share(note, range(10), np.inf)
+    return len(used)
+
+
+def test_a_fit_borrows_the_threads_of_blas_and_gives_them_back():
+    meet_another_thread()
+    with threadpool_limits(2):
+        with threads.threaded(), threads.threaded():
+            assert blas_threads() <= {1}
+        assert max(blas_threads(), default=2) == 2
+
+
+def test_a_limit_on_blas_limits_the_fit():
+    with threadpool_limits(1):
+        assert threads_used() == 1 or not blas_threads()
+
+
+def test_fits_that_run_side_by_side_take_no_more_threads():
+    counts = []
+    with threadpool_limits(2), threads.threaded():
+        other = threading.Thread(target=lambda: counts.append(threads_used()))
+        other.start()
+        other.join()
+    assert counts == [1]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_threads_work_after_a_fork():
+    meet_another_thread()
+    child = multiprocessing.get_context("fork").Process(target=meet_another_thread)
+    child.start()
+    child.join()
+    assert child.exitcode == 0
+
+
+def test_an_interrupt_leaves_the_waiting_pieces_undone():
+    done, main = [], threading.get_ident()
+
+    def piece(number):
+        if threading.get_ident() == main:
+            raise KeyboardInterrupt
+        threading.Event().wait(0.01)
+        done.append(number)
+
+    with threadpool_limits(2), threads.threaded(), pytest.raises(KeyboardInterrupt):
+        threads.share(piece, range(1000), np.inf)
+    assert len(done) < 500
+
+
+@pytest.mark.parametrize("coupling", [0.0, 0.4])
+def test_solutions_do_not_depend_on_the_number_of_threads(coupling, monkeypatch):
+    y, x = judges.regression(80, 300, 120)
+    precision = np.eye(120) - coupling * (np.eye(120, k=1) + np.eye(120, k=-1))
+
+    def solution(count):
+        with threadpool_limits(count), threads.threaded():
+            gram = Gram(x - x.mean(axis=0))
+            blocks, weights = decompose(gram, np.arange(0, 301, 2)), np.ones((120, 150))
+            solver = coefficients.BlockSolver(gram, y.T @ gram.x / 80, blocks, weights)
+            solver.set_precision(precision, np.ones(120))
+            assert solver.solve(0.2 * solver.entry_level(10), 1e-8, 2000) <= 1e-8
+        return solver.coef
+
+    in_plain_order = solution(1)
+    monkeypatch.setattr(threads, "WORTH_SHARING", 0)
+    monkeypatch.setattr(coefficients, "WORTH_COLOURING", 0)
+    np.testing.assert_array_equal(solution(1), solution(2))
+    np.testing.assert_allclose(solution(2), in_plain_order, atol=1e-5)
+    assert in_plain_order.any()
