@@ -12,7 +12,9 @@ from sparsevar.solvers.coefficients import CoefficientSolver
 from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver
 
 FIRST_TOL = 1e-2  # The first residuals are far from the last, so their precision may be rough.
-FORCING = 0.3  # Each subproblem is solved to this share of the violation that it starts from.
+# Each subproblem is solved to a share of the violation that the round starts from. Rough
+# coefficients would cost more rounds than they save in each.
+FORCING, COEF_FORCING = 0.3, 0.03
 # The graphical lasso climbs its dual, so a rough solution can be worse than the last one. It is
 # then solved again, to these shares of the tolerance.
 REFINEMENTS = (1.0, 0.03, 0.001)
@@ -89,7 +91,7 @@ def alternate(
             break
         goal = max(min(goal, FORCING * violation), 0.5 * tol)
         start = solver.coef.copy()
-        solver.solve(lambda_coef, FORCING * max(violation, tol), max_iter)
+        solver.solve(lambda_coef, COEF_FORCING * max(violation, tol), max_iter)
         guess = extrapolation.guess(start, solver.coef) if round_ and violation > tol else None
     assert fit is not None
     worst = max(violation, np.inf if np.isnan(fit.violation) else fit.violation)

@@ -21,6 +21,8 @@ AXES = {
     "data.times": ("rows",),
     "data.position": ("rows",),
     "data.replicate": ("rows",),
+    "data.clock": ("rows",),
+    "data.layout.rows": ("rows",),
     "data.exog": ("rows", "inputs"),
     "data.exog_columns": ("inputs",),
     "data.y": ("rows", "series"),
