@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.dynamics.conditioning import PATH_COPIES, ConditionalLaw, Pattern, condition
+from sparsevar.dynamics.drift import UsualInputs
 from sparsevar.dynamics.process import Process
 from sparsevar.dynamics.timeline import Timeline
 from sparsevar.dynamics.transforms import difference
@@ -24,6 +25,8 @@ class Holes:
         self.linked = np.diff(self.grid.replicate) == 0
         self.firsts = np.append(0, 1 + np.flatnonzero(~self.linked))
         self.levels = np.vstack([*map(self.transform.to_levels, self._runs(self.grid.original))])
+        # A window may begin with differences from levels that it does not hold.
+        self.grid = replace(self.grid, values=np.where(self._undefined, np.nan, self.grid.values))
         self.observed = np.isfinite(self.grid.values)
         depth = timeline.lags + self.transform.depth
         Pattern(np.isnan(self.levels), depth, self.firsts).require_memory(memory_limit)
@@ -77,22 +80,16 @@ class Holes:
                 f"each series after the first {self.grid.lags} rows, and {what} has "
                 f"{counts.min()}. "
                 + "A difference counts only where successive values are known. " * differenced
-                + "Leave the series out, or use more rows."
+                + "Leave the series out, or use more rows; in a backtest, a later start."
             )
 
     def _drift_and_scale(self, process: Process) -> tuple[Floats, Floats]:
-        """Unknown exog is taken at its mean, and its usual effect is added to that row's error."""
-        rows = np.arange(len(self.levels))
+        rows, usual = np.arange(len(self.levels)), UsualInputs.of(self.grid)
         inputs, offsets = self.grid.inputs(rows), self.grid.offsets
         centred = np.isfinite(offsets)  # A replicate without data is taken to be like the others.
         offsets = np.where(centred, offsets, offsets.mean(axis=0, where=centred))
-        known = np.isfinite(inputs)
-        drift = process.drift(np.where(known, inputs, inputs.mean(axis=0, where=known))) + offsets
         first = self.firsts[np.searchsorted(self.firsts, rows, side="right") - 1]
-        for lag, matrix in enumerate(process.coefs if offsets.any() else (), start=1):
-            drift -= offsets[np.maximum(rows - lag, first)] @ matrix.T
-        unknown = (~known * inputs.var(axis=0, where=known)) @ process.input_coefs.T**2
-        return drift, np.sqrt(1 + unknown / process.covariance.diagonal())
+        return usual.drift(process, inputs, offsets, first), usual.scale(process, inputs)
 
     def law(self, process: Process, order: Ints | None = None) -> ConditionalLaw:
         """The law of the grid's levels, with the series taken in ``order``."""

@@ -178,6 +178,22 @@ def test_other_estimators_fill_as_well(options):
     assert errors[0] < 1.1 * errors[1]
 
 
+def test_a_rolling_window_of_centred_differences_sees_only_its_own_rows():
+    runs = [holed(sample(60, seed).cumsum(), 0.1) for seed in range(2)]
+    changed = [run.copy() for run in runs]
+    for run in changed:
+        run.iloc[:10] *= 2
+        run.iloc[-1] += 5
+    forecasts = [
+        sv.SparseVAR(data, missing="em", transform="diff", center_replicates=True)
+        .backtest(59, window=49, fits={"plain": UNPENALISED})
+        .forecasts.query("model == 'plain'")["forecast"]
+        for data in (runs, changed)
+    ]
+    assert forecasts[0].notna().all()
+    assert_allclose(*forecasts)
+
+
 def test_a_saved_fit_fills_the_same(tmp_path):
     res = fit(np.exp(holed(sample()).iloc[::-1].drop("2000-02-01")), transform="log")
     res.save(tmp_path / "fit")
