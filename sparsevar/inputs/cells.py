@@ -57,7 +57,13 @@ def holds_categories(column: pd.Series) -> bool:
 
 
 def refuse_headings(frame: pd.DataFrame, role: str) -> None:
-    """Explain rows of headings among the data, which turn most columns into text."""
+    """Explain a wrong separator, or headings among the data, which turn most columns into text."""
+    found = re.findall("[;\t|]", str(frame.columns[0])) if frame.shape[1] == 1 else []
+    if found and (frame.index.nlevels > 1 or not is_number_dtype(frame.dtypes.iloc[0])):
+        raise ValueError(
+            f"The one column of {role} holds several fields. Read the file with "
+            f"pd.read_csv(..., sep={found[0]!r}), and decimal=',' if it has decimal commas."
+        )
     worded = np.flatnonzero([types.is_string_dtype(dtype) for dtype in frame.dtypes.tolist()])
     if 2 * len(worded) <= frame.shape[1]:
         return
@@ -69,9 +75,11 @@ def refuse_headings(frame: pd.DataFrame, role: str) -> None:
     first, word = int(np.argmax(numeric)), cells.iloc[np.argmin(numeric)]
     if first and numeric[first:].all():
         rows, top = list(range(cells.index[first - 1] + 2)), frame.iloc[0, worded[0]]
+        titled = frame.shape[1] < frame.index.nlevels or "Unnamed" in str(frame.columns[-1])
+        mend = f"header={rows}, index_col=0), or with skiprows={rows[1:]}"
         raise ValueError(
             f"{role} begins with more headings, such as {top!r}. Read the file with "
-            f"pd.read_csv(..., header={rows}, index_col=0), or with skiprows={rows[1:]}."
+            f"pd.read_csv(..., {f'header={rows[-1]})' if titled else mend}."
         )
     if not first and word == str(cells.name).strip():
         raise ValueError(
@@ -86,12 +94,6 @@ def _not_numbers(column: pd.Series, role: str, labelled: list[Any]) -> Exception
         return TypeError(f"Column {name!r} of {role} is complex. Pass its real or absolute value.")
     odd = [value for value in column.dropna().tolist() if not _is_number(value)]
     odd = odd or column.dropna().tolist()[:1]
-    for separator in ";\t|":
-        if separator in str(name):
-            return ValueError(
-                f"A column of {role} holds several fields, such as {odd[0]!r:.40}. Read the "
-                f"file with pd.read_csv(..., sep={separator!r})."
-            )
     if holds_categories(column):
         others = f" (as do {listing(labelled[1:])})" if len(labelled) > 1 else ""
         return ValueError(

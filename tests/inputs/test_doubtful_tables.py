@@ -88,6 +88,25 @@ def test_stacked_tables_say_how_to_read_the_first():
         sv.SparseVAR(pd.read_csv(io.StringIO(text)))
 
 
+@pytest.mark.parametrize(
+    ("text", "advice", "options"),
+    [
+        (f"Title\n{monthly().to_csv()}", "header=1", {"header": 1}),
+        (f"Title,,,\n{monthly().to_csv()}", "header=1", {"header": 1}),
+        (
+            monthly().to_csv(sep=";", decimal=","),
+            "sep=';'.*decimal=','",
+            {"sep": ";", "decimal": ","},
+        ),
+    ],
+    ids=["title", "padded title", "decimal commas"],
+)
+def test_the_advice_on_a_misread_file_works(text, advice, options):
+    with pytest.raises(ValueError, match=advice):
+        sv.SparseVAR(pd.read_csv(io.StringIO(text)))
+    close(fit(pd.read_csv(io.StringIO(text), **options)).params, fit(monthly()).params)
+
+
 @pytest.mark.parametrize("levels", [["n", "s", "w"], pd.Categorical([1, 2, 3])])
 def test_categories_in_a_vars_exog_become_dummies(levels, tmp_path):
     data, wind = monthly(), np.arange(60) * 7 % 11 % 3

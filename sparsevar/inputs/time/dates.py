@@ -133,9 +133,9 @@ def _parse_year_last(written: list[str], where: str, near: pd.Index | None) -> p
 
 
 def _unevenness(dates: pd.DatetimeIndex, near: pd.Index | None) -> float:
-    """The longest gap between two days over the shortest."""
+    """The longest gap between two times over the shortest."""
     both = [part.tz_localize(None) for part in (dates, near) if isinstance(part, pd.DatetimeIndex)]
-    gaps = np.diff(np.unique(np.concatenate([part.to_numpy("datetime64[D]") for part in both])))
+    gaps = np.diff(np.unique(np.concatenate([part.to_numpy("datetime64[s]") for part in both])))
     return float(gaps.max() / gaps.min()) if gaps.size else 1.0
 
 
