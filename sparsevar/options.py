@@ -291,7 +291,7 @@ class Prior:
             object.__setattr__(self, name, tuple(map(tuple, edges)))
 
 
-Method = Literal["joint", "approximate", "pwl", "pwgl", "separate"] | Joint
+Method = Literal["joint", "approximate", "pwl", "pwgl", "separate", "ensemble"] | Joint
 PenaltyOption = Literal["group", "lasso", "sparse_group", "hierarchical"] | Penalty
 Selector = Criterion | CV | ValidationSet
 SelectOption = Literal["bic", "ebic", "aic", "cv"] | Selector

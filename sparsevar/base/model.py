@@ -86,6 +86,7 @@ class Model(ABC, Generic[ResultsType]):
         precision_weights: ArrayLike | None = None,
         prior: Prior | None = None,
         precision: ArrayLike | None = None,
+        robust: bool | None = None,
         factors: int | None = None,
         prescreen: bool | None = None,
         standardize: bool | Literal["predictors"] = True,
@@ -97,8 +98,9 @@ class Model(ABC, Generic[ResultsType]):
 
         Parameters
         ----------
-        method : {"joint", "approximate", "pwl", "pwgl", "separate"} or Joint
-            The schedule over the two convex steps.
+        method : {"joint", "approximate", "pwl", "pwgl", "separate", "ensemble"} or Joint
+            How the coefficients and the precision are estimated together. "ensemble" averages a
+            validated sparse fit with dense ones, and forecasts best.
         penalty : {"group", "lasso", "sparse_group", "hierarchical"} or a penalty object
             :class:`GroupLasso`, :class:`Lasso`, :class:`SparseGroupLasso` and
             :class:`HierarchicalLasso` carry each one's options.
@@ -119,6 +121,10 @@ class Model(ABC, Generic[ResultsType]):
             Known and forbidden edges, by name.
         precision : array_like, optional
             Hold the error precision at this matrix, in the data's units.
+        robust : bool, optional
+            Discount outlying cells and rows, in the fit and in a forecast's history. False is the
+            plain linear model. By default True when ``lambda_coef`` is tuned, except in a
+            regression that is tuned by validation.
         factors : int or False, optional
             The number of common factors in the errors. By default there are none, unless both
             penalties are tuned and the sparse precision alone loses the common variance. With or
@@ -153,6 +159,7 @@ class Model(ABC, Generic[ResultsType]):
             precision_weights=precision_weights,
             prior=prior,
             precision=precision,
+            robust=robust,
             factors=factors,
             prescreen=prescreen,
             standardize=standardize,

@@ -99,7 +99,7 @@ class ResamplingResults(SignificanceResults):
         """
         warn(self._profile_notes)
         labels = self._labels
-        settings = self._settings.with_shape(self._estimate.shape)
+        settings = self._settings.sparse_member.with_shape(self._estimate.shape)
         # Only the support is read, and a rougher solution has the same one.
         accuracy = settings.accuracy._replace(tol=max(settings.accuracy.tol, 1e-5))
         counts = count_edges(

@@ -1,7 +1,7 @@
 """The labelled view of an estimate that both models share."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -56,7 +56,8 @@ class Results:
     @property
     def _network(self) -> Estimate:
         """The estimate whose zeros make the directed graph."""
-        return self._estimate
+        coef = self._estimate.sparse_coef
+        return self._estimate if coef is None else replace(self._estimate, coef=coef)
 
     @cached_property
     def _residuals(self) -> Floats:
@@ -117,6 +118,20 @@ class Results:
     def fittedvalues(self) -> pd.DataFrame:
         """Fitted values on the rows fitted."""
         return self._by_equation(self._problem.y - self._residuals, self._labels.rows)
+
+    @property
+    def row_weights(self) -> pd.Series:
+        """How much each row counted: one, or less where a robust fit discounted the whole row."""
+        found = self._estimate.outliers
+        weights = 1.0 if found is None else found.row_weights
+        return pd.Series(weights, self._labels.rows.copy(), name="weight", copy=True)
+
+    @property
+    def outliers(self) -> pd.DataFrame:
+        """True at each cell that a robust fit discounted, on the rows fitted."""
+        found = self._estimate.outliers
+        cells = np.zeros((self.nobs, self.neqs), bool) if found is None else found.cells
+        return self._by_equation(cells, self._labels.rows)
 
     @property
     def nobs(self) -> int:
@@ -214,7 +229,7 @@ class Results:
 
     def refit(self) -> RefitResults:
         """Least squares on the selected coefficients, equation by equation."""
-        params, errors, df = refit(self._problem, self._estimate.coef != 0)
+        params, errors, df = refit(self._problem, self._network.coef != 0)
         df_resid = pd.Series(df, self._labels.responses.copy())
         return RefitResults(self._by_parameter(params), self._by_parameter(errors), df_resid)
 

@@ -25,6 +25,7 @@ def summarize(
         ("Sample", f"{row_text(rows[0])} to {row_text(rows[-1])}"),
         ("Observations", f"{results.nobs:,}"),
         *model_facts,
+        *_discounted(results),
         *_sparsity(results),
         ("Log likelihood", f"{results.llf:,.2f}"),
         ("AIC, BIC, HQIC", ", ".join(map(number, (results.aic, results.bic, results.hqic)))),
@@ -32,6 +33,7 @@ def summarize(
     tables = [
         Table(title, None, sample, "ll"),
         Table("Selection", None, _selection(results, shape_facts), "ll"),
+        *_members(results),
         _coefficients(results, max_rows),
         *([_edge_tests(results, max_rows)] if check_flag("pvalues", pvalues) else []),
         _partial_correlations(results, min(max_rows, max(max_rows // 4, 10)), pvalues),
@@ -47,6 +49,23 @@ def summarize(
 
 def _share(count: int, total: int) -> str:
     return f"{count:,} of {total:,} ({count / total:.1%})" if total else "0 of 0"
+
+
+def _discounted(results: NetworkResults) -> Facts:
+    found, rows = results._estimate.outliers, results._labels.rows
+    if found is None:
+        return []
+    cells, light = found.cells.sum(axis=1), found.row_weights < 1
+    worst = np.lexsort((-cells, found.row_weights))[: min(np.count_nonzero(light | (cells > 0)), 3)]
+    facts = [("Outliers discounted", f"{cells.sum():,} cells, {light.sum():,} whole rows")]
+    return facts + [("Most discounted", ", ".join(map(row_text, rows[worst])))] * bool(worst.size)
+
+
+def _members(results: NetworkResults) -> list[Table]:
+    members = results._estimate.members
+    rows = [[name, f"{weight:.2f}", number(score)] for name, weight, score in members]
+    title = "Members (the graphs are the sparse one's)"
+    return [Table(title, ["member", "weight", "validation error"], rows, "lrr")] if rows else []
 
 
 def _sparsity(results: NetworkResults) -> Facts:
@@ -95,7 +114,7 @@ def _selection(results: NetworkResults, shape_facts: Facts) -> Facts:
             ("lambda_precision", lambda_(settings.lambda_precision, fitted.lambda_precision))
         )
     use = "yes" if fitted.use_precision else "no"
-    alternates = settings.method == "joint" and settings.precision is None
+    alternates = settings.sparse_member.method == "joint" and settings.precision is None
     if alternates and fitted.use_precision and not fitted.alternated:
         use += ", held fixed because alternating drifted away"
     verdict = "yes" if fitted.converged else "NO"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats
+from sparsevar.core.outliers import Outliers
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection
 
@@ -37,6 +38,14 @@ class Candidate(NamedTuple):
     selected: bool = False
 
 
+class Member(NamedTuple):
+    """One of the fits in an average."""
+
+    name: str
+    weight: float
+    score: float
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A fit, in the user's units. The fields with defaults say how it came about."""
@@ -61,6 +70,9 @@ class Estimate:
     objectives: tuple[float, ...] = ()  # After each half of each round of the alternation.
     notes: tuple[Warning, ...] = ()
     tuned: bool = False  # Whether the data chose how far the coefficients are shrunk.
+    members: tuple[Member, ...] = ()  # Only in an average, whose graph is that of ``sparse_coef``.
+    sparse_coef: Floats | None = None
+    outliers: Outliers | None = None  # Only in a robust fit.
     em_rounds: int = 0  # Of filling holes and refitting.
     em_converged: bool = True
     # Fits data like these again, from this solution and with all that was tuned held fixed.

@@ -1,6 +1,7 @@
 """The groups of a penalty, and the solver that suits them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,11 @@ class Grouping:
     mix: float
     weights: Floats  # The user's, times the size factor.
     own: Bools  # Marks the groups that are an equation's own past.
+
+    @cached_property
+    def allowed(self) -> Bools:
+        """The coefficients that are not forced to zero."""
+        return self.spread(self.weights < np.inf)
 
     def spread(self, per_group: Floats) -> Floats:
         """Give each coefficient its group's value."""

@@ -8,8 +8,7 @@ from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.options import CV
 
 if TYPE_CHECKING:
-    from sparsevar.core.regression import Centre
-    from sparsevar.core.sample import Sample
+    from sparsevar.core.sample import Centre, Sample
 
 MIN_ROWS = 3  # Beyond one for each unpenalised predictor: a mean, a slope and a variance.
 
@@ -21,6 +20,9 @@ class RowStructure(Protocol):
 
     def folds(self, problem: "Problem", cv: CV) -> Iterator[tuple["Problem", "Problem"]]:
         """Each fold's training and validation rows."""
+
+    def earlier(self, lags: Ints) -> Ints:
+        """[row, lag]: the first row that lies so many steps before each, or -1."""
 
     def units(self, block_length: int | None = None) -> Ints:
         """Number each row's block. Blocks are nearly independent, so they can be resampled."""

@@ -1,11 +1,10 @@
 """A sample in the coordinates in which the penalty is a plain norm."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.arrays import Bools, Floats
 from sparsevar.core.estimate import Shape
 from sparsevar.core.groups import Grouping
 from sparsevar.core.projection import root_mean_square
@@ -18,17 +17,6 @@ VARIANCE_FLOOR = 1e-13
 CLOSE_FIT = 1e-3  # Below this unexplained share, a difference of moments loses too many digits.
 
 
-class Centre(NamedTuple):
-    """The entries of B0, on a sample's scale: row i holds some of equation ``equations[i]``."""
-
-    equations: Ints
-    columns: Ints
-    values: Floats
-
-
-ZERO = Centre(np.empty(0, int), np.empty((0, 0), int), np.empty((0, 0)))
-
-
 class Regression:
     """Lags scaled by their decay, and responses net of what the centre predicts.
 
@@ -39,14 +27,7 @@ class Regression:
         self.sample, self.grouping, self.shape = sample, grouping, shape
         self.factors = sample.decay_factors(shape.lag_decay)
         self.gram = sample.gram(shape.lag_decay)
-        self.y, cross, self.centre = sample.y, sample.cross, ZERO
-        if shape.centre != "zero":
-            equations, columns, values = sample.centres[shape.centre](sample)
-            allowed = grouping.spread(grouping.weights)[equations[:, None], columns] < np.inf
-            self.centre = Centre(equations, columns, values * allowed)
-            self.y = sample.y.copy()
-            self.y[:, equations] -= np.einsum("tkj,kj->tk", sample.x[:, columns], values * allowed)
-            cross = self.y.T @ sample.x / len(self.y)
+        self.centre, self.y, cross = sample.centred(shape.centre, grouping.allowed)
         self.target = cross * self.factors
         self.variances = root_mean_square(self.y) ** 2
 

@@ -5,14 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.groups import Grouping
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, effective_rows, mean, row_weights
 from sparsevar.solvers.blocks import Blocks, decompose
 from sparsevar.solvers.gram import Gram
 
-ROWS_PER_OWN_LAG = 4  # With fewer, an autoregression's residuals say little about the noise.
+ROWS_PER_COEFFICIENT = 4  # With fewer, least squares' residuals say little about the noise.
+
+
+class Centre(NamedTuple):
+    """The entries of B0, on a sample's scale: row i holds some of equation ``equations[i]``."""
+
+    equations: Ints
+    columns: Ints
+    values: Floats
+    df: Floats | float = 0.0  # What estimating it has cost each equation.
 
 
 class Holdout(NamedTuple):
@@ -36,7 +45,8 @@ class Sample:
         holdout: Problem | None = None,
         parent: "Sample | None" = None,
     ) -> None:
-        self.lag, self.own, self.centres = problem.lag, problem.own, problem.centres
+        self.lag, self.own, self.intercept = problem.lag, problem.own, problem.intercept
+        self._rules = problem.centres
         self.n, self.p, self.q = effective_rows(problem), len(problem.lag), len(problem.names)
         self.n_observed = self.n * mean(problem, _evidence(problem))
         # Rows left to estimate the penalised coefficients from.
@@ -56,6 +66,7 @@ class Sample:
                 y.remove(holdout.free, holdout.y) / self.y_scale,
                 row_weights(holdout)[:, None] * _evidence(holdout),
             )
+        self._centred: dict[str, tuple[Centre, Floats, Floats]] = {}
         self._grams: dict[float, Gram] = {}
         self._blocks: dict[tuple, Blocks] = {}
 
@@ -83,26 +94,58 @@ class Sample:
     def cross(self) -> Floats:
         return self.y.T @ self.x / len(self.y)
 
+    def centred(self, name: str, allowed: Bools | bool = True) -> tuple[Centre, Floats, Floats]:
+        """A centre, the responses net of what it predicts, and their products with ``x``."""
+        if name == "zero":
+            return (
+                Centre(np.empty(0, int), np.empty((0, 0), int), self.y[:0, :0]),
+                self.y,
+                self.cross,
+            )
+        if name not in self._centred:
+            equations, columns, values, df = self._rules[name](self)
+            values = (
+                values * np.broadcast_to(allowed, self.cross.shape)[equations[:, None], columns]
+            )
+            y = self.y.copy()
+            y[:, equations] -= np.einsum("tkj,kj->tk", self.x[:, columns], values)
+            self._centred[name] = Centre(equations, columns, values, df), y, y.T @ self.x / len(y)
+        return self._centred[name]
+
     def own_lags(self, longest: float) -> tuple[Ints, Ints]:
         """The equations that have all their own lags up to ``longest``, and those columns."""
         columns = np.flatnonzero((self.own >= 0) & (self.lag <= longest))
+        columns = columns[np.argsort(self.own[columns], kind="stable")]
         counts = np.bincount(self.own[columns], minlength=self.q)
         order = max(counts.max(), 1)
         whole = columns[counts[self.own[columns]] == order]
         return np.flatnonzero(counts == order), whole.reshape(-1, order)
 
+    def moments(self, equations: Ints, columns: Ints) -> tuple[Floats, Floats]:
+        """Each equation's ``X'X / n``, made invertible, and ``X'y / n``, on its row of columns.
+
+        A column of -1 is padding.
+        """
+        used, identity = columns >= 0, np.eye(columns.shape[1])
+        gram = self.gram(0).diagonal_blocks(columns) * used[:, None] * used[:, :, None]
+        gram = gram * (1 + 1e-10 * identity) + 1e-300 * identity
+        return gram, self.cross[equations[:, None], columns] * used
+
+    def least_squares(self, equations: Ints, columns: Ints) -> tuple[Floats, Floats]:
+        """Those regressions' coefficients and residual standard deviations."""
+        gram, cross = self.moments(equations, columns)
+        coef, total = np.linalg.solve(gram, cross[..., None])[..., 0], self.spread[equations] ** 2
+        left = np.maximum(total - (coef * cross).sum(axis=1), 1e-10 * total)
+        return coef, np.sqrt(
+            left * self.room / np.maximum(self.room - (columns >= 0).sum(axis=1), 1)
+        )
+
     @cached_property
     def noise(self) -> Floats:
         """A first guess at each equation's error: what its own lags, if any, leave unexplained."""
-        equations, columns = self.own_lags(self.room // ROWS_PER_OWN_LAG)
-        order, noise = columns.shape[1], self.spread.copy()
-        blocks = self.gram(0).diagonal_blocks(columns)
-        blocks = blocks * (1 + 1e-10 * np.eye(order)) + 1e-300 * np.eye(order)
-        cross = self.cross[equations[:, None], columns]
-        explained = (np.linalg.solve(blocks, cross[..., None])[..., 0] * cross).sum(axis=1)
-        total = self.spread[equations] ** 2
-        left = np.maximum(total - explained, 1e-10 * total)
-        noise[equations] = np.sqrt(left * self.room / max(self.room - order, 1))
+        equations, columns = self.own_lags(self.room // ROWS_PER_COEFFICIENT)
+        noise = self.spread.copy()
+        noise[equations] = self.least_squares(equations, columns)[1]
         return noise
 
 

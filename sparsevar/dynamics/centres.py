@@ -1,8 +1,10 @@
 """What a VAR's own lags can be shrunk toward."""
 
+from functools import partial
+
 from sparsevar.core.projection import root_mean_square
-from sparsevar.core.regression import Centre
-from sparsevar.core.sample import Sample
+from sparsevar.core.sample import Centre, Sample
+from sparsevar.dynamics.pooling import pooled_autoregression
 
 
 def random_walk(sample: Sample) -> Centre:
@@ -12,9 +14,14 @@ def random_walk(sample: Sample) -> Centre:
 
 def persistent(sample: Sample) -> Centre:
     """A random walk for the series that their last value predicts better than their mean does."""
-    equations, columns, one = random_walk(sample)
+    equations, columns, one, _ = random_walk(sample)
     changes = root_mean_square(sample.y[:, equations] - sample.x[:, columns[:, 0]] * one[:, 0])
     return Centre(equations, columns, one * (changes < sample.spread[equations])[:, None])
 
 
-CENTRES = {"random_walk": random_walk, "persistent": persistent}
+CENTRES = {
+    "autoregression": pooled_autoregression,
+    "first_lag": partial(pooled_autoregression, longest=1),
+    "random_walk": random_walk,
+    "persistent": persistent,
+}

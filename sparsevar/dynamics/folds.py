@@ -19,9 +19,17 @@ class OrderedRows:
     replicate: Ints  # Replicates that share one mean have one number.
     centred: bool  # Whether those means were subtracted.
     subject: Ints  # Numbers the independent time courses: the outer key of nested replicates.
+    place: Ints  # Counts steps within a replicate, and jumps between two by more than any lag.
 
     def take(self, rows: Ints) -> "OrderedRows":
-        return OrderedRows(self.time[rows], self.replicate[rows], self.centred, self.subject[rows])
+        by_row = ("time", "replicate", "subject", "place")
+        return replace(self, **{name: getattr(self, name)[rows] for name in by_row})
+
+    def earlier(self, lags: Ints) -> Ints:
+        places, first = np.unique(self.place, return_index=True)
+        wanted = self.place[:, None] - lags
+        found = np.searchsorted(places, wanted)
+        return np.where(places[found] == wanted, first[found], -1)
 
     def folds(self, problem: Problem, cv: CV) -> Iterator[tuple[Problem, Problem]]:
         """Stretches of the later half, each after all of its training rows in every replicate."""

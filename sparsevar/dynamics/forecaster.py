@@ -6,10 +6,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
+from sparsevar.core.outliers import Outliers
 from sparsevar.dynamics.conditioning import condition
 from sparsevar.dynamics.drift import UsualInputs
 from sparsevar.dynamics.estimation_error import EstimationError
 from sparsevar.dynamics.fitting import FittedVAR
+from sparsevar.dynamics.outliers import LOOK_BACK, corrections
 from sparsevar.dynamics.outlook import ConditionalOutlook, FreeOutlook
 from sparsevar.dynamics.prediction import Prediction
 from sparsevar.dynamics.process import Process
@@ -48,13 +50,15 @@ class Forecaster:
     transform: Transform
     usual_inputs: UsualInputs
     estimation_error: EstimationError | None = None
+    outliers: Outliers | None = None
     garch: Garch | None = None
 
     @classmethod
     def of(cls, fitted: FittedVAR, dynamic: bool = False) -> "Forecaster":
         error = EstimationError.of(fitted) if fitted.estimate.tuned else None
         timeline = fitted.timeline
-        forecaster = cls(fitted.process, timeline.transform, UsualInputs.of(timeline), error)
+        usual, outliers = UsualInputs.of(timeline), fitted.estimate.outliers
+        forecaster = cls(fitted.process, timeline.transform, usual, error, outliers)
         if not dynamic:
             return forecaster
         return forecaster.with_volatility(*observed_errors(fitted))
@@ -93,14 +97,17 @@ class Forecaster:
     def predict(self, course: Course, given: Floats | None = None) -> Prediction:
         """From the end of ``course``, through the cells of ``given`` [step, k] that are not NaN."""
         steps, variances = course.steps, self._variances(course)
-        first = self._first_needed(course)
-        course = course.cut(first, len(course.values), steps)
+        first, end = self._first_needed(course), len(course.values)
+        looked_at = min(first, max(end - LOOK_BACK - self.depth, 0))
+        starts, ends = np.array([[0], [end - looked_at]])
+        pushes = self._pushes(course.cut(looked_at, end, steps), starts, ends, steps)
+        course = course.cut(first, end, steps)
         rows, k = course.values.shape
         values = np.concatenate([course.values, np.full((steps, k), np.nan)])
         if given is not None:
             values[rows:] = given
         levels, drift = self.transform.to_levels(values), self._drift(course)
-        drift[rows:] = self._pushes(levels, drift, np.array([rows]), steps)[0]
+        drift[rows:] = pushes[0]
 
         outlook: FreeOutlook | ConditionalOutlook
         if np.isnan(levels[:rows]).any() or not np.isnan(levels[rows:]).all():
@@ -122,9 +129,9 @@ class Forecaster:
 
         Each is the rows of ``course`` from one of ``starts`` to its end, and both ascend.
         """
-        levels, drift = self.transform.to_levels(course.values), self._drift(course)
+        levels = self.transform.to_levels(course.values)
         recent = ends[:, None] + np.arange(-self.depth, 0)
-        pushes = self._pushes(levels, drift, ends, steps)
+        pushes = self._pushes(course, starts, ends, steps)
         mean = self.levels_process.run(levels[recent], pushes)
         if not self.transform.is_identity:
             for i, rows in enumerate(recent):
@@ -166,9 +173,18 @@ class Forecaster:
     def _drift(self, course: Course) -> Floats:
         return self.usual_inputs.drift(self.process, course.inputs, course.offsets)
 
-    def _pushes(self, levels: Floats, drift: Floats, ends: Ints, steps: int) -> Floats:
+    def _pushes(self, course: Course, starts: Ints, ends: Ints, steps: int) -> Floats:
         """What is added to the steps after each end: [end, step, series]."""
-        return drift[ends[:, None] + np.arange(steps)]
+        drift = self._drift(course)
+        pushes = drift[ends[:, None] + np.arange(steps)]
+        if self.outliers is None:
+            return pushes
+        series = self.transform.apply(course.values)
+        surprises = self.process.errors(series, drift[: len(series)])
+        # A stretch's first rows follow another's last, which did not predict them.
+        first_rows = np.unique(starts)[:, None] + np.arange(self.depth)
+        surprises[np.minimum(first_rows, len(series) - 1)] = np.nan
+        return pushes + corrections(self.outliers, self.process, series, surprises, ends, steps)
 
     def _variances(self, course: Course) -> Floats | None:
         """Each row's error variances and the next one's, over the long-run ones."""

@@ -185,6 +185,7 @@ class Timeline:
                 replicate if group is None else group[replicate],
                 group is not None,
                 self.subject[replicate],
+                2 * (self.position.max() + 1) * replicate + self.position[rows],
             ),
             centres=CENTRES,
             observed=None if self.observed is None else self.observed[rows],

@@ -5,15 +5,18 @@ from typing import Any
 
 from sparsevar.checks import check_choice
 from sparsevar.core.estimate import Estimator
+from sparsevar.estimators.ensemble import Ensemble
 from sparsevar.estimators.factors import with_covariance
 from sparsevar.estimators.penalized.estimator import PenalizedLikelihood
+from sparsevar.estimators.robust import Robust
 from sparsevar.estimators.seasons import ShrunkSeasons
 from sparsevar.estimators.settings import Settings
 from sparsevar.options import PENALTIES, SELECTORS, Joint
 
-ESTIMATORS: dict[str, Callable[[Settings], Estimator]] = dict.fromkeys(
-    ("joint", "approximate", "pwl", "pwgl", "separate"), PenalizedLikelihood
-)
+ESTIMATORS: dict[str, Callable[[Settings], Estimator]] = {
+    **dict.fromkeys(("joint", "approximate", "pwl", "pwgl", "separate"), PenalizedLikelihood),
+    "ensemble": Ensemble,
+}
 
 
 def check_method(method: Any) -> Any:
@@ -26,5 +29,8 @@ def check_method(method: Any) -> Any:
 
 
 def estimator_for(settings: Settings) -> Estimator:
-    estimator = with_covariance(ESTIMATORS[settings.method](settings), settings)
+    estimator = ESTIMATORS[settings.method](settings)
+    if settings.robust:
+        estimator = Robust(estimator, real_variances=settings.precision is None)
+    estimator = with_covariance(estimator, settings)
     return estimator if settings.lambda_coef.fixed else ShrunkSeasons(estimator)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Bools, Floats
 from sparsevar.checks import check_choice, check_integer, check_number
 from sparsevar.core.estimate import Shape
 from sparsevar.core.problem import Problem
@@ -34,10 +34,10 @@ from sparsevar.selection.shapes import ShapeOptions
 class Conventions:
     """What a model wants of a tuned fit where the user does not say."""
 
-    shapes: ShapeOptions
+    # The shapes to choose among. It raises at options that the model cannot use.
+    shapes: Callable[[Penalty, Selector], ShapeOptions]
     precision_optional: bool  # Whether the data decide if the precision weights the errors.
     validates_pairs: bool  # Whether validation searches pairs of lambdas, or each in turn.
-    refuse: Callable[[Penalty, Selector], None]  # Raises at options that the model cannot use.
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,10 @@ class Settings:
     standardize: bool | str
     accuracy: Accuracy
     prescreen: bool = False
+    robust: bool = False
     factors: int | None = False  # False also leaves a tuned precision as the penalty made it.
     weights: Floats | None = None  # One per coefficient, constant within groups.
+    dropped: Bools | None = None  # Coefficients that an earlier fit left at their centre.
     precision_weights: Floats | None = None
     precision: Floats | None = None
     holdout: Problem | None = None
@@ -69,9 +71,14 @@ class Settings:
         shapes = ShapeOptions((shape.own_weight,), (shape.lag_decay,), (shape.centre,))
         return replace(self, shapes=shapes)
 
+    @property
+    def sparse_member(self) -> "Settings":
+        """The settings of the fit whose zeros make the graphs."""
+        return replace(self, method="joint") if self.method == "ensemble" else self
+
     def spelt_out(self) -> dict[str, Any]:
         """As ``fit``'s options: copies that the caller cannot change, free of today's defaults."""
-        names = ("penalty", "select", "standardize", "prescreen", "factors")
+        names = ("penalty", "select", "standardize", "prescreen", "factors", "robust")
         grids = {"lambda_coef": self.lambda_coef, "lambda_precision": self.lambda_precision}
         return {
             **{name: getattr(self, name) for name in names},
@@ -125,7 +132,8 @@ def resolve(
     prescreen: Any,
     tol: Any,
     max_iter: Any,
-    factors: Any = False,  # Absent from the options in a file of format 1.
+    factors: Any = False,  # These two are absent from the options in a file of format 1.
+    robust: Any = False,
     **arrays: Any,
 ) -> Settings:
     """``arrays`` are the settings that the caller has already aligned by name."""
@@ -136,7 +144,9 @@ def resolve(
         select = SELECTORS[check_choice("select", select, SELECTORS)]()
     if not isinstance(adaptive, Adaptive):
         adaptive = check_choice("adaptive", adaptive, (None, True, False))
-    conventions.refuse(penalty, select)
+    if method == "ensemble":
+        select, name = CV() if select == BIC() else select, "joint"
+    offered = conventions.shapes(penalty, select)
     coef_grid = _grid("lambda_coef", lambda_coef)
     precision_grid = _grid("lambda_precision", lambda_precision)
     tuned = not coef_grid.fixed
@@ -148,7 +158,7 @@ def resolve(
     elif conventions.validates_pairs:
         search = "sequential" if select.sequential else "pairs"
     adaptive = Adaptive() if adaptive is True else adaptive or None
-    shapes = _shapes(problem, penalty, conventions.shapes if tuned else ShapeOptions())
+    shapes = _shapes(problem, penalty, offered if tuned else ShapeOptions())
     use_precision: Any = "never" if joint.use_precision is False else "always"
     if conventions.precision_optional and tuned and name == "joint":
         use_precision = (
@@ -164,8 +174,15 @@ def resolve(
             joint_pairs and use_precision != "never" and coef_grid.automatic and plain and wide
         )
     start = joint.start or ("zero" if from_zero else "separate")
+    if (robust := check_choice("robust", robust, (None, True, False))) is None:
+        robust = tuned and search == "in_turn"  # Validated pairs are the papers' estimator.
+    # Any of these weighs the equations against each other, which takes a common unit.
+    unset = None in (penalty.own_weight, penalty.random_walk) or len(shapes.lag_decay) > 1
+    reweighted = (unset and problem.lag.any()) or (
+        adaptive is not None and adaptive.pilot == "auto"
+    )
     settings = Settings(
-        method=name,
+        method=method if isinstance(method, str) else name,
         penalty=penalty,
         select=select,
         search=search,
@@ -175,14 +192,14 @@ def resolve(
         lambda_precision=precision_grid,
         use_precision=use_precision,
         start="separate" if start == "separate" else "initial",
-        equalize=not shapes.settled
-        or (tuned and adaptive is not None and adaptive.pilot == "auto"),
+        equalize=tuned and bool(reweighted),
         standardize=check_choice("standardize", standardize, (True, False, "predictors")),
         accuracy=Accuracy(
             check_number("tol", tol, 0, 1, strict=True), check_integer("max_iter", max_iter, 1)
         ),
         prescreen=bool(prescreen),
         factors=_factors(factors),
+        robust=robust,
         **arrays,
     )
     _refuse_contradictions(problem, settings, joint)
@@ -196,6 +213,12 @@ def _refuse_contradictions(problem: Problem, settings: Settings, joint: Joint) -
         raise ValueError("precision=... fixes the precision, so leave method at its default.")
     if given_precision and settings.factors:
         raise ValueError("precision=... fixes the covariance, so it leaves no room for factors.")
+    plain = tuned and settings.weights is None and isinstance(settings.select, CV)
+    if method == "ensemble" and not plain:
+        raise ValueError(
+            "method='ensemble' averages fits that are tuned by select='cv', some of them dense. It "
+            "takes no other select, no number for lambda_coef, and no weights or prior."
+        )
     estimates_precision = not given_precision and method != "separate"
     for name, given in (
         ("lambda_precision", not settings.lambda_precision.automatic),

@@ -5,11 +5,10 @@ from sparsevar.options import Penalty, Selector
 from sparsevar.selection.shapes import ShapeOptions
 
 
-def _refuse(penalty: Penalty, select: Selector) -> None:
+def _shapes(penalty: Penalty, select: Selector) -> ShapeOptions:
     if (penalty.own_weight, penalty.lag_decay, penalty.random_walk) != (None, None, None):
         raise ValueError("own_weight, lag_decay and random_walk apply to SparseVAR, not to MRCE.")
+    return ShapeOptions()
 
 
-CONVENTIONS = Conventions(
-    ShapeOptions(), precision_optional=False, validates_pairs=True, refuse=_refuse
-)
+CONVENTIONS = Conventions(_shapes, precision_optional=False, validates_pairs=True)

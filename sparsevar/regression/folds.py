@@ -28,5 +28,8 @@ class IndependentRows:
         for held_out in np.split(rows, np.arange(1, cv.folds) * n // cv.folds):
             yield problem.take(np.setdiff1d(rows, held_out)), problem.take(held_out)
 
+    def earlier(self, lags: Ints) -> Ints:
+        return np.where(lags == 0, np.arange(self.count)[:, None], -1)
+
     def units(self, block_length: int | None = None) -> Ints:
         return np.arange(self.count) // (block_length or 1)

@@ -5,7 +5,6 @@ from math import lgamma, log
 import numpy as np
 
 from sparsevar.arrays import Floats
-from sparsevar.core.estimate import Candidate
 from sparsevar.core.sample import Sample
 from sparsevar.core.subproblems import CoefficientSubproblem, PrecisionSubproblem, edge_count
 from sparsevar.options import AIC, EBIC, Criterion
@@ -74,7 +73,8 @@ class CriterionScorer(Scorer):
         saturated: bool,
     ) -> Score:
         solver, shared = solvers[self.full], 0.0
-        variances = subproblem.regressions[self.full].variances - solver.explained()
+        regression = subproblem.regressions[self.full]
+        variances, df = regression.variances - solver.explained(), df + regression.centre.df
         if isinstance(self.criterion, EBIC):
             selected = int(np.count_nonzero(solver.group_norms(solver.coef)))
             shared = self._search_cost(selected, solver.weights.size)
@@ -108,10 +108,3 @@ class CriterionScorer(Scorer):
 
     def lenient(self) -> Scorer:
         return CriterionScorer(self.full, AIC())
-
-    def score_centre(self, candidates: list[Candidate], best: Candidate, moved: int) -> float:
-        """Persistent series fit each other spuriously, which a pilot's low price would reward.
-        And a random walk changes the long run, so it must win by a margin."""
-        surcharge = max(log(self.full.n) - self._price(), 0.0)
-        margin = log(self.full.n) + moved / 2 if best.shape.centre != "zero" else 0.0
-        return min(row.score + surcharge * row.df for row in candidates) + margin

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats
-from sparsevar.core.estimate import Candidate
 from sparsevar.core.sample import BySample, Sample
 from sparsevar.core.subproblems import CoefficientSubproblem, PrecisionSubproblem
 from sparsevar.selection.grid import Search
@@ -88,7 +87,3 @@ class Scorer(ABC):
     def to_beat(self, separate: CoefficientFit) -> float:
         """The score that a fit under a precision must get below, if scores compare like that."""
         return np.inf
-
-    def score_centre(self, candidates: list[Candidate], best: Candidate, moved: int) -> float:
-        """The score of a centre that has ``moved`` equations, from the candidates around it."""
-        return best.score

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from sparsevar.core.estimate import Candidate, Shape
+from sparsevar.core.estimate import Shape
 from sparsevar.core.subproblems import CoefficientSubproblem
 from sparsevar.parallel import parallel_map
 from sparsevar.selection.coefficient_path import search_coefficients
@@ -59,23 +57,10 @@ def choose_shape(
     label: str,
 ) -> tuple[Shape, Search]:
     """Move one field at a time to a neighbouring value, while the best of its path is better."""
-    full, moved = scorer.full, 0
-    if len(options.centre) > 1:
-        moved = int(np.count_nonzero(full.centres["persistent"](full).values))
-        options = options._replace(centre=options.centre[: 1 + (moved > 0) + (0 < moved < full.q)])
     current = options.first
     if options.settled:
         return current, Search()
     paths: dict[Shape, Search] = {}
-
-    def candidates() -> list[Candidate]:
-        return [row for path in paths.values() for row in path.candidates]
-
-    def score(shape: Shape, name: str) -> float:
-        if name != "centre":
-            return paths[shape].best.score
-        around = [row for row in candidates() if row.shape.centre == shape.centre]
-        return scorer.score_centre(around, paths[shape].best, moved)
 
     for name in ORDER:
         previous = None
@@ -85,7 +70,8 @@ def choose_shape(
             found = parallel_map(_path, (scorer, shaped, grid, label), new, scorer.n_jobs)
             paths.update(zip(new, found, strict=True))
             for shape in neighbours:
-                standing = score(current, name)
-                if score(shape, name) < standing - TIE * abs(standing):
+                standing = paths[current].best.score
+                if paths[shape].best.score < standing - TIE * abs(standing):
                     current = shape
-    return current, Search(tuple(candidates()), candidates().index(paths[current].best))
+    rows = [row for path in paths.values() for row in path.candidates]
+    return current, Search(tuple(rows), rows.index(paths[current].best))

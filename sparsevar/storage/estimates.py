@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from sparsevar.core.estimate import Candidate, Estimate, Shape
+from sparsevar.core.estimate import Candidate, Estimate, Member, Shape
+from sparsevar.core.outliers import Outliers
 from sparsevar.options import CENTRES
 
 _PLAIN = (
     "coef", "free_coef", "intercept", "precision", "varying", "df", "lambda_coef",
     "lambda_precision", "use_precision", "alternated", "violation", "converged", "loadings",
-    "sparse_precision", "tuned", "em_rounds", "em_converged",
+    "sparse_precision", "tuned", "em_rounds", "em_converged", "sparse_coef",
 )  # fmt: skip
 _SHAPE = ("own_weight", "lag_decay", "centre")
 _BEFORE_SHAPE, _AFTER_SHAPE = (
@@ -24,6 +25,8 @@ def estimate_record(estimate: Estimate) -> dict[str, Any]:
     names = (*_BEFORE_SHAPE, *_SHAPE, *_AFTER_SHAPE)
     return {
         **{name: getattr(estimate, name) for name in _PLAIN},
+        "members": [tuple(member) for member in estimate.members],
+        "outliers": estimate.outliers and dict(vars(estimate.outliers)),
         "shape": dict(zip(_SHAPE, estimate.shape, strict=True)),
         "candidates": {name: [row[name] for row in rows] for name in names},
     }
@@ -37,6 +40,8 @@ def read_estimate(record: dict[str, Any]) -> Estimate:
     columns = [*(table[n] for n in _BEFORE_SHAPE), shapes, *(table[n] for n in _AFTER_SHAPE)]
     return Estimate(
         **{name: record[name] for name in _PLAIN if name in record},
+        members=tuple(Member(*member) for member in record["members"]),
+        outliers=record["outliers"] and Outliers(**record["outliers"]),
         shape=Shape(*(record["shape"][name] for name in _SHAPE)),
         candidates=tuple(Candidate(*row) for row in zip(*columns, strict=True)),
     )
@@ -47,6 +52,8 @@ def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
     table, shape = record["candidates"], record["shape"]
     return {
         **record,
+        "members": [],
+        "outliers": None,
         "df": np.count_nonzero(record["coef"], axis=1).astype(float),
         "shape": {**shape, "centre": CENTRES[shape["random_walk"]]},
         "candidates": {

@@ -37,6 +37,8 @@ AXES = {
     "estimate.free_coef": ("series", "free"),
     "estimate.intercept": ("series",),
     "estimate.precision": ("series", "series"),
+    "estimate.sparse_coef": ("series", "penalised"),
+    "estimate.outliers.bounds": ("series",),
     "estimate.varying": ("series",),
 }
 # Fields that number groups from zero. Arrays as long as their largest number are made from them.

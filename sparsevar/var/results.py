@@ -94,20 +94,23 @@ class SparseVARResults(
         from sparsevar.base.summary import summarize
 
         model, k = self.model._facts + self._imputation_facts, self.neqs
-        links = np.count_nonzero(self._process.coefs.any(axis=0) & ~np.eye(k, dtype=bool))
+        linked = self._timeline.process(self._network).coefs.any(axis=0)
+        links = np.count_nonzero(linked & ~np.eye(k, dtype=bool))
         model += [
             ("Stable", "yes" if self.is_stable() else "no"),
             ("Directed edges", f"{links:,} of {k * (k - 1):,}, own lags aside"),
         ]
         targets = {
-            False: "zero",
-            True: "a random walk",
+            "zero": "zero",
+            "autoregression": "a pooled autoregression",
+            "first_lag": "a pooled autoregression on the first lag",
+            "random_walk": "a random walk",
             "persistent": "a random walk where persistent",
         }
         shape = [
             ("Own-lag weight", f"{self.own_weight:g}"),
             ("Lag decay", f"{self.lag_decay:g}"),
-            ("Shrunk toward", targets[self.random_walk]),
+            ("Shrunk toward", targets[self._estimate.shape.centre]),
         ]
         shape = [
             (name, value + " (chosen)" * (len(choices) > 1))

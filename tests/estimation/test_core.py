@@ -7,8 +7,7 @@ import pytest
 
 import sparsevar as sv
 from sparsevar.core.estimate import Estimate
-from sparsevar.core.regression import Centre
-from sparsevar.core.sample import Sample
+from sparsevar.core.sample import Centre, Sample
 from sparsevar.estimators.registry import ESTIMATORS, estimator_for
 from sparsevar.estimators.settings import Settings
 from tests import judges

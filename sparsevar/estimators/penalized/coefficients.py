@@ -32,7 +32,7 @@ class CoefficientTuner:
         if self.adaptive is not None and self.adaptive.pilot == "ols":
             self._common_pilot = self._least_squares()
         elif self.adaptive is not None and self.adaptive.pilot == "lasso":
-            lassos = tuner.fit_with(tuner.problem, Lasso(), tuner.allowed, shape, "pilot")
+            lassos = tuner.fit_with(tuner.problem, Lasso(), tuner.grouping.allowed, shape, "pilot")
             self._common_pilot = lassos.coefs
             self.candidates += lassos.search.candidates
 
@@ -115,7 +115,7 @@ class CoefficientTuner:
         return replace(subproblem, weights=weights, power=1 + gamma)
 
     def _least_squares(self) -> BySample:
-        allowed, regressions = self.tuner.allowed, self.separate.regressions
+        allowed, regressions = self.tuner.grouping.allowed, self.separate.regressions
         if any(allowed.sum(axis=1).max() >= sample.room for sample in regressions):
             raise ValueError(
                 "Adaptive(pilot='ols') needs more training rows than predictors. "

@@ -41,12 +41,13 @@ class PenalizedLikelihood:
         solution, table = schedule_for(settings)(tuner)
 
         full, fit, own = tuner.full, solution.fit, solution.fit.own_lambdas
-        coef = fit.subproblem.regressions[full].restore(solution.coef)
+        regression = fit.subproblem.regressions[full]
+        coef = regression.restore(solution.coef)
         estimate = arrangement.estimate(
             coef * full.y_scale[:, None] / full.x_scale,
             solution.precision / np.outer(full.y_scale, full.y_scale),
             settings.weights,
-            df=arrangement.restore_each(solution.df, 0.0),
+            df=arrangement.restore_each(solution.df + regression.centre.df, 0.0),
             lambda_coef=fit.lambda_coef if own is None else arrangement.restore_each(own, np.nan),
             lambda_precision=solution.choice.lambda_precision if solution.choice else None,
             shape=fit.subproblem.shape,
@@ -89,11 +90,14 @@ def _held_fixed(
     subproblem, choice, full = solution.fit.subproblem, solution.choice, tuner.full
     sizes = group(tuner.problem, settings.penalty, None).weights
     weights = subproblem.weights[full] * tuner.grouping.by_equation(tuner.units(full)) / sizes
+    dropped = (weights == np.inf) & (tuner.grouping.weights < np.inf)
+    weights[dropped] = 1.0
     held = replace(
         settings.with_shape(subproblem.shape._replace(own_weight=1.0)),
         select=BIC(), search="in_turn", adaptive=None, prescreen=False, holdout=None,
         start="initial", lambda_coef=Grid.at(solution.fit.lambda_coef),
         weights=arrangement.restore(tuner.grouping.spread(weights), 1.0),
+        dropped=arrangement.restore(tuner.grouping.spread(dropped)) > 0,
     )  # fmt: skip
     if choice is None:
         return held

@@ -62,17 +62,13 @@ class Tuner:
         )
         problem, scorer = arrangement.problem, _scorer(arrangement.problem, settings)
         grouping = group(problem, settings.penalty, settings.weights)
-        weights = dict.fromkeys(scorer.samples, grouping.weights)
-        return cls(problem, settings, scorer, grouping, weights)
+        dropped = arrangement.by_coefficient(settings.dropped)
+        weights = grouping.weights if dropped is None else grouping.without(dropped)
+        return cls(problem, settings, scorer, grouping, dict.fromkeys(scorer.samples, weights))
 
     @property
     def full(self) -> Sample:
         return self.scorer.full
-
-    @property
-    def allowed(self) -> Bools:
-        """A pilot must not use a forbidden predictor: it would crowd out allowed ones like it."""
-        return self.grouping.spread(self.grouping.weights) < np.inf
 
     def path_accuracy(self, slack: float = 1.0) -> Accuracy:
         tol, max_iter = self.settings.accuracy
@@ -114,7 +110,7 @@ class Tuner:
         """Drop the predictors that a group lasso on whole rows of B drops (Lee and Liu, 2012)."""
         q, shape = self.full.q, self.settings.shapes.first._replace(centre="zero")
         rows = replace(self.problem, partition=np.tile(self.problem.source, (q, 1)))
-        allowed = np.tile(self.allowed.any(axis=0), (q, 1))
+        allowed = np.tile(self.grouping.allowed.any(axis=0), (q, 1))
         fit = self.fit_with(rows, GroupLasso(), allowed, shape, "prescreen")
         weights = {sample: self.grouping.without(coef == 0) for sample, coef in fit.coefs.items()}
         return replace(self, weights=weights), fit.search.candidates
@@ -149,7 +145,9 @@ class Tuner:
         if adaptive is None or not adaptive.precision:
             return plain, ()
         if adaptive.pilot == "ols":
-            exact = {s: r.scatter(r.least_squares(self.allowed)) for s, r in regressions.items()}
+            exact = {
+                s: r.scatter(r.least_squares(self.grouping.allowed)) for s, r in regressions.items()
+            }
             pilot = precision_at(replace(plain, scatters=exact), 0.0)
         else:
             pilot = search_precision(self.scorer, plain, AUTOMATIC, "precision pilot")

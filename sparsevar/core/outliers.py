@@ -1,0 +1,61 @@
+"""Telling outlying cells from the rest, for the fit and for its forecasts alike.
+
+A cell is judged by its surprise and not by its level, so no series is clipped for trending.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsevar.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Outliers:
+    """What a robust fit discounted, and what its forecasts need in order to do the same."""
+
+    row_weights: Floats
+    cells: Bools  # [row, series]
+    bounds: Floats  # Each series' largest ordinary surprise.
+    carry: Floats  # [lag, series]: the autoregression by which an outlier affects its own series.
+
+
+def believed(surprises: Floats, bounds: Floats) -> Floats:
+    """Whole within the bounds, and beyond them the less the farther out."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(np.abs(surprises) > bounds, bounds * (bounds / surprises), surprises)
+
+
+def excesses(
+    values: Floats,
+    surprises: Floats,
+    bounds: Floats,
+    earlier: Ints,
+    effect: Callable[[Floats], Floats],
+) -> Floats:
+    """The part of each cell that is not believed, with one more row, of zeros, at the end.
+
+    ``surprises`` are one-step errors given the raw past. ``earlier`` [row, lag] numbers the rows
+    before each, with -1 for none, and ``effect`` turns those rows into a prediction. So each cell
+    is judged given the believed past, as in Masreliez's filter.
+    """
+    excess = np.zeros((len(surprises) + 1, surprises.shape[1]))
+    outlying = np.append((np.abs(surprises) > bounds).any(axis=1), False).tolist()
+    if not any(outlying):
+        return excess
+    lowest, highest = np.fmin.accumulate(values), np.fmax.accumulate(values)
+    for row, before in enumerate(earlier.tolist()):
+        if outlying[row] or any(outlying[i] for i in before):
+            past = excess[before]
+            surprise = surprises[row] + effect(past)
+            # One surprise may be a blip. A second on the same side is a move, and is followed.
+            follows = past[:1].sum(axis=0) * surprise > 0
+            kept = np.where(follows, np.clip(surprise, -bounds, bounds), believed(surprise, bounds))
+            # An unstable prediction must not lead the believed path beyond all that was seen.
+            excess[row] = np.fmax(
+                np.fmin(surprise - kept, values[row] - lowest[row]), values[row] - highest[row]
+            )
+            excess[row, np.isnan(surprise)] = 0.0
+            outlying[row] = bool(excess[row].any())
+    return excess
