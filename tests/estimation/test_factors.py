@@ -103,7 +103,7 @@ def test_units_order_and_a_constant_series_change_nothing(data):
 
 @pytest.mark.parametrize("factors", [0, 1])
 def test_row_weights_count_like_repeated_rows(factors):
-    res = sv.SparseVAR(market(60, 8, link=1), 0).fit(factors=factors)
+    res = sv.SparseVAR(market(60, 8, link=1), 0).fit(factors=factors, robust=False)
     counts = np.arange(60) % 3
     weighted = res._estimator.fit(replace(res._problem, row_weights=counts.astype(float)))
     repeated = res._estimator.fit(res._problem.take(np.repeat(np.arange(60), counts)))

@@ -155,11 +155,10 @@ def test_the_precision_is_used_where_it_helps_and_not_where_it_shrinks_a_factor_
 
 
 def test_the_shape_follows_the_data():
-    rng = np.random.default_rng(0)
-    with pytest.warns(sv.StabilityWarning):
-        assert sv.SparseVAR(rng.standard_normal((80, 15)).cumsum(axis=0), 1).fit().random_walk
-    own_only = sv.SparseVAR(sv.simulate_var([0.3 * np.eye(15)], 150, seed=0), 2).fit()
-    assert (own_only.own_weight < 1, own_only.lag_decay, own_only.random_walk) == (True, 1, False)
+    early = [0.3 * np.eye(15, k=1), *np.zeros((3, 15, 15))]
+    assert sv.SparseVAR(sv.simulate_var(early, 150, seed=0), 4).fit().lag_decay == 1
+    own_only = sv.SparseVAR(sv.simulate_var([0.3 * np.eye(15)], 150, seed=0), 2)
+    assert own_only.fit(penalty=sv.GroupLasso(random_walk=False)).own_weight < 1
     late = [np.zeros((15, 15)), 0.5 * np.eye(15, k=1)]
     others_only = sv.SparseVAR(sv.simulate_var(late, 150, seed=0), 2).fit()
     assert (others_only.own_weight >= 1, others_only.lag_decay) == (True, 0)

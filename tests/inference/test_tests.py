@@ -105,8 +105,8 @@ def test_the_graph_at_a_false_discovery_rate_is_benjamini_and_hochbergs():
 def test_edges_and_the_summary_show_pvalues():
     results = sv.SparseVAR(FEW, 1).fit()
     edges = results.edges(pvalues=True).set_index(["source", "target"])
-    pvalue = results.edge_pvalues().loc["y1", "y2"]
-    assert edges.loc[("y1", "y2"), "pvalue"] == pvalue
+    pvalue = results.edge_pvalues().loc[edges.index[-1]]
+    assert edges["pvalue"].iloc[-1] == pvalue
     assert f"{pvalue:.2g}" in str(results.summary(pvalues=True))
 
 

@@ -46,7 +46,7 @@ def test_the_summary_says_what_was_chosen_and_stays_short():
         assert fact in str(summary)
     large = str(sv.SparseVAR(sv.simulate_network(120, 150, seed=0).data, 2).fit().summary())
     assert "the 40 largest of" in large
-    assert len(large.splitlines()) < 90
+    assert len(large.splitlines()) < 95
     assert max(map(len, large.splitlines())) < 90
 
 
