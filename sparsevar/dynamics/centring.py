@@ -18,7 +18,7 @@ def group_means(values: Floats, observed: Bools, group: Ints, count: int) -> Flo
         means += np.bincount(cells, values[observed] - means[cells], count * k) / np.fmax(sizes, 1)
     means, sizes = means.reshape(count, k), sizes.reshape(count, k)
     overall = (means * sizes).sum(axis=0) / np.fmax(sizes.sum(axis=0), 1)
-    return np.where(sizes.any(axis=1)[:, None], np.where(sizes > 0, means, overall), np.nan)
+    return np.where(sizes.any(axis=1, keepdims=True), np.where(sizes > 0, means, overall), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,7 @@ class Centring:
     group: Ints | None = None  # For each replicate, numbers those that share one mean.
     keys: tuple[int, ...] = ()  # The levels of the replicates' labels that make a group.
     times: bool = False  # Whether each time point has a mean too.
+    inputs: bool = False  # Whether trends and exog lose their groups' means as well.
 
     def effects(
         self, values: Floats, observed: Bools, replicate: Ints, clock: Ints, count: int

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsevar.arrays import Ints
+from sparsevar.arrays import Floats, Ints
 from sparsevar.core.problem import Problem
 from sparsevar.dynamics.centring import group_means
 from sparsevar.options import CV
@@ -60,10 +60,15 @@ class OrderedRows:
 
 def _centred_on(problem: Problem, group: Ints, train: Ints) -> Problem:
     """A group's mean over all its rows would tell a fold about its holdout."""
-    y = problem.y[train]
-    means = np.nan_to_num(group_means(y, np.ones(y.shape, bool), group[train], group.max() + 1))
-    shifts = np.pad(means, ((0, 0), (0, 1)))[group]  # The last column serves for exog.
+
+    def means(values: Floats) -> Floats:
+        present = np.ones(values[train].shape, bool)
+        found = group_means(values[train], present, group[train], group.max() + 1)
+        return np.nan_to_num(found)[group]
+
+    shifts = means(problem.y)
     # Fewer rows now pay for each mean. ``take`` will scale this by the share of the rows.
     absorbed = max(len(np.unique(group[train])) * len(group) / len(train) - 1, problem.absorbed)
-    x = problem.x - shifts[:, problem.own]
-    return replace(problem, y=problem.y - shifts[:, :-1], x=x, absorbed=absorbed)
+    x = problem.x - np.where(problem.own >= 0, shifts[:, problem.own], means(problem.x))
+    free = problem.free - means(problem.free)
+    return replace(problem, y=problem.y - shifts, x=x, free=free, absorbed=absorbed)

@@ -9,7 +9,7 @@ from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import MIN_ROWS, Problem
 from sparsevar.dynamics.centres import CENTRES
-from sparsevar.dynamics.centring import Centring
+from sparsevar.dynamics.centring import Centring, group_means
 from sparsevar.dynamics.folds import OrderedRows
 from sparsevar.dynamics.process import Process
 from sparsevar.dynamics.terms import Terms
@@ -83,11 +83,30 @@ class Timeline:
 
         Where there is no row at that time, ``exog`` is NaN.
         """
+        return self._plain_inputs(rows, ahead) - self.input_means[self.replicate[rows]]
+
+    def _plain_inputs(self, rows: Ints, ahead: Ints | int = 0) -> Floats:
         position = self.position[rows] + ahead
         found = self.rows_at(self.replicate[rows], position)
         season = np.where(found >= 0, self.season[found], self.season[rows] + ahead)
         exog = np.where((found >= 0)[..., None], self.exog[found], np.nan)
         return self.terms.inputs(position, season, exog)
+
+    @cached_property
+    def input_means(self) -> Floats:
+        """[replicate, input]: how far each one's mean trend and exog lie from the overall mean.
+
+        Centred series cannot follow these differences, so left in they would flatten the slopes.
+        """
+        group, count = self.centring.group, len(self.subject)
+        if group is None or not self.centring.inputs:
+            return np.zeros((count, self.terms.seasonal_columns.stop + self.exog.shape[1]))
+        inputs = self._plain_inputs(np.arange(len(self.values)))
+        seen = np.isfinite(inputs) & self._evidence.any(axis=1, keepdims=True)
+        overall = group_means(inputs, seen, np.zeros_like(self.replicate), 1)
+        means = group_means(inputs, seen, group[self.replicate], count)[group] - overall
+        means[:, self.terms.seasonal_columns] = 0.0
+        return np.nan_to_num(means)
 
     @cached_property
     def extent(self) -> tuple[Floats, Floats]:

@@ -111,7 +111,7 @@ def _named_time(parts: list[pd.Index], role: str, near: pd.Index | None = None) 
     """Columns that are known to be the time, as one axis."""
     parts = [_as_time(part, f"Column {part.name!r} of {role}", near) for part in parts]
     times = parts[0] if len(parts) == 1 else detection.from_named_parts(parts)
-    if times is None and not detection.part_name(parts[-1]) and not is_calendar(parts[0]):
+    if times is None and not detection.part_name(parts[-1].name) and not is_calendar(parts[0]):
         times = from_parts(dict(zip(_PART_ORDER, parts, strict=False)))
     if times is None:
         raise ValueError(

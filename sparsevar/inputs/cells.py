@@ -35,13 +35,8 @@ def _is_number(value: Any) -> bool:
 
 
 def _reads_as_number(value: Any) -> bool:
-    written = str(value).strip()
-    if any(re.fullmatch(pattern, written) for pattern, _ in _MENDS):
-        return True
-    try:
-        return bool(np.isfinite(float(written)))
-    except ValueError:
-        return False
+    patterns = (r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", *(pattern for pattern, _ in _MENDS))
+    return any(re.fullmatch(pattern, str(value).strip()) for pattern in patterns)
 
 
 def holds_categories(column: pd.Series) -> bool:

@@ -78,8 +78,7 @@ def _axes(exog: Any, panel: Panel, replicate: Hashable) -> Axes:
 def _later_rows(given: pd.Index, last: pd.Index) -> Ints:
     if not comparable(given, last) or given.has_duplicates:
         return np.empty(0, int)
-    order = given.argsort()
-    return order[given[order] > last[0]]
+    return given.argsort()[given.sort_values() > last[0]]
 
 
 def _only_holidays(panel: Panel, last: pd.Index, later: pd.Index) -> bool:

@@ -162,10 +162,8 @@ def _clean_history(history: Any, like: Panel) -> Panel | None:
     sound = n and values.dtype == float and values.shape[1] == len(like.columns)
     if not sound or like.time is False or not (abs(values) < 1e100).all():
         return None
-    position = np.arange(n)
-    if timed and like.timed and comparable(times, like.times):
-        if not (times.is_monotonic_increasing and times.is_unique):
-            return None
+    position, ordered = np.arange(n), times.is_monotonic_increasing and times.is_unique
+    if timed and ordered and like.timed and comparable(times, like.times):
         linked = np.ones(n - 1, bool)
         position = ordering.elapsed_steps(like.calendar, times, linked, not like.joined_rows.size)
     elif not isinstance(times, pd.RangeIndex) or times.step != 1 or times.name or is_dated(times):

@@ -47,8 +47,10 @@ def _counts(numbers: Floats, linked: Bools, leads: bool) -> bool:
     if len(levels) < 3 or present.sum() < 10 or counts.max() > 3 * np.median(counts):
         return False
     even = even_share(levels) >= 0.75
-    if leads and even and counts.max() == 1:  # A first column that was shuffled with its rows.
-        return True
+    courses = 1 + np.count_nonzero(~linked)
+    schedule = courses > 1 and not (levels % 0.25).any()  # Times of sampling are round numbers.
+    if counts.min() == counts.max() == courses and (schedule or (leads and even)):
+        return True  # Each level comes once in each replicate, if perhaps shuffled.
     moves = np.diff(np.searchsorted(levels, numbers))[linked & present[1:] & present[:-1]]
     stays, moves = np.mean(moves == 0) if moves.size else 1, moves[moves != 0]
     if not moves.size or not (even or (stays == 0 and counts.max() > 1)):

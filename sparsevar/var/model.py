@@ -59,8 +59,8 @@ class SparseVAR(BacktestedModel):
         differ in start and length. No lag crosses from one to another.
     center_replicates : bool or label
         Subtract each replicate's mean first, or the mean by one key of ``replicates``, such as
-        ``"ID"``. Fitted values and forecasts get it back. A mean of T rows biases own first lags
-        downward, by about 1 / T or more.
+        ``"ID"``. Fitted values and forecasts get it back, and trends and ``exog`` then act only
+        within it. A mean of T rows biases own first lags downward, by about 1 / T or more.
     center_times : bool
         Subtract each time point's mean over the replicates, so that a time course which they
         share makes no edges. Forecasts then stay within the sample's times.
@@ -122,6 +122,7 @@ class SparseVAR(BacktestedModel):
             period=period,
             center_replicates=reading.read_centred_keys(panel, center_replicates),
             center_times=reading.check_center_times(panel, center_times, trend, period),
+            center_inputs=True,
             missing=missing,
             transform=read_transform(transform, panel.columns.tolist()).codes,
             penalize_exog=bool(penalize_exog),

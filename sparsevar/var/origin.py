@@ -82,13 +82,14 @@ def find_origin(
     if past.has_dated_seasons:
         seasons = np.concatenate([dated_seasons(panel, part) for part in (past.times, future)])
         season = np.interp(np.arange(len(position)), past.known(steps), seasons).round()
-    offsets = np.tile(past.mean, (len(position), 1))
+    offsets = np.tile(timeline.means[past.centred_like], (len(position), 1))
     if timeline.profile is not None:
         offsets += _profile(past, timeline.profile, position, needs_future)
     values = np.full((past.length, len(panel.columns)), np.nan)
     values[past.steps] = np.where(np.isfinite(past.values), past.values, np.nan)
-    inputs, times = timeline.terms.inputs(position, season, regressors), _with_skipped(past)
-    return Origin(values, inputs, offsets, times, future, past.role, past.steps)
+    inputs = timeline.terms.inputs(position, season, regressors)
+    inputs -= timeline.input_means[past.centred_like]
+    return Origin(values, inputs, offsets, _with_skipped(past), future, past.role, past.steps)
 
 
 def _with_skipped(past: Past) -> pd.Index:

@@ -89,17 +89,17 @@ class Past:
         return self.placed
 
     @property
-    def mean(self) -> Floats:
-        """What centring subtracts from this replicate."""
-        means, keys = self.timeline.means, self.timeline.centring.keys
+    def centred_like(self) -> int:
+        """The sample's replicate whose means are this one's."""
+        keys = self.timeline.centring.keys
         if self.fitted is not None or not keys:
-            return means[self.fitted or 0]
+            return self.fitted or 0
         label, labels = self.replicate, self.sample.replicates
         assert labels is not None
         if isinstance(label, tuple) and len(label) == labels.nlevels > 1:
             for number, other in enumerate(labels):  # It may be a new day of a known subject.
                 if all(other[key] == label[key] for key in keys):
-                    return means[number]
+                    return number
         raise ValueError(
             f"The level of replicate {label!r} is unknown, and center_replicates needs it. Choose "
             f"from {listing(labels.tolist(), 3)}, or fit a model that includes that replicate."

@@ -36,6 +36,7 @@ class Specification:
     period: int | None = None
     exog_lags: int | tuple[int, ...] = 0
     transform: tuple[int, ...] | None = None
+    center_inputs: bool = False
 
     def timeline(self, panel: Panel) -> Timeline:
         transform = Transform(self.transform or (1,) * len(panel.columns))
@@ -44,6 +45,7 @@ class Specification:
         place = places(panel.replicate, panel.position, max(terms.exog_lags))
         names, centred = key_names(panel.replicates), self.center_replicates
         keys = tuple(map(names.index, names if centred is True else centred or ()))
+        group = numbered_by(panel, keys) if keys else None
         return Timeline(
             values=transform.apply(panel.values, np.diff(place) == 1),
             original=panel.values,
@@ -55,7 +57,7 @@ class Specification:
             subject=numbered_by(panel, (0,)),
             names=tuple(map(text, panel.columns)),
             terms=terms,
-            centring=Centring(numbered_by(panel, keys) if keys else None, keys, self.center_times),
+            centring=Centring(group, keys, self.center_times, self.center_inputs),
             transform=transform,
             missing=self.missing,
         )

@@ -176,3 +176,18 @@ def test_both_means_are_two_way_fixed_effects_in_an_unbalanced_table():
 def test_centring_that_cannot_work_is_refused(data, options, message):
     with pytest.raises(ValueError, match=message):
         sv.SparseVAR(data, **options)
+
+
+def test_centred_replicates_have_the_slopes_of_fixed_effects():
+    firsts = [0, 20, 45]
+    doses = [series(40, 7 + f, MONTHS[f : f + 40])[["a"]] + f for f in firsts]
+    runs = [
+        series(40, f, dose.index).add(2 * dose["a"] + 0.5 * np.arange(40), axis=0)
+        for f, dose in zip(firsts, doses, strict=True)
+    ]
+    res = fit(runs, 0, exog=doses, trend="ct", center_replicates=True)
+    time = np.concatenate([f + np.arange(1, 41) for f in firsts])
+    effects = np.eye(3).repeat(40, axis=0)[:, 1:]
+    params = regress(np.vstack(runs), np.column_stack([time, np.vstack(doses), effects]))
+    close(res.params[1:], params[1:3])
+    close(res.forecast(exog=[3.0], replicate=1).iloc[0], np.r_[1, 61, 3, 1, 0] @ params)

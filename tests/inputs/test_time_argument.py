@@ -17,7 +17,7 @@ BY_HOUR = {"year": HOURS.year, "month": HOURS.month, "day": HOURS.day, "hour": H
 PARTS = {
     "hours": (BY_HOUR, NEXT_HOUR),
     "abbreviated": ({"YR": DAYS.year, "MO": DAYS.month, "DY": DAYS.day}, NEXT_DAY),
-    "day of year": ({"YEAR": DAYS.year, "DOY": DAYS.dayofyear}, NEXT_DAY),
+    "day of year": ({"YEAR": DAYS.year, "DOY": DAYS.day_of_year}, NEXT_DAY),
     "date and hour": ({"date": HOURS.strftime("%Y-%m-%d"), "hr": HOURS.hour}, NEXT_HOUR),
     "date and clock": ({"d": HOURS.normalize(), "at": HOURS.strftime("%H:%M")}, NEXT_HOUR),
     "weeks": (

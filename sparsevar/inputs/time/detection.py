@@ -35,7 +35,8 @@ _TIME_NAME = re.compile(
     r"|t|ts|ds|epoch"
 )
 _ROW_NUMBER_NAME = re.compile(r"index|obs|level 0|unnamed: 0|")
-_PARTS = {  # Each part of a date: its names, its range, and the parts that it can follow.
+# Each part of a date: its names, its range, and the parts that it can follow.
+_PARTS: dict[str, tuple[str, int, int, set]] = {
     "year": ("year|yr|yyyy", 1700, 2199, {None}),
     "month": ("month|mon?|mm", 1, 12, {"year"}),
     "quarter": ("quarter|qtr", 1, 4, {"year"}),
@@ -63,16 +64,11 @@ def is_row_number(values: pd.Index) -> bool:
     return is_number_dtype(values.dtype) and bool(_ROW_NUMBER_NAME.fullmatch(plain(values.name)))
 
 
-def part_name(values: pd.Index) -> str | None:
+def part_name(name: Hashable, values: pd.Index | None = None) -> str | None:
     """Which part of a date a column is, by its type or its name."""
     if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
         return "date" if isinstance(values, pd.DatetimeIndex) else "time of day"
-    return _named_part(values.name)
-
-
-def _named_part(name: Hashable) -> str | None:
-    name = plain(name)
-    return next((part for part, rule in _PARTS.items() if re.fullmatch(rule[0], name)), None)
+    return next((part for part, rule in _PARTS.items() if re.fullmatch(rule[0], plain(name))), None)
 
 
 def even_share(numbers: Floats) -> float:
@@ -89,18 +85,17 @@ def time_columns(
     is_number = {dtype: is_number_dtype(dtype) for dtype in set(frame.dtypes.tolist())}
     middle = frame.iloc[len(frame) // 2].tolist()
     for j, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes.tolist(), strict=True)):
-        if name in series or (is_number[dtype] and not source.named):
-            continue
-        if is_number[dtype] and not _may_be_time(name, middle[j]):
+        unlikely = is_number[dtype] and not (source.named and _may_be_time(name, middle[j]))
+        if unlikely or name in series:
             continue
         values = pd.Index(frame.iloc[:, j], name=name, tupleize_cols=False)
         if not is_number[dtype]:
             if (dates := as_dates(values, f"Column {name!r} of {source.role}", near)) is not None:
-                found[name] = parts[part_name(dates)] = dates
+                found[name] = parts[part_name(name, dates)] = dates
         elif _keeps_time(values, course, reach):
             found[name] = values
         if is_number[dtype] and reach != "dates":
-            parts[_named_part(name)] = values
+            parts[part_name(name)] = values
     return list(({part.name: part for part in _date_parts(parts, course)} | found).values())
 
 
@@ -108,7 +103,7 @@ def _may_be_time(name: Hashable, value: float) -> bool:
     """A cheap test, which spares most columns the full ones."""
     if pd.isna(value) or (value.real >= 1700 and value.real % 1 == 0):
         return True
-    return is_time_name(name) or bool(_named_part(name) or _ROW_NUMBER_NAME.fullmatch(plain(name)))
+    return is_time_name(name) or bool(part_name(name) or _ROW_NUMBER_NAME.fullmatch(plain(name)))
 
 
 def _date_parts(columns: dict[str | None, pd.Index], course: Ints) -> list[pd.Index]:
@@ -210,5 +205,5 @@ def index_time(
 
 
 def from_named_parts(parts: list[pd.Index]) -> pd.Index | None:
-    named = {name: part for part in parts if (name := part_name(part))}
+    named = {name: part for part in parts if (name := part_name(part.name, part))}
     return from_parts(named) if len(named) == len(parts) else None
