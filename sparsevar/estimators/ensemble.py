@@ -4,7 +4,6 @@ Validation sets each member's tightness and drops one that fails. It does not fi
 whose estimation error would undo what averaging gains.
 """
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,8 +79,6 @@ class Ensemble:
             best = np.log(np.maximum(errors, 1e-300)).sum(axis=1).argmin()  # Every series alike.
             scores[name] = float(errors[best].sum())
             signals.append(float(SIGNALS[best]))
-        kept = np.array(list(scores.values())) <= float(os.environ.get("FAIL", FAILING)) * min(
-            scores.values()
-        )
+        kept = np.array(list(scores.values())) <= FAILING * min(scores.values())
         members = map(Member, scores, (kept / kept.sum()).tolist(), scores.values())
         return replace(self, members=tuple(members), signals=tuple(signals))

@@ -22,8 +22,10 @@ _LAST_ROW = (
 
 @dataclass(frozen=True)
 class Robust:
-    """Responses are judged by autoregressions. Those know nothing of exog, and would take its
-    effects for outliers, so with exog the judge is an earlier fit: the ``guide``, or a first one."""
+    """Responses are judged by autoregressions, unless there is exog.
+
+    They would take its effects for outliers, so then the judge is ``guide``, or a first fit.
+    """
 
     inner: Estimator
     real_variances: bool  # Scale the precision to the residuals as they are, outliers included.

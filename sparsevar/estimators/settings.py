@@ -35,7 +35,7 @@ class Conventions:
     """What a model wants of a tuned fit where the user does not say."""
 
     # The shapes to choose among. It raises at options that the model cannot use.
-    shapes: Callable[[Penalty, Selector], ShapeOptions]
+    shapes: Callable[[Problem, Penalty, Selector], ShapeOptions]
     precision_optional: bool  # Whether the data decide if the precision weights the errors.
     validates_pairs: bool  # Whether validation searches pairs of lambdas, or each in turn.
 
@@ -146,7 +146,7 @@ def resolve(
         adaptive = check_choice("adaptive", adaptive, (None, True, False))
     if method == "ensemble":
         select, name = CV() if select == BIC() else select, "joint"
-    offered = conventions.shapes(penalty, select)
+    offered = conventions.shapes(problem, penalty, select)
     coef_grid = _grid("lambda_coef", lambda_coef)
     precision_grid = _grid("lambda_precision", lambda_precision)
     tuned = not coef_grid.fixed
@@ -177,7 +177,9 @@ def resolve(
     if (robust := check_choice("robust", robust, (None, True, False))) is None:
         robust = tuned and search == "in_turn"  # Validated pairs are the papers' estimator.
     # Any of these weighs the equations against each other, which takes a common unit.
-    unset = None in (penalty.own_weight, penalty.random_walk) or len(shapes.lag_decay) > 1
+    unset = None in (penalty.own_weight, penalty.random_walk) or (
+        penalty.lag_decay is None and problem.lag.max(initial=0) > 1
+    )
     reweighted = (unset and problem.lag.any()) or (
         adaptive is not None and adaptive.pilot == "auto"
     )

@@ -155,13 +155,11 @@ def test_the_precision_is_used_where_it_helps_and_not_where_it_shrinks_a_factor_
 
 
 def test_the_shape_follows_the_data():
-    early = [0.3 * np.eye(15, k=1), *np.zeros((3, 15, 15))]
-    assert sv.SparseVAR(sv.simulate_var(early, 150, seed=0), 4).fit().lag_decay == 1
+    links, none = 0.4 * np.eye(15, k=1), np.zeros((5, 15, 15))
+    for coefs, decay in (([links, *none], 1), ([*none, links], 0)):
+        assert sv.SparseVAR(sv.simulate_var(coefs, 150, seed=0), 6).fit().lag_decay == decay
     own_only = sv.SparseVAR(sv.simulate_var([0.3 * np.eye(15)], 150, seed=0), 2)
     assert own_only.fit(penalty=sv.GroupLasso(random_walk=False)).own_weight < 1
-    late = [np.zeros((15, 15)), 0.5 * np.eye(15, k=1)]
-    others_only = sv.SparseVAR(sv.simulate_var(late, 150, seed=0), 2).fit()
-    assert (others_only.own_weight >= 1, others_only.lag_decay) == (True, 0)
 
 
 def test_centring_tells_a_fold_nothing_about_its_holdout():

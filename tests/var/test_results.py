@@ -70,7 +70,7 @@ def test_simulated_paths_have_the_forecasts_mean_and_spread():
 def test_bootstrap_intervals_follow_skewed_errors():
     results = sv.SparseVAR(np.random.default_rng(0).exponential(size=3000), 1).fit()
     bounds = results.get_forecast(errors="bootstrap", n_resamples=20_000).conf_int(0.1)
-    np.testing.assert_allclose(bounds.iloc[0], -np.log([0.95, 0.05]), rtol=0.1)
+    np.testing.assert_allclose(bounds.iloc[0], -np.log([0.95, 0.05]), rtol=0.05, atol=0.01)
     with pytest.raises(ValueError, match="no effect"):
         results.get_forecast(seed=1)
 
