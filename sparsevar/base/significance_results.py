@@ -10,9 +10,9 @@ import pandas as pd
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.base.results import Results
 from sparsevar.checks import check_choice, check_number
-from sparsevar.core.problem import Problem
 from sparsevar.exceptions import warn
 from sparsevar.inference.cautions import level_notes, profile_notes
+from sparsevar.inference.completion import Completion
 from sparsevar.inference.contemporaneous import partial_correlation_tests
 from sparsevar.inference.ftests import discoveries
 from sparsevar.inference.granger import GrangerTests
@@ -41,10 +41,9 @@ def _chosen(given: Any, names: Sequence[Hashable], role: str) -> Ints:
 class SignificanceResults(Results):
     """The tests choose their own controls, so they are the same whichever penalty was fitted."""
 
-    @property
-    def _complete(self) -> Problem:
-        """The rows in which every cell was observed."""
-        return self._problem
+    @cached_property
+    def _completion(self) -> Completion:
+        return Completion.without_holes(self._problem)
 
     @property
     def _tested_sources(self) -> pd.Index:
@@ -56,7 +55,7 @@ class SignificanceResults(Results):
 
     @cached_property
     def _granger(self) -> GrangerTests:
-        return GrangerTests.of(self._complete)
+        return GrangerTests.of(self._completion.problem, self._completion.coef_inflation)
 
     @cached_property
     def _directed_pvalues(self) -> Floats:
@@ -70,7 +69,8 @@ class SignificanceResults(Results):
     def _contemporaneous_tests(self) -> tuple[Floats, Floats]:
         loadings = self._estimate.loadings
         n_factors = 0 if loadings is None else loadings.shape[1]
-        return partial_correlation_tests(self._granger.design, n_factors)
+        inflation = self._completion.precision_inflation
+        return partial_correlation_tests(self._granger.design, n_factors, inflation)
 
     @cached_property
     def _profile_notes(self) -> list[Warning]:
@@ -80,7 +80,7 @@ class SignificanceResults(Results):
         warn(self._profile_notes)
         if kind == "contemporaneous":
             return self._contemporaneous_tests[1]
-        warn(level_notes(self._complete))
+        warn(level_notes(self._problem))
         return self._directed_pvalues
 
     def _discoveries(self, fdr: float) -> Bools:
@@ -181,7 +181,7 @@ class SignificanceResults(Results):
         equations = _chosen(caused, self.names, "caused")
         sources, tested = self._causing(causing, equations)
         involved = np.append(equations, self._problem.own[tested])
-        warn([*self._profile_notes, *level_notes(self._complete, involved)])
+        warn([*self._profile_notes, *level_notes(self._problem, involved)])
         test = self._granger.block(tested, equations)
         df_num, df_denom = int(test.df_num), float(test.df_denom)
         scale = max(df_num, 1) if wald else 1

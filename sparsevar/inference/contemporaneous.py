@@ -16,11 +16,14 @@ from sparsevar.inference.regressions import (
 )
 
 
-def partial_correlation_tests(design: Design, n_factors: int) -> tuple[Floats, Floats]:
+def partial_correlation_tests(
+    design: Design, n_factors: int, inflation: Floats
+) -> tuple[Floats, Floats]:
     """Unpenalised partial correlations of the errors, and their p-values; NaN on the diagonal.
 
     With at least two spare rows for each error, every other error is a control. With fewer, the
     controls are ``n_factors`` principal components and the errors that explain either of the two.
+    ``inflation`` is the factor by which filled cells overstate each pair's statistic.
     """
     errors = unit_columns(design.regress(design.support)[1], np.sqrt(COLLINEAR))[0]
     df = design.df - _union_sizes(design.support)
@@ -30,7 +33,7 @@ def partial_correlation_tests(design: Design, n_factors: int) -> tuple[Floats, F
         partial, remainders, n_controls = _given_selected(errors, n_factors, design.df)
     df = df - n_controls - 1
     statistic = df * partial**2 / np.maximum(1 - partial**2, COLLINEAR)
-    tests = FTests(statistic, np.ones(df.shape), df)
+    tests = FTests(statistic / inflation, np.ones(df.shape), df)
     variances = relative_variances(remainders, np.zeros((len(errors), 1)))
     pvalues = np.empty(df.shape)
     for j, remainder in enumerate(remainders.T):

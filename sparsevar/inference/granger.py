@@ -36,21 +36,22 @@ LEAST_SPARE_ROWS = 4  # With fewer, a joint statistic has no variance to match a
 @dataclass(frozen=True, eq=False)
 class GrangerTests:
     design: Design
+    inflation: Floats  # [equation, predictor]: by how much filled cells overstate an effect.
 
     @classmethod
-    def of(cls, problem: Problem) -> "GrangerTests":
+    def of(cls, problem: Problem, inflation: Floats) -> "GrangerTests":
         """Where controls must be selected, rough periods are weighted down first.
 
         A few rough rows would otherwise decide the selection. A row's weight depends only on the
         rows before it, so it cannot create an effect.
         """
-        plain = cls(Design.of(problem))
+        plain = cls(Design.of(problem), inflation)
         if not problem.lag.any() or plain.design.is_ample or not plain.residuals.any():
             return plain
         panel = _row_lengths(unit_columns(plain.residuals)[0])
         panel /= np.sqrt(np.mean(panel**2))
         weights = 1 / fit_garch(panel, np.zeros(len(panel), int)).variances(panel)[:-1, 0]
-        return cls(Design.of(replace(problem, row_weights=weights / weights.mean())))
+        return cls(Design.of(replace(problem, row_weights=weights / weights.mean())), inflation)
 
     @cached_property
     def residuals(self) -> Floats:
@@ -114,7 +115,7 @@ class GrangerTests:
         effect = (parts * counted)[:, first:stop].sum(axis=1) / np.maximum(df_num, 1)
         statistic = effect * df_denom / np.maximum(parts[:, stop:].sum(axis=1), COLLINEAR)
         influence = _row_lengths(self._news(tested, shared)) ** 2
-        tests = FTests(statistic, df_num, df_denom)
+        tests = FTests(statistic / self.inflation[:, tested].max(axis=1), df_num, df_denom)
         return tests.deflated(influence, self._variances, cautious=not design.is_ample)
 
     def _news(self, tested: Bools, controls: Bools) -> Floats:
@@ -160,6 +161,7 @@ class GrangerTests:
         ratio = (v + width - m - 1) * (v - 1) / ((v - m - 3) * (v - m))
         df_num, df_denom = m * width, 4 + (m * width + 2) / (ratio - 1)
         unit = df_num * (df_denom - 2) / (df_denom * (v - m - 1))
+        unit *= self.inflation[equations][:, tested].max()
         test = FTests(*np.array([[np.sum(explained / (1 - explained)) / unit, df_num, df_denom]]).T)
         errors = orthonormal_basis(responses - news @ effects)
         variances = relative_variances(_row_lengths(errors), _row_lengths(known) ** 2)

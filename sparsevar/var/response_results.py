@@ -13,10 +13,11 @@ from sparsevar.networks.responses import (
     series_positions,
 )
 from sparsevar.networks.variance_decomposition import VarianceDecomposition
+from sparsevar.var.covariance_results import CovarianceResults
 from sparsevar.var.evidence_results import EvidenceResults
 
 
-class ResponseResults(EvidenceResults):
+class ResponseResults(EvidenceResults, CovarianceResults):
     def irf(
         self,
         periods: int = 10,
@@ -51,13 +52,15 @@ class ResponseResults(EvidenceResults):
         >>> res.irf(6, "generalized", impulse="y2", cumulative=True).values.shape
         (7, 4, 1)
         """
+        if check_choice("kind", kind, RESPONSE_KINDS) != "unit":
+            self._warn_of_ignored_correlation()
         shocks = series_positions(impulse, self.names, "impulse")
         return ImpulseResponses(
             self._fitted,
             self.names,
             np.arange(self.neqs) if shocks is None else shocks,
             check_steps("periods", periods, 0),
-            check_choice("kind", kind, RESPONSE_KINDS),
+            kind,
             check_flag("cumulative", cumulative),
         )
 
@@ -84,4 +87,5 @@ class ResponseResults(EvidenceResults):
         """
         periods = check_steps("periods", periods)
         kind = check_choice("kind", kind, SHOCK_KINDS)
+        self._warn_of_ignored_correlation()
         return VarianceDecomposition(self._fitted, self.names, periods, kind)

@@ -159,12 +159,11 @@ def test_pairs_that_the_prior_rules_out_are_not_tested():
 
 
 def test_filled_cells_are_no_evidence():
-    holes = np.random.default_rng(0).random((300, 3))
-    data = FEW[:300].mask(holes < 0.04)
-    expected = fitted(data, missing="drop").edge_pvalues()
-    np.testing.assert_allclose(fitted(data, missing="em").edge_pvalues(), expected)
-    with pytest.raises(ValueError, match="missing='em'"):
-        fitted(data.mask(holes < 0.3), missing="em").edge_pvalues()
+    """A series that starts late says no more about its edges than the rows it has."""
+    late = FEW[:600].assign(y3=FEW["y3"][450:600])
+    filled = fitted(late, 1, missing="em").test_causality("y3", "y2").test_statistic
+    observed = fitted(late[450:], 1).test_causality("y3", "y2").test_statistic
+    assert 0.4 < filled / observed < 1.2
 
 
 @pytest.mark.parametrize(
