@@ -5,7 +5,9 @@ Responses are exact in the selected coefficients and linear in the corrections f
 are corrected for the small-sample bias of autoregressions, as Kilian's are.
 """
 
+import math
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -16,10 +18,11 @@ from sparsevar.dynamics.bootstrap import draw_blocks, rebuilt_timelines
 from sparsevar.dynamics.fitting import FittedVAR, fit_timeline
 from sparsevar.exceptions import DataWarning, warn
 from sparsevar.inference.cautions import level_notes, profile_notes
-from sparsevar.inference.desparsified import CorrectedEstimate, Desparsified
+from sparsevar.inference.desparsified import CorrectedEstimate, Desparsified, candidates
 from sparsevar.parallel import parallel_map
 
 DRAWS_PER_TASK = 20  # Simulated together, which shares the cost of stepping through time.
+HELD_VALUES = 30_000_000  # 240 MB. In a large system, only the refits that fit in it give the bias.
 LEAST_LEANING = 1e-10  # Gives a constant series a variance to divide by.
 
 
@@ -71,6 +74,15 @@ class _Bootstrap:
         return [self.parameters(fit_timeline(each, self.estimator)) for each in timelines]
 
 
+def _stable_estimator(fitted: FittedVAR) -> Desparsified:
+    """The first candidate whose fit is stable, or else the first of all."""
+    problem, precision = fitted.evidence, fitted.estimate.precision
+    for estimator in candidates(problem, precision):
+        if fitted.timeline.process(estimator.fit(problem)).is_stable():
+            return estimator
+    return next(candidates(problem, precision))
+
+
 def _leaning(fitted: FittedVAR, kind: str, shocks: Ints) -> float:
     """A Cholesky factor needs a covariance of full rank, which few rows cannot give."""
     n, k = fitted.problem.y.shape
@@ -96,27 +108,28 @@ def draw_responses(
     """[draw, step, series, shock]: responses whose quantiles are confidence limits."""
     n_resamples, seed = check_resamples(n_resamples), check_integer("seed", seed, 0)
     n_jobs = check_jobs(n_jobs)
-    lags, k, _ = fitted.process.coefs.shape
-    kept = k * max((periods + 1) * len(shocks), 2 * lags * k)
-    check_size(n_resamples * kept, f"n_resamples={n_resamples:,} with periods={periods:,}")
+    shape = (n_resamples, periods + 1, len(fitted.problem.names), len(shocks))
+    request = f"n_resamples={n_resamples:,} with periods={periods:,} and {len(shocks):,} impulses"
+    check_size(math.prod(shape), request)
     warn([*profile_notes(fitted.problem), *level_notes(fitted.problem)])
-    estimator = Desparsified.of(fitted.evidence, fitted.estimate.precision)
+    estimator = _stable_estimator(fitted)
     world = fit_timeline(fitted.timeline, estimator)
     bootstrap = _Bootstrap(estimator, world, kind, shocks, _leaning(fitted, kind, shocks))
     seeds = np.random.SeedSequence(seed).spawn(n_resamples)
     tasks = [seeds[i : i + DRAWS_PER_TASK] for i in range(0, n_resamples, DRAWS_PER_TASK)]
     batches = parallel_map(_Bootstrap.refits, (bootstrap,), tasks, n_jobs, "bootstrap")
-    refits = [refit for batch in batches for refit in batch]
+    refits = chain.from_iterable(batches)
 
     # A draw is the estimate, less its bias, plus a refit's departure from the mean of the refits.
     estimate = bootstrap.parameters(world)
     truth = estimate._replace(corrections=np.zeros(estimate.coefs.shape))
-    means = [sum(part) / n_resamples for part in zip(*refits, strict=True)]
+    held = list(islice(refits, max(HELD_VALUES // sum(map(np.size, truth)), DRAWS_PER_TASK)))
+    means = [sum(part) / len(held) for part in zip(*held, strict=True)]
     shifts = [a + b - 2 * mean for a, b, mean in zip(estimate, truth, means, strict=True)]
-    draws = np.empty((n_resamples, periods + 1, k, len(shocks)))
+    draws = np.empty(shape)
     with np.errstate(over="ignore", invalid="ignore"):  # An explosive draw may overflow.
-        for draw in draws:
-            draw[:] = Parameters(*map(np.add, refits.pop(), shifts)).responses(periods)
+        for i, refit in enumerate(chain(held, refits)):
+            draws[i] = Parameters(*map(np.add, refit, shifts)).responses(periods)
     return draws
 
 

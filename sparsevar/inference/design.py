@@ -55,9 +55,9 @@ class Design:
     def cross(self) -> Floats:
         return self.y.T @ self.x
 
-    def regress(self, support: Bools) -> tuple[Floats, Floats]:
+    def regress(self, support: Bools, ridge: float = 0.0) -> tuple[Floats, Floats]:
         """Least squares on ``support``: coefficients [response, predictor] and residuals."""
-        coef = least_squares(self.gram, self.cross, support)
+        coef = least_squares(self.gram, self.cross, support, ridge)
         return coef, self.y - self.x @ coef.T
 
     def in_units(self, coef: Floats) -> Floats:

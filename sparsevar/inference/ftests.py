@@ -8,6 +8,7 @@ from scipy.special import fdtrc, fdtri
 from sparsevar.arrays import Bools, Floats
 
 LEAST_RESIDUAL_SHARE = 0.01  # A row that its own fit explains entirely says nothing of its error.
+SLIGHT_EXCESS = 0.1  # Left uncorrected, it raises the size of a 5% test to about 6%.
 
 
 class FTests(NamedTuple):
@@ -41,7 +42,8 @@ class FTests(NamedTuple):
         weights = _shares(influence)
         terms = weights * variances
         excess = np.maximum(terms.sum(axis=0) - 1, 1e-100)
-        noise = 0.0 if cautious else 2 * len(weights) * weights.var(axis=0)
+        chance = np.maximum(2 * len(weights) * weights.var(axis=0), SLIGHT_EXCESS**2)
+        noise = 0.0 if cautious else chance
         trust = np.maximum(1 - noise / excess**2, 0.0) * (excess > 1e-100)
         inflation = 1 + trust * excess
         # A normal error's fourth power averages three squared variances.

@@ -52,11 +52,12 @@ def _equal_rows(support: Bools) -> list[tuple[Ints, list[int]]]:
     return [(np.flatnonzero(support[same[0]]), same) for same in rows.values()]
 
 
-def least_squares(gram: Floats, cross: Floats, support: Bools) -> Floats:
+def least_squares(gram: Floats, cross: Floats, support: Bools, ridge: float = 0.0) -> Floats:
     """[response, predictor]: coefficients, each response on the predictors of its ``support``."""
     coef = np.zeros(support.shape)
     for used, rows in _equal_rows(support):
-        block, cells = gram[used[:, None], used] + RIDGE * np.eye(len(used)), np.ix_(rows, used)
+        block = gram[used[:, None], used] + (RIDGE + ridge) * np.eye(len(used))
+        cells = np.ix_(rows, used)
         coef[cells] = np.linalg.solve(block, cross[cells].T).T
     return coef
 

@@ -161,7 +161,8 @@ def test_pairs_that_the_prior_rules_out_are_not_tested():
 def test_filled_cells_are_no_evidence():
     """A series that starts late says no more about its edges than the rows it has."""
     late = FEW[:600].assign(y3=FEW["y3"][450:600])
-    filled = fitted(late, 1, missing="em").test_causality("y3", "y2").test_statistic
+    results = sv.SparseVAR(late, missing="em").fit(lambda_coef=0, lambda_precision=0)
+    filled = results.test_causality("y3", "y2").test_statistic
     observed = fitted(late[450:], 1).test_causality("y3", "y2").test_statistic
     assert 0.4 < filled / observed < 1.2
 
