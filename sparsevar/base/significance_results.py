@@ -24,14 +24,11 @@ from sparsevar.networks.graphs import NETWORK_KINDS, NetworkKind
 def _chosen(given: Any, names: Sequence[Hashable], role: str) -> Ints:
     """One name or several. As in statsmodels, a whole number that is no name is a position."""
     labels = {text(name) for name in names}
-    several = np.iterable(given) and not isinstance(given, str) and text(given) not in labels
+    by_position = dict(enumerate(names)) | dict(enumerate(names, -len(names)))
+    alone = text(given) in labels or isinstance(given, str) or not np.iterable(given)
     wanted = [
-        names[name]
-        if isinstance(name, int | np.integer)
-        and text(name) not in labels
-        and -len(names) <= name < len(names)
-        else name
-        for name in (given if several else [given])
+        name if text(name) in labels else by_position.get(name, name)
+        for name in ([given] if alone else given)
     ]
     if not wanted:
         raise ValueError(f"{role} is empty, so there is nothing to test.")

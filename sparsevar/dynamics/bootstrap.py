@@ -23,7 +23,7 @@ def draw_blocks(residuals: Floats, rng: np.random.Generator) -> Floats:
     The signs remove any serial correlation that the fit left behind.
     """
     n = len(residuals)
-    length = round(n ** (1 / 3))  # The rate that estimates a variance best (Hall and others).
+    length = round(n ** (1 / 3))  # The rate that estimates a variance best.
     rows = (rng.integers(n, size=(-(-n // length), 1)) + np.arange(length)).ravel()[:n] % n
     return residuals[rows] * rng.choice([-1.0, 1.0], (n, 1))
 

@@ -1,8 +1,8 @@
 """Confidence intervals for impulse responses, from a bootstrap of the de-sparsified VAR.
 
-Responses are exact in the selected coefficients and linear in the corrections for all the others
-(after Krampe, Kreiss and Paparoditis): powers of a full matrix of noise would explode. The draws
-are corrected for the small-sample bias of autoregressions, as Kilian's are.
+Responses are exact in the selected coefficients and linear in the corrections for all the others,
+because powers of a full matrix of noise would explode. The draws are corrected for the small-sample
+bias of autoregressions.
 """
 
 import math

@@ -29,7 +29,7 @@ class CorrectedEstimate(Estimate):
 
 @dataclass(frozen=True, eq=False)
 class Desparsified:
-    """Buhlmann's ridge projection, around least squares on a given support."""
+    """Least squares on a given support, corrected by a ridge projection."""
 
     support: Bools  # [response, predictor]
     precision: Floats  # Not estimated here, but an estimate needs one.

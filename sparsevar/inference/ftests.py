@@ -1,6 +1,6 @@
 """F tests that allow for unequal error variances, and discoveries among many of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc, fdtri
@@ -27,7 +27,7 @@ class FTests(NamedTuple):
         """The statistics whose p-value is ``level``. The reciprocal keeps the far tail accurate."""
         return 1 / fdtri(np.maximum(self.df_denom, 1), np.maximum(self.df_num, 1), level)
 
-    def at(self, index: object) -> "FTests":
+    def at(self, index: Any) -> "FTests":
         return FTests(*(part[index] for part in self))
 
     def deflated(self, influence: Floats, variances: Floats, cautious: bool) -> "FTests":

@@ -1,8 +1,8 @@
 """Tests that a group of predictors adds nothing to an equation, by double selection.
 
 A test controls for the predictors that explain the response and for those that explain the tested
-group (Belloni, Chernozhukov and Hansen; for VARs, Hecq, Margaritella and Smeekes). A predictor that
-both selections miss is weakly tied to both sides, so it can hardly pass for an effect.
+group. One that both selections miss is weakly tied to both sides, so it can hardly pass for an
+effect.
 """
 
 from dataclasses import dataclass, replace

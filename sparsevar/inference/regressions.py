@@ -44,12 +44,12 @@ def partial_factors(gram: Floats, shared: Ints, columns: Ints) -> tuple[Floats, 
     return _cholesky(blocks - explained @ explained.swapaxes(1, 2)), int(independent(common).sum())
 
 
-def _equal_rows(support: Bools) -> list[tuple[Ints, list[int]]]:
+def _equal_rows(support: Bools) -> list[tuple[Ints, Ints]]:
     """Each distinct row's columns, and the rows that have them."""
     rows: dict[bytes, list[int]] = {}
     for row, mask in enumerate(support):
         rows.setdefault(mask.tobytes(), []).append(row)
-    return [(np.flatnonzero(support[same[0]]), same) for same in rows.values()]
+    return [(np.flatnonzero(support[same[0]]), np.array(same)) for same in rows.values()]
 
 
 def least_squares(gram: Floats, cross: Floats, support: Bools, ridge: float = 0.0) -> Floats:

@@ -33,7 +33,7 @@ class Paths:
         errors, noise = unit_columns(design.regress(design.support)[1])
         correlation, q = errors.T @ errors, len(noise)
         np.fill_diagonal(correlation, 1.0)
-        # The rate at which the graphical lasso converges (Rothman, Bickel, Levina and Zhu).
+        # About the largest correlation that noise makes with any one error.
         penalty = np.sqrt(np.log(q) / design.df) * (1 - np.eye(q))
         precision = PrecisionSolver().solve(correlation, penalty, TOLERANCE, MAX_SWEEPS).precision
         return cls(design, errors, np.maximum(noise, LEAST_NOISE), precision)

@@ -40,7 +40,7 @@ def edge_scores(
     # The effect of one shock to the source, against the geometric mean of the target's spread and
     # its noise: halfway between the effect's size and its significance.
     shock = np.where(problem.own >= 0, paths.noise[problem.own], 1.0)
-    possible = (weights < np.inf) & design.y.any(axis=0)[:, None]
+    possible = (weights < np.inf) & (design.y_scale > 0)[:, None]
     units = possible * shock / np.sqrt(paths.noise[:, None])
     # A hidden common driver makes false hubs of the series that reflect it best. So where the
     # errors show one, hubs count for less, and a dense estimate, which spreads it out, for more.
