@@ -11,7 +11,7 @@ from sparsevar.dynamics.conditioning import condition
 from sparsevar.dynamics.drift import UsualInputs
 from sparsevar.dynamics.estimation_error import EstimationError
 from sparsevar.dynamics.fitting import FittedVAR
-from sparsevar.dynamics.outliers import LOOK_BACK, corrections
+from sparsevar.dynamics.outliers import LOOK_BACK, correction
 from sparsevar.dynamics.outlook import ConditionalOutlook, FreeOutlook
 from sparsevar.dynamics.prediction import Prediction
 from sparsevar.dynamics.process import Process
@@ -98,16 +98,13 @@ class Forecaster:
         """From the end of ``course``, through the cells of ``given`` [step, k] that are not NaN."""
         steps, variances = course.steps, self._variances(course)
         first, end = self._first_needed(course), len(course.values)
-        looked_at = min(first, max(end - LOOK_BACK - self.depth, 0))
-        starts, ends = np.array([[0], [end - looked_at]])
-        pushes = self._pushes(course.cut(looked_at, end, steps), starts, ends, steps)
-        course = course.cut(first, end, steps)
-        rows, k = course.values.shape
-        values = np.concatenate([course.values, np.full((steps, k), np.nan)])
-        if given is not None:
-            values[rows:] = given
-        levels, drift = self.transform.to_levels(values), self._drift(course)
-        drift[rows:] = pushes[0]
+        shift = self._outlier_correction(course)
+        course, rows = course.cut(first, end, steps), end - first
+        drift = self._drift(course)
+        drift[rows:] += shift
+        future = np.full((steps, drift.shape[1]), np.nan) if given is None else given
+        values = np.concatenate([course.values, future])
+        levels = self.transform.to_levels(values)
 
         outlook: FreeOutlook | ConditionalOutlook
         if np.isnan(levels[:rows]).any() or not np.isnan(levels[rows:]).all():
@@ -131,7 +128,9 @@ class Forecaster:
         """
         levels = self.transform.to_levels(course.values)
         recent = ends[:, None] + np.arange(-self.depth, 0)
-        pushes = self._pushes(course, starts, ends, steps)
+        pushes = self._drift(course)[ends[:, None] + np.arange(steps)]
+        for i in range(len(ends)) if self.outliers is not None else ():
+            pushes[i] += self._outlier_correction(course.cut(starts[i], ends[i], steps))
         mean = self.levels_process.run(levels[recent], pushes)
         if not self.transform.is_identity:
             for i, rows in enumerate(recent):
@@ -173,30 +172,27 @@ class Forecaster:
     def _drift(self, course: Course) -> Floats:
         return self.usual_inputs.drift(self.process, course.inputs, course.offsets)
 
-    def _pushes(self, course: Course, starts: Ints, ends: Ints, steps: int) -> Floats:
-        """What is added to the steps after each end: [end, step, series]."""
-        drift = self._drift(course)
-        pushes = drift[ends[:, None] + np.arange(steps)]
+    def _errors(self, course: Course) -> tuple[Floats, Floats]:
+        """The modelled series and their one-step errors, NaN where those cannot be told."""
+        skipped, rows = self.transform.depth, len(course.values)
+        series, errors = self.transform.apply(course.values), np.full(course.values.shape, np.nan)
+        errors[skipped:] = self.process.errors(series[skipped:], self._drift(course)[skipped:rows])
+        errors[np.isnan(course.inputs[:rows]).any(axis=1)] = np.nan
+        return series, errors
+
+    def _outlier_correction(self, course: Course) -> Floats | float:
+        """What a robust fit adds to the steps' drift."""
         if self.outliers is None:
-            return pushes
-        series = self.transform.apply(course.values)
-        surprises = self.process.errors(series, drift[: len(series)])
-        # A stretch's first rows follow another's last, which did not predict them.
-        first_rows = np.unique(starts)[:, None] + np.arange(self.depth)
-        surprises[np.minimum(first_rows, len(series) - 1)] = np.nan
-        return pushes + corrections(self.outliers, self.process, series, surprises, ends, steps)
+            return 0.0
+        end = len(course.values)
+        recent = course.cut(max(end - LOOK_BACK - self.depth, 0), end, 0)
+        return correction(self.outliers, self.process, *self._errors(recent), course.steps)
 
     def _variances(self, course: Course) -> Floats | None:
         """Each row's error variances and the next one's, over the long-run ones."""
         if self.garch is None:
             return None
-        skipped, rows = self.transform.depth, len(course.values)
-        errors = np.full(course.values.shape, np.nan)
-        errors[skipped:] = self.process.errors(
-            self.transform.apply(course.values)[skipped:], self._drift(course)[skipped:rows]
-        )
-        errors[np.isnan(course.inputs[:rows]).any(axis=1)] = np.nan
-        return self.garch.variances(errors / self.error_spread)
+        return self.garch.variances(self._errors(course)[1] / self.error_spread)
 
     def _variances_after(self, course: Course, starts: Ints, ends: Ints) -> list[Floats | None]:
         """The next step's at each end. Under constant volatility one None serves all ends."""

@@ -44,21 +44,28 @@ class Process:
         A hole in ``series`` is bridged by its own prediction. The error after it would be one of
         several steps, so it counts as unknown too.
         """
-        lags, holes, errors = len(self.coefs), np.isnan(series), np.full(series.shape, np.nan)
+        lags, holes, errors = len(self.coefs), np.isnan(series), series - drift
+        errors[:lags] = np.nan
         if len(series) <= lags:
             return errors
+        with np.errstate(over="ignore", invalid="ignore"):
+            if lags and holes.any():
+                series = self._bridged(series, drift)
+                errors[1:][holes[:-1]] = np.nan
+            for lag, matrix in self.terms:
+                errors[lags:] -= series[lags - lag : -lag] @ matrix.T
+        return errors
+
+    def _bridged(self, series: Floats, drift: Floats) -> Floats:
+        """Holes that are too early to be predicted take their series' first value."""
+        lags, holes = len(self.coefs), np.isnan(series)
         first_seen = np.nan_to_num(series[holes.argmin(axis=0), np.arange(series.shape[1])])
         filled = np.where(holes, first_seen, series)
-        with np.errstate(over="ignore", invalid="ignore"):
-            for row in lags + np.flatnonzero(holes[lags:].any(axis=1)):
-                guess = drift[row] + sum(matrix @ filled[row - lag] for lag, matrix in self.terms)
-                guess = np.where(np.isfinite(guess), guess, filled[row - 1] if row else 0.0)
-                filled[row, holes[row]] = guess[holes[row]]
-            errors[lags:] = series[lags:] - drift[lags:]
-            for lag, matrix in self.terms:
-                errors[lags:] -= filled[lags - lag : -lag] @ matrix.T
-        errors[1:][holes[:-1] & (lags > 0)] = np.nan
-        return errors
+        for row in lags + np.flatnonzero(holes[lags:].any(axis=1)):
+            guess = drift[row] + sum(matrix @ filled[row - lag] for lag, matrix in self.terms)
+            guess = np.where(np.isfinite(guess), guess, filled[row - 1])
+            filled[row, holes[row]] = guess[holes[row]]
+        return filled
 
     def responses(self, impact: Floats, count: int) -> Iterator[Floats]:
         """The first ``count`` moving-average matrices, each times ``impact``."""

@@ -1,7 +1,7 @@
 """Refitting on successive windows, and forecasting from each origin."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -87,10 +87,11 @@ class Contest:
             for fit in fitted.values()
         ]
         usual_inputs = contenders[0].forecaster.usual_inputs
+        fitted_on = next(iter(fitted.values())).timeline  # With any holes filled.
         contenders += Baselines(training, usual_inputs, self.dynamic).contenders()
 
         origins = find_origins(timeline, self.scheme, size, training.means)
-        predicted = self._roll(contenders, origins.rows, self.scheme.first(size))
+        predicted = self._roll(contenders, origins.rows, size, fitted_on)
         entry, step = np.nonzero(origins.scored)
         return Outcomes(
             origins.rows[entry],
@@ -102,12 +103,16 @@ class Contest:
             [(name, size, note) for name, fit in fitted.items() for note in fit.estimate.notes],
         )
 
-    def _roll(self, contenders: list[Contender], origins: Ints, since: int) -> Floats:
-        """[origin, step, (point, lower, upper), model, series], from the rows ``since`` on."""
+    def _roll(
+        self, contenders: list[Contender], origins: Ints, size: int, fitted_on: Timeline
+    ) -> Floats:
+        """[origin, step, (point, lower, upper), model, series], after ``size`` time points."""
         steps = self.scheme.horizons[-1]
         if not len(origins):
             return np.empty((0, steps, 3, len(contenders), len(self.timeline.names)))
-        track, predicted = lay_track(self.timeline, origins, since, steps), []
+        track, predicted = lay_track(self.timeline, origins, self.scheme.first(size), steps), []
+        recentring = self.timeline.input_means - fitted_on.input_means
+        track = replace(track, inputs=track.inputs + recentring[track.replicate])
         for contender in contenders:
             mean, spread = contender.roll(track, steps)
             transform = contender.forecaster.transform

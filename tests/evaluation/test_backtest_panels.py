@@ -15,6 +15,9 @@ MONTHS = pd.period_range("2000-01", periods=120, freq="M")
 DATA = judges.chain(120).set_axis(MONTHS)
 PRICES = 100 * np.exp(DATA.cumsum() / 100)
 HOLED = DATA.mask(np.random.default_rng(0).random(DATA.shape) < 0.15)
+SPIKED = DATA.copy()
+SPIKED.iloc[[30, 104], 0] += 40
+SPIKED.iloc[109:, 1] -= 30
 
 
 def made_at(backtest, model, row, column="forecast"):
@@ -34,8 +37,9 @@ def stacked(parts):
         (DATA, {"lags": [1, 3], "seasonal": True}),
         (PRICES, {"lags": 2, "transform": {"a": "log_diff", "b": 7, "c": 6}}),
         (HOLED, {"lags": 2, "missing": "em"}),
+        (SPIKED, {"lags": 2}),
     ],
-    ids=["seasons", "transform", "holes"],
+    ids=["seasons", "transform", "holes", "outliers"],
 )
 def test_a_backtest_forecasts_as_a_fit_on_its_window_does(data, options, volatility):
     model = sv.SparseVAR(data, **options)
@@ -157,6 +161,21 @@ def test_no_replicate_forecasts_from_another_ones_rows():
     assert_allclose(table.loc["fit", "upper"], expected.conf_int()["upper"].iloc[0], rtol=1e-5)
     seen = stacked([HOLED[:100], parts[1][:2]]).mean()
     assert_allclose(table.loc["seasonal_naive", "forecast"], seen)
+
+
+@pytest.mark.parametrize("missing", ["raise", "em"])
+def test_centred_trends_and_exog_come_from_the_window(missing):
+    source = HOLED if missing == "em" else DATA
+    data = stacked([source[["a", "b"]], source[["a", "b"]][40:] + 9])
+    exog = stacked([DATA["c"], DATA["c"][40:] + 2])
+    options = {"trend": "ct", "replicates": "run", "center_replicates": True, "missing": missing}
+    backtest = sv.SparseVAR(data, exog=exog, **options).backtest(100, refit_every=20)
+    early = data.index.get_level_values("month") < MONTHS[100]
+    res = sv.SparseVAR(data[early], exog=exog[early], **options).fit()
+    expected = res.forecast(replicate=1, exog=exog[1][MONTHS[[100]]]).iloc[0]
+    table = backtest.forecasts.query("model == 'sparsevar' and replicate == 1")
+    table = table[table["origin"] == MONTHS[99]]
+    assert_allclose(table["forecast"], expected[table["series"]], rtol=1e-5)
 
 
 def test_a_replicate_waits_for_its_mean():

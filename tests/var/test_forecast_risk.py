@@ -104,6 +104,27 @@ def test_dynamic_volatility_needs_the_historys_exog():
         res.get_forecast(history=history, exog=[0.0], volatility="dynamic")
 
 
+def test_an_outlier_in_the_history_does_not_throw_the_other_series():
+    spiked = DATA.copy()
+    spiked.iloc[-1, 0] += 100
+    robust, plain = (sv.SparseVAR(DATA, 2).fit(robust=flag) for flag in (True, False))
+    thrown = [
+        (res.forecast(history=spiked) - res.forecast())["b"].item() for res in (robust, plain)
+    ]
+    assert abs(thrown[0]) < 2
+    assert thrown[1] == pytest.approx(100 * plain.coefs[0, 1, 0])
+
+
+def test_the_effect_of_unknown_exog_is_not_taken_for_an_outlier():
+    exog = np.zeros(300)
+    exog[[50, 120, 200, 299]] = 1
+    data = DATA.assign(a=DATA["a"] + 30 * exog)
+    res = sv.SparseVAR(data, 2, exog=exog).fit()
+    history = data.to_numpy()[-20:] + 0.01  # No row of the sample, so its exog is unknown.
+    expected = res.intercept + res.coefs[0] @ history[-1] + res.coefs[1] @ history[-2]
+    assert_allclose(res.forecast(history=history, exog=[0.0]).iloc[0], expected)
+
+
 def test_a_tuned_mean_gets_the_predictive_variance():
     data = DATA[:30].to_numpy()
     forecast = sv.SparseVAR(data, 0).fit().get_forecast(2)
