@@ -107,6 +107,30 @@ def seasons():
                 print_row(name, period, rows, f"{ratio:.2f}")
 
 
+def over_autoregressions(y, lags, period, method):
+    """One fit on the first 70% of the rows, scored one step ahead on the rest."""
+    rows, time = int(0.7 * len(y)), np.arange(lags, len(y))
+    res = sv.SparseVAR(y[:rows], lags, seasonal=True, period=period).fit(method)
+    ours = [y[t] - res.forecast(history=y[:t]).to_numpy()[0] for t in range(rows, len(y))]
+    theirs = []
+    for series in y.T:
+        x = np.hstack([np.eye(period)[time % period], series[time[:, None] - 1 - np.arange(lags)]])
+        slopes = np.linalg.lstsq(x[time < rows], series[lags:rows], rcond=None)[0]
+        theirs.append(np.mean((series[rows:] - x[time >= rows] @ slopes) ** 2))
+    return np.exp(np.mean(np.log(np.mean(np.square(ours), axis=0) / theirs)))
+
+
+def seasonal_panels():
+    print_row("MSE over autoregressions with dummies", "default", "ensemble", header=True)
+    for name, lags, period, _ in SEASONAL:
+        if available(f"panels/{name}.csv"):
+            y = pd.read_csv(DATA_DIR / "panels" / f"{name}.csv").iloc[-1000:, 1:41].to_numpy()
+            scores = [
+                quietly(over_autoregressions, y, lags, period, m) for m in ("joint", "ensemble")
+            ]
+            print_row(name, *(f"{score:.3f}" for score in scores))
+
+
 def rejections(count, rows, own, options, seed):
     values = np.random.default_rng(seed).standard_normal((count, rows + 30, 4))
     for t in range(1, rows + 30):
@@ -124,8 +148,13 @@ def levels(runs):
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, runs=300, parts=("raw", "seasons", "levels"))
-    parts = {"raw": raw_files, "seasons": seasons, "levels": lambda: levels(options.runs)}
+    options = arguments(__doc__, runs=300, parts=("raw", "seasons", "panels", "levels"))
+    parts = {
+        "raw": raw_files,
+        "seasons": seasons,
+        "panels": seasonal_panels,
+        "levels": lambda: levels(options.runs),
+    }
     for part in options.only:
         parts[part]()
         print()

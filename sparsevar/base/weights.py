@@ -1,5 +1,6 @@
 """The user's weights, prior knowledge and precision, aligned to a problem by name."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from sparsevar.arrays import Floats
 from sparsevar.base.labels import Labels
 from sparsevar.core.problem import Problem
 from sparsevar.exceptions import listing
-from sparsevar.inputs.alignment import labelled_matrix, positions_of
+from sparsevar.inputs.alignment import positions_of
+from sparsevar.inputs.frames import text
 from sparsevar.options import Lasso, Prior
 from sparsevar.solvers.precision import cholesky
 
@@ -37,7 +39,7 @@ def _expanded(problem: Problem, labels: Labels, weights: Any) -> Floats:
             "group's weight in its cells."
         )
     choices = [labels.groups, labels.predictors, labels.nodes]
-    matrix, choice = labelled_matrix(weights, "weights", choices, list(labels.responses))
+    matrix, choice = _labelled_matrix(weights, "weights", choices, list(labels.responses))
     if (matrix < 0).any():
         raise ValueError("weights must not be negative: 0 is unpenalised and inf is excluded.")
     rows = [problem.source, np.arange(len(matrix)), labels.node][choice]
@@ -91,7 +93,7 @@ def _require_one_weight_per_group(problem: Problem, labels: Labels, matrix: Floa
 
 
 def _symmetric(value: Any, name: str, responses: pd.Index) -> Floats:
-    matrix, _ = labelled_matrix(value, name, [list(responses)], list(responses))
+    matrix, _ = _labelled_matrix(value, name, [list(responses)], list(responses))
     spread = np.sqrt(np.abs(np.nan_to_num(matrix.diagonal(), posinf=1.0)))
     if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=1e-8 * np.outer(spread, spread)):
         raise ValueError(f"{name} must be symmetric.")
@@ -114,3 +116,32 @@ def fixed_precision(value: Any, responses: pd.Index) -> Floats | None:
     if not np.isfinite(matrix).all() or cholesky(matrix) is None:
         raise ValueError("precision must be positive definite: the inverse of an error covariance.")
     return matrix
+
+
+def _labelled_matrix(
+    value: Any, name: str, row_choices: Sequence[Sequence[Hashable]], columns: Sequence[Hashable]
+) -> tuple[Floats, int]:
+    """A matrix whose rows are one of ``row_choices``, and which one. Frames are aligned by name."""
+    try:
+        matrix = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a matrix of numbers.") from None
+    shapes = [(len(rows), len(columns)) for rows in row_choices]
+    if matrix.ndim == 1 and len(columns) == 1:
+        matrix = matrix[:, None]
+    if matrix.shape not in shapes:
+        expected = " or ".join(map(str, dict.fromkeys(shapes)))
+        raise ValueError(f"{name} must have shape {expected}, not {matrix.shape}.")
+    choices = [i for i, shape in enumerate(shapes) if shape == matrix.shape]
+    choice = choices[0]
+    if isinstance(value, pd.DataFrame):
+        given = {text(label) for label in value.index}
+        choice = next((i for i in choices if set(map(text, row_choices[i])) == given), choice)
+        for axis, wanted in enumerate((row_choices[choice], columns)):
+            labels = value.axes[axis]
+            if not labels.equals(pd.RangeIndex(len(labels))) or set(labels) == set(wanted):
+                what = f"{name} lacks the {'columns' if axis else 'rows'}"
+                matrix = matrix.take(positions_of(wanted, list(labels), what), axis)
+    if np.isnan(matrix).any():
+        raise ValueError(f"{name} has missing values.")
+    return matrix, choice

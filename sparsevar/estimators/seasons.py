@@ -16,6 +16,7 @@ from sparsevar.core.estimate import Estimate, Estimator
 from sparsevar.core.outliers import believed
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, effective_rows
+from sparsevar.core.sample import ROWS_PER_OWN_LAG
 
 DECAYS = (0.0, 1.0, 2.0, 4.0)  # From unrelated seasons to little more than one wave.
 SIZES = np.append(0.0, 10.0 ** np.arange(-2.0, 10.5, 0.5))  # Over the noise of a harmonic.
@@ -121,7 +122,7 @@ def _clear_waves(problem: Problem, waves: Floats, order: Ints) -> tuple[int, ...
     axes, innovations = axes[:, sizes > 1e-8 * sizes[0]], y.copy()
     rows = effective_rows(problem) - 1 - problem.free.shape[1]
     for k in range(y.shape[1]):
-        own = x[:, problem.own == k][:, : int(rows - axes.shape[1]) // 4]
+        own = x[:, problem.own == k][:, : int(rows - axes.shape[1]) // ROWS_PER_OWN_LAG]
         slopes = np.linalg.lstsq(own - axes @ (axes.T @ own), y[:, k], rcond=1e-10)[0]
         innovations[:, k] -= own @ slopes
     survival = posterior(net, order, innovations, rows).survival

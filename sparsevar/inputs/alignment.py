@@ -2,12 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Ints
 from sparsevar.exceptions import listing
 from sparsevar.inputs.frames import Source, row_text, text
 
@@ -67,32 +66,3 @@ def take_rows(index: pd.Index, rows: Ints) -> pd.Index:
     """A slice where one will do, because it keeps the frequency."""
     unbroken = len(rows) and (np.diff(rows) == 1).all()
     return index[rows[0] : rows[-1] + 1] if unbroken else index.take(rows)
-
-
-def labelled_matrix(
-    value: Any, name: str, row_choices: Sequence[Sequence[Hashable]], columns: Sequence[Hashable]
-) -> tuple[Floats, int]:
-    """A matrix whose rows are one of ``row_choices``, and which one. Frames are aligned by name."""
-    try:
-        matrix = np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        raise TypeError(f"{name} must be a matrix of numbers.") from None
-    shapes = [(len(rows), len(columns)) for rows in row_choices]
-    if matrix.ndim == 1 and len(columns) == 1:
-        matrix = matrix[:, None]
-    if matrix.shape not in shapes:
-        expected = " or ".join(map(str, dict.fromkeys(shapes)))
-        raise ValueError(f"{name} must have shape {expected}, not {matrix.shape}.")
-    choices = [i for i, shape in enumerate(shapes) if shape == matrix.shape]
-    choice = choices[0]
-    if isinstance(value, pd.DataFrame):
-        given = {text(label) for label in value.index}
-        choice = next((i for i in choices if set(map(text, row_choices[i])) == given), choice)
-        for axis, wanted in enumerate((row_choices[choice], columns)):
-            labels = value.axes[axis]
-            if not labels.equals(pd.RangeIndex(len(labels))) or set(labels) == set(wanted):
-                what = f"{name} lacks the {'columns' if axis else 'rows'}"
-                matrix = matrix.take(positions_of(wanted, list(labels), what), axis)
-    if np.isnan(matrix).any():
-        raise ValueError(f"{name} has missing values.")
-    return matrix, choice

@@ -70,6 +70,8 @@ def _places(labels: pd.Index, role: str) -> Floats | None:
     if all(years):
         return np.array([float(year[0]) for year in years if year])
     numbers = [tuple(map(int, re.findall(r"\d+", label))) for label in written]
+    if not any(numbers) and len(set(map(len, written))) == 1 and written == sorted(written):
+        return np.arange(len(written), dtype=float)  # Letters that count, as in "aa" and "ab".
     if len({re.sub(r"\d+", "0", label) for label in written}) > 1 or not numbers[0]:
         return None
     last = np.array([float(number[-1]) for number in numbers])
