@@ -16,12 +16,12 @@ from sparsevar.core.estimate import Estimate, Estimator
 from sparsevar.core.outliers import believed
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, effective_rows
-from sparsevar.core.sample import ROWS_PER_OWN_LAG
 
 DECAYS = (0.0, 1.0, 2.0, 4.0)  # From unrelated seasons to little more than one wave.
 SIZES = np.append(0.0, 10.0 ** np.arange(-2.0, 10.5, 0.5))  # Over the noise of a harmonic.
 POOLING_ROUNDS = 10  # Of EM for the priors' shares, which by then hardly move.
 KEPT = 0.5  # A harmonic of which more than this survives holds more signal than noise.
+ROWS_PER_OWN_LAG = 4  # With fewer, an autoregression would fit the noise that it is to measure.
 
 
 def harmonics(period: int) -> tuple[Floats, Ints]:
