@@ -22,7 +22,15 @@ __all__ = ["SparseVARForecaster"]
 
 _MODEL_OPTIONS = ("lags", "trend", "seasonal", "period", "transform", "missing")
 _EXOG_OPTIONS = ("exog_lags", "penalize_exog")
-_FIT_OPTIONS = ("method", "penalty", "select", "lambda_coef", "lambda_precision", "factors")
+_FIT_OPTIONS = (
+    "method",
+    "penalty",
+    "select",
+    "lambda_coef",
+    "lambda_precision",
+    "robust",
+    "factors",
+)
 
 
 def _extended(old: pd.DataFrame | None, new: pd.DataFrame | None) -> pd.DataFrame | None:
@@ -47,7 +55,7 @@ class SparseVARForecaster(BaseForecaster):
         As in :class:`sparsevar.SparseVAR`.
     exog_lags, penalize_exog
         Likewise, if there is an ``X``.
-    method, penalty, select, lambda_coef, lambda_precision, factors
+    method, penalty, select, lambda_coef, lambda_precision, robust, factors
         As in :meth:`sparsevar.SparseVAR.fit`.
     fit_options : dict, optional
         Any other options of that method.
@@ -97,6 +105,7 @@ class SparseVARForecaster(BaseForecaster):
         select: Any = "bic",
         lambda_coef: Any = None,
         lambda_precision: Any = None,
+        robust: bool | None = None,
         factors: int | None = None,
         fit_options: dict[str, Any] | None = None,
         volatility: Any = "constant",
@@ -114,6 +123,7 @@ class SparseVARForecaster(BaseForecaster):
         self.select = select
         self.lambda_coef = lambda_coef
         self.lambda_precision = lambda_precision
+        self.robust = robust
         self.factors = factors
         self.fit_options = fit_options
         self.volatility = volatility

@@ -75,6 +75,16 @@ def test_a_tuned_precision_keeps_its_edges_and_loses_its_bias():
     pd.testing.assert_frame_equal(res.precision != 0, penalised.precision != 0)
 
 
+@pytest.mark.parametrize("method", ["joint", "ensemble"])
+def test_a_crash_that_the_coefficients_ignore_stays_in_the_covariance(method):
+    returns = market(150, 10)
+    returns.iloc[70] -= 15 * returns.std()
+    res = sv.SparseVAR(returns).fit(method, robust=True)
+    assert res.row_weights[70] < 0.5
+    assert kept(res) == pytest.approx(1, abs=0.1)
+    np.testing.assert_allclose(np.diag(res.sigma_u), res.resid.var(ddof=0), rtol=1e-4)
+
+
 def test_noise_gives_no_factor():
     for seed in range(5):
         noise = np.random.default_rng(seed).standard_normal((25, 60))
