@@ -2,43 +2,42 @@
 
 import numpy as np
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Floats, Ints
+from sparsevar.solvers.anderson import MEMORY, mixture_of
 
-MEMORY = 5  # Earlier rounds that a guess looks back on.
+DAMPING = 3  # Nesterov's momentum after k rounds is k / (k + 3).
 
 
 class Extrapolation:
     """Anderson's mixture near an optimum, and momentum where the rounds still gather speed."""
 
     def __init__(self) -> None:
-        self._rounds: list[tuple[Floats, Floats]] = []  # Positions of nonzeros, and their values.
+        self._support: Ints = np.empty(0, int)
+        self._rounds = np.empty((0, 2, 0))  # Each round's result and its move, on the support.
         self._count = 0
 
     def guess(self, before: Floats, after: Floats) -> Floats | None:
         """Record a round's coefficients. The guess keeps the zeros of ``after``."""
-        support = np.flatnonzero(after)
-        values = np.array([after.ravel()[support], (after - before).ravel()[support]])
-        self._rounds = [*self._rounds[-MEMORY:], (support, values)]
+        support = (after != 0).ravel().nonzero()[0]
+        result = after.take(support)
+        latest = np.array([[result, result - before.take(support)]])
+        self._rounds = np.concatenate([self._earlier_on(support), latest])
+        self._support = support
         self._count += 1
-        if self._count < 2 or not values[1].any():
+        results, moves = self._rounds[:, 0], self._rounds[:, 1]
+        if self._count < 2 or not moves[-1].any():
             return None
-        outputs, moves = np.stack([_on(support, *past) for past in self._rounds], axis=1)
-        products = moves @ moves.T
-        products += np.diag(1e-8 * products.diagonal() + 1e-14 * products[-1, -1] + 1e-300)
-        mixture = np.linalg.solve(products / products[-1, -1], np.ones(len(moves)))
-        ahead = mixture @ outputs / mixture.sum()
-        if not (ahead - outputs[-1]) @ moves[-1] > 0:  # It points back, toward a saddle.
-            ahead = outputs[-1] + self._count / (self._count + 3) * (outputs[-1] - outputs[-2])
-        guess = np.zeros(after.size)
-        guess[support] = ahead
-        return guess.reshape(after.shape)
+        mixture = mixture_of(moves)
+        step = np.zeros(len(result)) if mixture is None else mixture @ results - result
+        if not step @ moves[-1] > 0:  # It points back, toward a saddle.
+            step = self._count / (self._count + DAMPING) * (result - results[-2])
+        guess = np.zeros(after.shape)
+        guess.put(support, result + step)
+        return guess
 
-
-def _on(support: Floats, positions: Floats, values: Floats) -> Floats:
-    """``values``, which belong to ``positions``, at ``support`` instead."""
-    if np.array_equal(support, positions):
-        return values
-    if not positions.size:
-        return np.zeros((2, len(support)))
-    found = np.minimum(np.searchsorted(positions, support), len(positions) - 1)
-    return values[:, found] * (positions[found] == support)
+    def _earlier_on(self, support: Ints) -> Floats:
+        rounds, known = self._rounds[-MEMORY:], self._support
+        if not known.size:
+            return np.zeros((len(rounds), 2, len(support)))
+        found = np.minimum(known.searchsorted(support), len(known) - 1)
+        return rounds.take(found, axis=2) * (known[found] == support)

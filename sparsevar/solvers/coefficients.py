@@ -1,5 +1,7 @@
 """The coefficient step for groups that are the same blocks of predictors in every equation."""
 
+from functools import partial
+
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
@@ -19,15 +21,18 @@ __all__ = ["BlockSolver", "CoefficientSolver"]
 # Searching for blocks to watch does not pay in an equation that allows only this many, or share.
 FEW_BLOCKS, FEW_SHARE = 24, 0.08
 FIRST_CAPACITY = 512  # Columns of a working set. The workspace doubles if that is too few.
-PIECE = 2**13  # Coefficients in one thread's piece of a sweep: about a tenth of a millisecond.
-MIN_PIECE = 8  # Equations, so that Python's part of a piece stays small.
+WORTH_SPLITTING = 2**14  # Coefficients. With fewer, a whole sweep takes a tenth of a millisecond.
+PIECES = 8  # Of a stage: enough to keep threads evenly busy, and few enough for Python.
+LARGEST_PIECE = 64  # Equations.
 # With fewer coefficients, a sweep of coupled equations is too short to be split by colours.
 WORTH_COLOURING = 2**17
 FIRST_SWEEPS = 8  # Enough for most problems, which then need nothing but one call.
 STRIDE = 3  # Sweeps between the iterates that are extrapolated: the fast modes die out in these.
-# Skipping equations that are within tolerance would disturb the extrapolation, so until all of
-# them are, they are held to this share of it.
-STRICTER = 0.5
+
+
+def _pieces(equations: Ints) -> list[Ints]:
+    size = min(max(len(equations) // PIECES + 1, PIECES), LARGEST_PIECE)
+    return [equations[piece] for piece in panels(len(equations), size)]
 
 
 class BlockSolver(CoefficientSolver):
@@ -77,36 +82,30 @@ class BlockSolver(CoefficientSolver):
 
     def set_precision(self, precision: Floats, noise: Floats) -> None:
         super().set_precision(precision, noise)
-        q, p = self.coef.shape
         self._coupling, self._summary = Coupling.of(precision), None
         self._state.noise[:] = noise
         # The stages of a sweep follow each other. The pieces of one stage can run side by side.
-        self._stages = [[np.arange(q)]]
-        if self.coef.size >= (2 * PIECE if self._coupling.is_diagonal else WORTH_COLOURING):
-            self._stages = [
-                [equations[piece] for piece in panels(len(equations), max(PIECE // p, MIN_PIECE))]
-                for equations in self._coupling.independent_sets()
-            ]
+        self._stages = [[np.arange(len(precision))]]
+        if self.coef.size >= (WORTH_SPLITTING if self._coupling.is_diagonal else WORTH_COLOURING):
+            self._stages = [_pieces(stage) for stage in self._coupling.independent_sets()]
 
     def solve(self, lambda_: float, tol: float, max_sweeps: int) -> float:
         state, self._lambda = self._state, float(lambda_)
         state.status.fill(self._first_status)
         state.effort.fill(0.0)
         self._first_status = UNCHECKED
-        sweeps, goal = 0, tol
+        sweeps = 0
         iterates: list[Floats] = []
         support = np.empty(0, int)
         while sweeps < max_sweeps:
             stride = STRIDE if sweeps and not self._coupling.is_diagonal else FIRST_SWEEPS
-            self._sweep(float(goal), min(stride, max_sweeps - sweeps))
+            self._sweep(float(tol), sweeps, min(sweeps + stride, int(max_sweeps)))
             sweeps += stride
-            violation = float(state.violations.max())
             if state.status.min() == CERTIFIED:
-                return violation
+                return float(state.violations.max())
             if self._polish():
                 iterates = []
             elif not self._coupling.is_diagonal:
-                goal = tol if violation <= tol else STRICTER * tol
                 if not iterates:
                     support = np.flatnonzero(self.coef != 0)
                 iterates.append(self.coef.take(support))
@@ -114,38 +113,39 @@ class BlockSolver(CoefficientSolver):
                     self._extrapolate(support, np.array(iterates))
                     iterates = []
         state.status.fill(SETTLED)
-        self._sweep(np.inf, 1)
+        self._sweep(np.inf, 0, 1)
         return float(state.violations.max())
 
-    def _sweep(self, tol: float, repeats: int) -> None:
-        state, gram, overflows = self._state, self.gram, [0]
-        together = len(self._stages) == 1  # Then the kernel can repeat the sweep by itself.
+    def _sweep(self, tol: float, first: int, stop: int) -> None:
+        """Sweeps number ``first`` to ``stop`` of this solve."""
+        overflows = [0]
 
-        def visit(equations: Ints) -> None:
+        def visit(first: int, stop: int, equations: Ints) -> None:
             try:
                 workspace = self._workspaces.pop()
             except IndexError:
-                workspace = Workspace.allocate(self._capacity, len(gram.slot), len(self.sizes))
+                workspace = Workspace.allocate(self._capacity, self.coef.shape[1], len(self.sizes))
             overflow = sweep(
-                equations, state, self._coupling, gram.rows, gram.slot, self.blocks,
-                self.blocks.nesting, workspace, self._lambda, tol, repeats if together else 1,
+                equations, self._state, self._coupling, self.gram.rows, self.gram.slot, self.blocks,
+                self.blocks.nesting, workspace, self._lambda, tol, first, stop,
             )  # fmt: skip
             overflows.append(overflow)
             self._workspaces.append(workspace)
 
-        for _ in range(1 if together else repeats):
-            for pieces in self._stages:
-                if len(pieces) == 1:
-                    visit(pieces[0])
-                    continue
-                pending = [piece for piece in pieces if state.status[piece].min() != CERTIFIED]
-                work = (self._work + self.coef.size) * len(pending) / len(pieces)
-                share(visit, pending, work / len(self._stages))
-        self._work, self._summary = state.effort.sum(), None
+        work = (self._work + self.coef.size) / len(self._stages)
+        if len(self._stages) == 1:  # No piece waits for another, so each can run all its sweeps.
+            share(partial(visit, first, stop), self._stages[0], work)
+        else:
+            for number in range(first, stop):
+                for pieces in self._stages:
+                    share(partial(visit, number, number + 1), pieces, work)
+                if self._state.status.min() == CERTIFIED:
+                    break
+        self._work, self._summary = self._state.effort.sum(), None
         if max(overflows):
-            self._capacity = min(2 * max(overflows), len(gram.slot))
+            self._capacity = min(2 * max(overflows), self.coef.shape[1])
             self._workspaces.clear()
-        gram.supply()
+        self.gram.supply()
 
     def _polish(self) -> bool:
         """Take Newton steps wherever descent has already spent what they would cost."""

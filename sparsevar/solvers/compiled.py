@@ -4,6 +4,7 @@ Kernels allocate nothing, so they need no reference counts: those are slow to co
 threads would contend for them.
 """
 
+import gc
 import hashlib
 from collections.abc import Callable
 from functools import cache
@@ -11,7 +12,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic, register_jitable
+import numpy as np
+from numba.core import event
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +29,27 @@ COMPILER_OPTIONS: dict[str, Any] = {
 
 # Multiply-adds after which a kernel hands control back to Python, so that Ctrl-C is seen.
 CALL_WORK = 5e8
+ZERO = np.intp(0)
+
+
+class _PauseCollector(event.Listener):
+    """Compiling makes so many objects that collecting garbage would take a tenth of its time."""
+
+    paused_for: Any = None
+
+    def on_start(self, happening: Any) -> None:
+        dispatcher = happening.data["dispatcher"]
+        if gc.isenabled() and str(dispatcher.py_func.__module__).startswith("sparsevar."):
+            self.paused_for = dispatcher
+            gc.disable()
+
+    def on_end(self, happening: Any) -> None:
+        if happening.data["dispatcher"] is self.paused_for:
+            self.paused_for = None
+            gc.enable()
+
+
+event.register("numba:compile", _PauseCollector())
 
 
 @cache
@@ -48,8 +72,11 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """For code that only kernels call. It needs no entry from Python, which is slow to compile."""
-    return cast(Function, register_jitable(**COMPILER_OPTIONS)(function))
+    """For code that only kernels call. It needs no entry from Python, which is slow to compile.
+
+    It is compiled anew for an argument that starts as a literal, so counters start as ``ZERO``.
+    """
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **COMPILER_OPTIONS)(function))
 
 
 @intrinsic

@@ -12,7 +12,7 @@ from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers.anderson import MEMORY, find_mixture
 from sparsevar.solvers.blocks import Blocks, Nesting, extent, minimize_block, nested_norm, shrink
 from sparsevar.solvers.compiled import inner, keep_loops_plain
-from sparsevar.solvers.vectors import add_rows, aligned, padded_width, soft_threshold
+from sparsevar.solvers.vectors import add_rows, aligned, clear, copy, padded_width, soft_threshold
 
 
 class Equation(NamedTuple):
@@ -93,8 +93,8 @@ def extrapolate(
     mixture, guess, guess_descent = scratch[MEMORY], scratch[MEMORY + 1], scratch[MEMORY + 2]
     if not find_mixture(history, n, scratch, mixture):
         return
-    for i in range(n):
-        guess[i], guess_descent[i] = 0.0, 0.0
+    clear(guess, n)
+    clear(guess_descent, n)
     for a in range(MEMORY):  # The gradient is linear, so it mixes as the iterates do.
         add_rows(guess, (mixture[a],), history, (MEMORY + a,), n)
         add_rows(guess_descent, (mixture[a],), history, (2 * MEMORY + a,), n)
@@ -114,5 +114,5 @@ def extrapolate(
         gain += thresholds[position] * saved
         at += size
     if gain > 0.0:
-        for i in range(n):
-            coef[i], descent[i] = guess[i], guess_descent[i]
+        copy(coef, guess, n)
+        copy(descent, guess_descent, n)

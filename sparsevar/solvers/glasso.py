@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import CALL_WORK, inner, keep_loops_plain, kernel
+from sparsevar.solvers.compiled import CALL_WORK, ZERO, inner, keep_loops_plain, kernel
 from sparsevar.solvers.vectors import (
     LANES,
     add_rows,
     aligned,
+    clear,
     combine,
+    copy,
     dot,
     gather,
     largest_excess,
@@ -23,6 +25,9 @@ MAX_REVIEWS, MAX_CYCLES = 20, 100  # Of a column's active set, and on one active
 RETRIES, RETRY_SHARE = 4, 0.05  # A column that would leave W indefinite is solved more finely.
 LEAST_UNEXPLAINED = 1e-14  # Below this share of a variance lies only rounding.
 COORDINATE_WORK = 100  # A coordinate's own update takes as long as this many multiply-adds.
+# A new row of W is mirrored into its column only after a cache line's worth of them. Until then,
+# the entries that are behind are brought up to date in just the rows that are read.
+BATCH = LANES
 MULTIPLIER, INCREMENT = 1664525, 1013904223  # A linear congruential generator, modulo 2**32.
 
 
@@ -33,17 +38,34 @@ class Dual(NamedTuple):
     penalty: Floats
     covariance: Floats  # W, which stays within ``penalty`` of the correlation.
     slopes: Floats  # Row j is the lasso regression of variable j on the others, under W.
-    hessian: Floats  # This and the rest are scratch.
-    vectors: Floats
-    indexes: Ints
+    members: Ints  # Row j lists the places of its nonzero slopes, and perhaps of a few zeros.
+    counts: Ints  # The lengths of those lists.
 
     @classmethod
     def allocate(cls, q: int) -> "Dual":
-        width = padded_width(q + 1)
         correlation, penalty, covariance, slopes = np.zeros((4, q, q))
-        scratch = aligned(width, width), aligned(5, width), np.zeros((2, width), np.uint32)
-        scratch[1].fill(0.0)
-        return cls(correlation, penalty, covariance, slopes, *scratch)
+        covariance.flat[:: q + 1] = 1.0
+        members = np.empty((q, q + LANES), np.uint32)
+        return cls(correlation, penalty, covariance, slopes, members, np.zeros(q, np.intp))
+
+
+class Workspace(NamedTuple):
+    """One column's lasso, on its active set."""
+
+    hessian: Floats
+    slopes: Floats
+    descent: Floats
+    bounds: Floats
+    order: Ints
+    column: Floats  # Of W.
+    zeros: Floats
+
+    @classmethod
+    def allocate(cls, q: int) -> "Workspace":
+        width = padded_width(q)
+        slopes, descent, bounds, column = aligned(4, width)
+        order = np.zeros(q, np.uint32)
+        return cls(aligned(width, width), slopes, descent, bounds, order, column, np.zeros(q))
 
 
 @kernel
@@ -55,7 +77,7 @@ def load_rows(
     For each row, ``out`` gets the largest and the total move.
     """
     keep_loops_plain()
-    correlation, bounds, covariance, slopes, _, _, _ = dual
+    correlation, bounds, covariance, slopes, _, _ = dual
     for j in range(first, stop):
         largest, total = 0.0, 0.0
         for i in range(len(scales)):
@@ -72,35 +94,36 @@ def load_rows(
 
 
 @inner
-def regress_column(j: int, dual: Dual, tol: float) -> float:
-    """Solve variable j's lasso, leave ``W @ slopes[j]`` in the first vector, and return the work.
+def regress_column(j: int, dual: Dual, workspace: Workspace, tol: float) -> float:
+    """Solve variable j's lasso, leave ``W @ slopes[j]`` in ``column``, and return the work.
 
     Coordinates take their turns in a fresh order in each cycle. With a common factor in W, any
     fixed order converges far more slowly.
     """
     keep_loops_plain()
     correlation, penalty, slopes = dual.correlation[j], dual.penalty[j], dual.slopes[j]
-    _, _, covariance, _, hessian, vectors, indexes = dual
-    column, descent, local, bounds = vectors[0], vectors[1], vectors[2], vectors[3]
-    active, order, q, work, seed = indexes[0], indexes[1], len(slopes), 0.0, j
+    hessian, local, descent, bounds, order, column, _ = workspace
+    covariance, active, q, work, seed = dual.covariance, dual.members[j], len(slopes), 0.0, j
     for _ in range(MAX_REVIEWS):
-        n = 0
-        for i in range(q):
-            active[n], column[i] = i, 0.0
-            n += slopes[i] != 0.0
+        n = ZERO
+        for a in range(dual.counts[j]):
+            m = active[n] = active[a]
+            descent[n], local[n], bounds[n] = correlation[m], slopes[m], penalty[m]
+            n += slopes[m] != 0.0
+            for i in range(j & -BATCH, j):
+                covariance[m, i] = covariance[i, m]
         padded = (n + LANES - 1) & -LANES  # Whole vectors, filled up with the first variable.
-        for a in range(padded):
-            m = active[a] = active[a if a < n else 0]
-            descent[a], local[a], bounds[a] = correlation[m], slopes[m], penalty[m]
+        for a in range(n, padded):
+            active[a], descent[a] = active[0], 0.0
         gather(hessian, covariance, active, active, n, padded)
         for a in range(n):
             add_rows(descent, (-local[a],), hessian, (a,), padded)
         for _ in range(MAX_CYCLES):
             for a in range(n):
                 seed = (seed * MULTIPLIER + INCREMENT) & 0xFFFFFFFF
-                b = np.uint32((seed * (a + 1)) >> 32)
-                order[a] = order[b]
-                order[b] = a
+                m = np.uint32((seed * (a + 1)) >> 32)
+                order[a] = order[m]
+                order[m] = a
             largest = 0.0
             for a in range(n):  # The diagonal of W is one.
                 m = order[a]
@@ -112,64 +135,78 @@ def regress_column(j: int, dual: Dual, tol: float) -> float:
             if largest <= tol:
                 break
 
+        clear(column, q)
+        combine(column, local, covariance, active, ZERO, n, q)
+        count, largest, column[j] = 0, 0.0, 1.0
         for a in range(n):
-            slopes[active[a]] = local[a]
-        combine(column, local, covariance, active, np.intp(0), np.intp(n), q)
-        column[j], largest = 1.0, 0.0
+            slopes[active[a]], active[count] = local[a], active[a]
+            count += local[a] != 0.0
+        for i in range(q if largest_excess(correlation, column, penalty, q) > tol else 0):
+            gap = correlation[i] - column[i]
+            if abs(gap) > penalty[i] and slopes[i] == 0.0:
+                slopes[i] = step = soft_threshold(gap, penalty[i])
+                add_rows(column, (step,), covariance, (i,), q)
+                active[count], column[j] = i, 1.0
+                count += 1
+                largest = abs(step) if abs(step) > largest else largest
+        dual.counts[j] = count
         work += (n + LANES) * q
-        if largest_excess(correlation, column, penalty, q) > tol:
-            for i in range(q):
-                gap = correlation[i] - column[i]
-                if abs(gap) > penalty[i] and slopes[i] == 0.0:
-                    slopes[i] = step = soft_threshold(gap, penalty[i])
-                    add_rows(column, (step,), covariance, (i,), q)
-                    column[j], largest = 1.0, abs(step) if abs(step) > largest else largest
         if largest <= tol:
             break
     return work
 
 
 @kernel
-def ascend(dual: Dual, tol: float, change: float, max_sweeps: int) -> tuple[float, int]:
+def ascend(
+    dual: Dual, workspace: Workspace, tol: float, change: float, max_sweeps: int
+) -> tuple[float, int]:
     """Sweep until W changes by less than ``tol``. Returns the last change and the sweeps made."""
     keep_loops_plain()
-    covariance, column, zeros = dual.covariance, dual.vectors[0], dual.vectors[4]
+    covariance, column = dual.covariance, workspace.column
     q, work, sweeps = len(covariance), 0.0, 0
     while sweeps < max_sweeps and work < CALL_WORK:
         sweeps += 1
         inner_tol, change = INNER_SHARE * (change if change > tol else tol), 0.0
-        for j in range(q):
-            accuracy, moved = inner_tol, 2.0 * tol
-            for _ in range(RETRIES):
-                work += regress_column(j, dual, accuracy)
-                if dot(column, dual.slopes[j], q) < 1.0:
-                    moved = largest_excess(column, covariance[j], zeros, q)
-                    for i in range(q if moved > 0.0 else 0):
-                        covariance[j, i] = covariance[i, j] = column[i]
-                    break
-                accuracy *= RETRY_SHARE
-            change = moved if moved > change else change
+        for first in range(0, q, BATCH):
+            stop = first + BATCH if first + BATCH < q else q
+            for j in range(first, stop):
+                accuracy, moved = inner_tol, 2.0 * tol
+                for _ in range(RETRIES):
+                    work += regress_column(j, dual, workspace, accuracy)
+                    if dot(column, dual.slopes[j], q) < 1.0:
+                        moved = largest_excess(column, covariance[j], workspace.zeros, q)
+                        copy(covariance[j], column, q)
+                        break
+                    accuracy *= RETRY_SHARE
+                change = moved if moved > change else change
+                for i in range(first, stop):
+                    covariance[i, j] = covariance[j, i]
+            for i in range(q):
+                for j in range(first, stop):
+                    covariance[i, j] = covariance[j, i]
         if change <= tol:
             break
     return change, sweeps
 
 
 @kernel
-def assemble_precision(covariance: Floats, slopes: Floats, scales: Floats, out: Floats) -> float:
+def assemble_precision(dual: Dual, scales: Floats, out: Floats) -> float:
     """Add the precision that the regressions imply, made symmetric and unscaled, to ``out``.
 
     Returns the largest absolute row sum of the regressions' own, which bounds its eigenvalues.
     """
     keep_loops_plain()
-    q, largest = len(scales), 0.0
-    for j in range(q):
-        unexplained, total = 1.0 - dot(covariance[j], slopes[j], q), 1.0
+    largest = 0.0
+    for j in range(len(scales)):
+        slopes, unexplained, total = dual.slopes[j], 1.0, 1.0
+        for a in range(dual.counts[j]):
+            i = dual.members[j, a]
+            unexplained -= dual.covariance[j, i] * slopes[i]
+            total += abs(slopes[i])
         diagonal = 1.0 / (unexplained if unexplained > LEAST_UNEXPLAINED else LEAST_UNEXPLAINED)
-        out[j, j] = diagonal * scales[j] * scales[j]
-        for i in range(q):
-            if slopes[j, i] != 0.0:
-                half = 0.5 * slopes[j, i] * diagonal * scales[j] * scales[i]
-                out[j, i] = out[i, j] = out[j, i] - half
-                total += abs(slopes[j, i])
         largest = total * diagonal if total * diagonal > largest else largest
+        out[j, j] = diagonal * scales[j] * scales[j]
+        for a in range(dual.counts[j]):
+            i = dual.members[j, a]
+            out[j, i] = out[i, j] = out[j, i] - 0.5 * slopes[i] * diagonal * scales[j] * scales[i]
     return largest

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsevar.arrays import Floats
 from sparsevar.solvers.definite import Factored, cholesky, inverse_from_cholesky, made_definite
-from sparsevar.solvers.glasso import Dual, ascend, assemble_precision, load_rows
+from sparsevar.solvers.glasso import Dual, Workspace, ascend, assemble_precision, load_rows
 from sparsevar.solvers.threads import PANEL, panels, share
 
 __all__ = ["PrecisionFit", "PrecisionSolver", "cholesky", "inverse_from_cholesky"]
@@ -29,9 +29,12 @@ class PrecisionFit(NamedTuple):
 class PrecisionSolver:
     """A graphical lasso that starts each problem from its solution to the one before."""
 
+    _dual: Dual
+    _workspace: Workspace
+
     def __init__(self) -> None:
-        self._dual: Dual | None = None
-        self._top_eigenvalue = np.inf  # A bound for the last precision, on the correlation scale.
+        self._last: Factored | None = None  # The last precision.
+        self._top_eigenvalue = 1.0  # A bound for that precision, on the correlation scale.
 
     def solve(
         self, scatter: Floats, penalty: Floats, tol: float, max_sweeps: int, certify: bool = True
@@ -44,13 +47,13 @@ class PrecisionSolver:
         dual, change = self._start(scatter, penalty, scales)
         sweeps, goal = 0, float(tol)
         while True:
-            change, made = ascend(dual, goal, change, max_sweeps - sweeps)
+            change, made = ascend(dual, self._workspace, goal, change, max_sweeps - sweeps)
             sweeps += made
             exhausted = sweeps >= max_sweeps or goal < ROUNDING
             if change > goal and not exhausted:
                 continue
             precision = np.zeros(scatter.shape)
-            top = assemble_precision(dual.covariance, dual.slopes, scales, precision)
+            top = assemble_precision(dual, scales, precision)
             factored = Factored(precision)
             self._top_eigenvalue = top if factored.definite and not exhausted else np.inf
             if not factored.definite and not exhausted:
@@ -58,6 +61,7 @@ class PrecisionSolver:
                 continue
             if not factored.definite:
                 precision, factored = made_definite(precision, scales**2)
+            self._last = factored
             if not certify:
                 return PrecisionFit(precision, factored.log_det, np.nan)
             violation = _violation(dual.correlation, dual.penalty, precision, factored, scales)
@@ -70,15 +74,11 @@ class PrecisionSolver:
 
     def _start(self, scatter: Floats, penalty: Floats, scales: Floats) -> tuple[Dual, float]:
         """A positive definite W within the penalty of the correlation, and how far it may move."""
-        q, dual = len(scatter), self._dual
-        if dual is None:
-            dual = self._dual = Dual.allocate(q)
-            dual.covariance.flat[:: q + 1], self._top_eigenvalue = 1.0, 1.0
-            least_change = COLD_CHANGE
-        else:
-            least_change = 0.0
+        q = len(scatter)
+        if self._last is None:
+            self._dual, self._workspace = Dual.allocate(q), Workspace.allocate(q)
         scatter, penalty = (np.require(matrix, float, "CW") for matrix in (scatter, penalty))
-        last, moves = dual.covariance.copy(), np.empty((2, q))
+        dual, moves = self._dual, np.empty((2, q))
 
         def load(rows: slice) -> None:
             load_rows(rows.start, min(rows.stop, q), scatter, penalty, scales, dual, moves)
@@ -86,8 +86,16 @@ class PrecisionSolver:
         share(load, panels(q), ENTRY_WORK * q * q)
         largest, total = moves.max(axis=1).tolist()
         if not total * self._top_eigenvalue < SAFE_MOVE and cholesky(dual.covariance) is None:
-            dual.covariance[:] = _blend(dual.correlation, last, dual.penalty)
-        return dual, min(max(largest, least_change), COLD_CHANGE)
+            dual.covariance[:] = _blend(dual.correlation, self._anchor(q), dual.penalty)
+        return dual, COLD_CHANGE if self._last is None else min(largest, COLD_CHANGE)
+
+    def _anchor(self, q: int) -> Floats:
+        """A correlation matrix that is surely definite: the last solution's, if there is one."""
+        if self._last is None:
+            return np.eye(q)
+        covariance = self._last.inverse()
+        spread = np.sqrt(covariance.diagonal())
+        return covariance / spread / spread[:, None]
 
 
 def _blend(correlation: Floats, anchor: Floats, penalty: Floats) -> Floats:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import keep_loops_plain, kernel
+from sparsevar.solvers.compiled import ZERO, keep_loops_plain, kernel
 from sparsevar.solvers.threads import PANEL, panels, product, share
-from sparsevar.solvers.vectors import combine
+from sparsevar.solvers.vectors import clear, combine
 
 SPARSE_SHARE = 0.15  # With more nonzeros than this, BLAS is faster although it skips none.
 SMALL_PRODUCT = 1e6  # Multiply-adds that take BLAS no longer than finding the zeros.
@@ -15,14 +15,13 @@ SMALL_PRODUCT = 1e6  # Multiply-adds that take BLAS no longer than finding the z
 def _multiply_rows(left: Floats, right: Floats, out: Floats, factors: Floats, rows: Ints) -> None:
     keep_loops_plain()
     for k in range(len(left)):
-        count = 0
+        count = ZERO
         for j in range(len(right)):
             if left[k, j] != 0.0:
                 factors[count], rows[count] = left[k, j], j
                 count += 1
-        for i in range(out.shape[1]):
-            out[k, i] = 0.0
-        combine(out[k], factors, right, rows, np.intp(0), count, out.shape[1])
+        clear(out[k], out.shape[1])
+        combine(out[k], factors, right, rows, ZERO, count, out.shape[1])
 
 
 def sparse_product(left: Floats, right: Floats) -> Floats:

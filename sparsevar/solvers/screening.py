@@ -8,7 +8,7 @@ from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.solvers.blocks import Blocks, Nesting, extent, shrink
 from sparsevar.solvers.compiled import inner, keep_loops_plain
 from sparsevar.solvers.coupling import Coupling
-from sparsevar.solvers.vectors import combine
+from sparsevar.solvers.vectors import clear, combine
 
 # An equation is checked on its watched blocks until it is SETTLED, and then once on all of them.
 UNCHECKED, SETTLED, CERTIFIED = range(3)
@@ -74,8 +74,7 @@ def check(
 
     count = len(watched) if scanning else list_true(watched, members)
     if SPARSE_ROW * count > len(watched):
-        for i in range(p):
-            descent[i] = 0.0
+        clear(descent, p)
         combine(descent, coupling.ratios, state.cross, coupling.neighbours, first, stop, p)
     else:
         for position in range(count):
@@ -88,7 +87,7 @@ def check(
     if scanning:
         for j in range(len(watched)):
             pull, bar = 0.0, WATCH * group_scale * weights[j]
-            start, size = extent(j, starts)
+            start, size = extent(np.uint32(j), starts)
             for i in range(start, start + size):
                 pull += descent[i] * descent[i]
             watched[j] |= pull > bar * bar

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers.blocks import Blocks, Nesting, nested_norm
 from sparsevar.solvers.compiled import keep_loops_plain, kernel
 from sparsevar.solvers.coupling import Coupling
@@ -19,49 +19,51 @@ def _add_up(
     state: State,
     target: Floats,
     coupling: Coupling,
-    blocks: Blocks,
+    starts: Ints,
+    eigenvalues: Floats,
     nesting: Nesting | None,
     lambda_: float,
     out: Floats,
 ) -> None:
-    """Add the part of each equation from ``first`` to ``stop`` to its column of ``out``.
+    """Put the part of each equation from ``first`` to ``stop`` in its column of ``out``.
 
     A nonzero block has one degree of freedom, and its other entries count in proportion to how
     little they are shrunk (Yuan and Lin, 2006).
     """
     keep_loops_plain()
-    starts, eigenvalues, cross = blocks.starts, blocks.eigenvalues, state.cross
     for k in range(first, stop):
-        coef = state.coef[k]
-        for j in range(len(starts) - 1):
-            if not state.watched[k, j]:
+        coef, watched, diagonal = state.coef[k], state.watched[k], coupling.diagonal[k]
+        freedom, explained, reduction, penalty = 0.0, 0.0, 0.0, 0.0
+        for j in range(len(watched)):
+            if not watched[j]:
                 continue
             start, end = starts[j], starts[j + 1]
             squares, count = 0.0, 0
             for i in range(start, end):
-                squares += coef[i] * coef[i]
-                count += coef[i] != 0.0
-            if count == 0:
-                continue
-            norm = np.sqrt(squares)
-            ridge = lambda_ * state.weights[k, j] / (norm * coupling.diagonal[k])
-            if nesting is not None:
-                ridge *= 1.0 - nesting.mix
-                norm = nested_norm(coef, np.intp(start), np.intp(end - start), nesting)
-            kept, explained, reduction = 0.0, 0.0, 0.0
-            for i in range(start, end):
-                if eigenvalues[i] > 0.0:
-                    kept += eigenvalues[i] / (eigenvalues[i] + ridge)
-                explained += coef[i] * (target[k, i] + cross[k, i])
+                value = coef[i]
+                if value == 0.0:
+                    continue
+                squares += value * value
+                count += 1
                 for entry in range(coupling.starts[k], coupling.starts[k + 1]):
                     other = coupling.neighbours[entry]
-                    reduction += (
-                        coef[i] * coupling.ratios[entry] * (target[other, i] + cross[other, i])
-                    )
-            out[DEGREES_OF_FREEDOM, k] += 1.0 + (count - 1) * kept / (end - start)
-            out[EXPLAINED, k] += explained
-            out[LOSS_REDUCTION, k] += reduction * coupling.diagonal[k]
-            out[PENALTY, k] += state.weights[k, j] * norm
+                    part = value * (target[other, i] + state.cross[other, i])
+                    reduction += coupling.ratios[entry] * part
+                    explained += part * (other == k)
+            if count == 0:
+                continue
+            norm, weight, kept = np.sqrt(squares), state.weights[k, j], 0.0
+            ridge = lambda_ * weight / (norm * diagonal)
+            if nesting is not None:
+                ridge *= 1.0 - nesting.mix
+                norm = nested_norm(coef, start, end - start, nesting)
+            for i in range(start, end):
+                eigenvalue = eigenvalues[i]
+                kept += eigenvalue / (eigenvalue + ridge) if eigenvalue > 0.0 else 0.0
+            freedom += 1.0 + (count - 1) * kept / (end - start)
+            penalty += weight * norm
+        out[DEGREES_OF_FREEDOM, k], out[EXPLAINED, k] = freedom, explained
+        out[LOSS_REDUCTION, k], out[PENALTY, k] = reduction * diagonal, penalty
 
 
 def summarize(
@@ -69,11 +71,13 @@ def summarize(
 ) -> Floats:
     """A column for each equation, and the rows that are named above."""
     q = len(target)
-    out = np.zeros((4, q))
+    out = np.empty((4, q))
 
     def add(rows: slice) -> None:
-        stop = min(rows.stop, q)
-        _add_up(rows.start, stop, state, target, coupling, blocks, blocks.nesting, lambda_, out)
+        _add_up(
+            rows.start, min(rows.stop, q), state, target, coupling, blocks.starts,
+            blocks.eigenvalues, blocks.nesting, lambda_, out,
+        )  # fmt: skip
 
     share(add, panels(q), 2 * target.size)
     return out

@@ -7,16 +7,19 @@ import numpy as np
 from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers.anderson import MEMORY
 from sparsevar.solvers.blocks import Blocks, Nesting
-from sparsevar.solvers.compiled import CALL_WORK, keep_loops_plain, kernel
+from sparsevar.solvers.compiled import CALL_WORK, ZERO, inner, keep_loops_plain, kernel
 from sparsevar.solvers.coupling import Coupling
 from sparsevar.solvers.equation import Equation, cycle, extrapolate
 from sparsevar.solvers.gram import WANTED
 from sparsevar.solvers.screening import CERTIFIED, SETTLED, UNCHECKED, State, check
-from sparsevar.solvers.vectors import LANES, combine, gather
+from sparsevar.solvers.vectors import LANES, combine, copy, gather
 
 # Solving a coupled equation exactly is wasted, because its neighbours are about to move. It is
 # left once its violation has shrunk to this share.
 COUPLED_REDUCTION = 0.3
+# Equations that still move after a few sweeps are strongly coupled. Over-relaxation, which
+# anticipates the neighbours' answer, then saves a third to a half of the sweeps.
+PLAIN_SWEEPS, OVERSHOOT = 3, 0.4
 CAUTION = 0.8  # Later blocks disturb earlier ones, so a cycle aims a little below the tolerance.
 MAX_CYCLES = 6 * MEMORY + 1  # Of one visit. After these the working set is due for a review.
 VISIT_WORK = CALL_WORK / 5  # A visit stops early after these, so that a sweep stays short.
@@ -37,6 +40,49 @@ class Workspace(NamedTuple):
         return cls(Equation.allocate(capacity, n_blocks), np.empty(2 * n_predictors), columns, rows)
 
 
+@inner
+def list_columns(
+    members: Ints, count: int, starts: Ints, slot: Ints, columns: Ints, rows: Ints
+) -> int:
+    """List the working set's columns and count them, or ask for missing Gram rows and return 0.
+
+    The lists are filled up to whole vectors with the first column.
+    """
+    keep_loops_plain()
+    n, ready = 0, True
+    for position in range(count):
+        block = members[position]
+        for column in range(starts[block], starts[block + 1]):
+            if slot[column] < 0:
+                slot[column], ready = WANTED, False
+            columns[n], rows[n] = column, slot[column]
+            n += 1
+    for i in range(n, n + LANES):
+        columns[i], rows[i] = columns[0], rows[0]
+    return n * ready
+
+
+@inner
+def store(
+    new: Floats, n: int, overshoot: float, coef: Floats, columns: Ints, rows: Ints, changes: Floats
+) -> int:
+    """Write an equation's coefficients. List what they fell by, with the ``rows`` that go with it.
+
+    They move further by the share ``overshoot``, unless one has just entered or left.
+    """
+    keep_loops_plain()
+    for i in range(n):
+        if (new[i] == 0.0) != (coef[columns[i]] == 0.0):
+            overshoot = 0.0
+    changed = 0
+    for i in range(n):
+        change = coef[columns[i]] - new[i]
+        coef[columns[i]] = new[i] - overshoot * change
+        changes[changed], rows[changed] = (1.0 + overshoot) * change, rows[i]
+        changed += change != 0.0
+    return changed
+
+
 @kernel
 def sweep(
     equations: Ints,
@@ -49,50 +95,36 @@ def sweep(
     workspace: Workspace,
     lambda_: float,
     tol: float,
-    repeats: int,
+    first: int,
+    stop: int,
 ) -> int:
-    """Visit each equation that is not certified, ``repeats`` times, and improve it beyond ``tol``.
+    """Make sweeps number ``first`` to ``stop``, improving each equation that violates ``tol``.
 
     An equation is passed over if its working set lacks rows of the Gram matrix, or room in the
-    workspace. Returns the most columns that did not fit.
+    workspace. Returns a number of columns that did not fit, or zero.
     """
     keep_loops_plain()
     equation, descent, columns, rows = workspace
     members, thresholds, hessian, local, local_descent, history, _ = equation
     status, work, overflow = state.status, 0.0, 0
-    for _ in range(repeats):
-        if work > CALL_WORK:
-            break
+    for number in range(first, stop):
         for k in equations:
-            if status[k] == CERTIFIED:
+            if status[k] == CERTIFIED or work > CALL_WORK:
                 continue
             count = check(
                 k, state, coupling, blocks, nesting, lambda_, tol, descent, members, thresholds
             )
-            if count == 0:
+            n = list_columns(members, count, blocks.starts, slot, columns, rows) if count else ZERO
+            overflow = n if n > len(local) else overflow
+            if not 0 < n <= len(local):
                 continue
-
-            n, ready, coef = 0, True, state.coef[k]
-            for position in range(count):
-                for column in range(
-                    blocks.starts[members[position]], blocks.starts[members[position] + 1]
-                ):
-                    if slot[column] < 0:
-                        slot[column], ready = WANTED, False
-                    columns[n], rows[n] = column, slot[column]
-                    n += 1
-            if n > len(local):
-                overflow, ready = n, False
-            if not ready:
-                continue
-            padded = (n + LANES - 1) & -LANES  # Whole vectors, filled up with the first column.
+            coef, padded = state.coef[k], (n + LANES - 1) & -LANES
             for i in range(padded):
-                if i >= n:
-                    columns[i], rows[i] = columns[0], rows[0]
                 local[i], local_descent[i] = coef[columns[i]], descent[columns[i]]
             gather(hessian, gram, rows, columns, n, padded)
 
-            alone = coupling.starts[k + 1] - coupling.starts[k] == 1
+            start, end = coupling.starts[k], coupling.starts[k + 1]
+            alone = end - start == 1
             goal = 0.0 if alone else COUPLED_REDUCTION * state.violations[k]
             goal = state.noise[k] * (goal if goal > CAUTION * tol else CAUTION * tol)
             spent, turn = 0.0, 0
@@ -101,23 +133,19 @@ def sweep(
                 violation = cycle(equation, blocks, nesting, count, padded, history[turn])
                 if violation <= goal or (turn == 0 and spent > VISIT_WORK):
                     break
-                for i in range(n):
-                    history[MEMORY + turn, i] = local[i]
-                    history[2 * MEMORY + turn, i] = local_descent[i]
+                copy(history[MEMORY + turn], local, n)
+                copy(history[2 * MEMORY + turn], local_descent, n)
                 turn += 1
                 if turn == MEMORY:
                     extrapolate(equation, blocks, nesting, count, n)
                     turn = 0
 
-            changed = 0
-            for i in range(n):
-                descent[changed], rows[changed] = coef[columns[i]] - local[i], rows[i]
-                changed += local[i] != coef[columns[i]]
-                coef[columns[i]] = local[i]
-            combine(state.cross[k], descent, gram, rows, np.intp(0), np.intp(changed), len(coef))
+            overshoot = 0.0 if alone or number < PLAIN_SWEEPS else OVERSHOOT
+            changed = store(local, n, overshoot, coef, columns, rows, descent)
+            combine(state.cross[k], descent, gram, rows, ZERO, changed, len(coef))
             spent += changed * len(coef)
             state.effort[k] += spent
             work += spent
-            for entry in range(coupling.starts[k], coupling.starts[k + 1]):
+            for entry in range(start, end):
                 status[coupling.neighbours[entry]] = SETTLED if alone else UNCHECKED
     return overflow

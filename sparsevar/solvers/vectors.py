@@ -19,6 +19,7 @@ from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers.compiled import inner, keep_loops_plain
 
 LANES = 8  # One cache line.
+_BYTES = 8
 _NUMBER = ir.DoubleType()
 _VECTOR = ir.VectorType(_NUMBER, LANES)
 _FUSED = ("contract",)
@@ -66,17 +67,42 @@ def add_rows(_: Any, target: Any, factors: Any, matrix: Any, rows: Any, length: 
         ]
 
         def add(kind: Any, at: Callable[[Any], Any]) -> None:
-            total = builder.load(at(into), align=8)
+            total = builder.load(at(into), align=_BYTES)
             for weight, source in zip(weights[kind], sources, strict=True):
-                term = builder.fmul(weight, builder.load(at(source), align=8), flags=_FUSED)
+                term = builder.fmul(weight, builder.load(at(source), align=_BYTES), flags=_FUSED)
                 total = builder.fadd(total, term, flags=_FUSED)
-            builder.store(total, at(into), align=8)
+            builder.store(total, at(into), align=_BYTES)
 
         _for_each(builder, arguments[4], add)
         return context.get_dummy_value()
 
     factors, rows = (numba.types.UniTuple(kind, len(rows)) for kind in (numba.float64, numba.intp))
     return numba.void(target, factors, matrix, rows, numba.intp), generate
+
+
+@intrinsic
+def clear(_: Any, target: Any, length: Any) -> Any:
+    """``target[:length] = 0``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        size = builder.mul(arguments[1], arguments[1].type(_BYTES))
+        cgutils.memset(builder, _address(context, builder, target, arguments[0]), size, 0)
+        return context.get_dummy_value()
+
+    return numba.void(target, numba.intp), generate
+
+
+@intrinsic
+def copy(_: Any, target: Any, source: Any, length: Any) -> Any:
+    """``target[:length] = source[:length]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        into = _address(context, builder, target, arguments[0])
+        out_of = _address(context, builder, source, arguments[1])
+        cgutils.raw_memcpy(builder, into, out_of, arguments[2], _BYTES)
+        return context.get_dummy_value()
+
+    return numba.void(target, source, numba.intp), generate
 
 
 def _reduce(
@@ -89,7 +115,7 @@ def _reduce(
     totals = {kind: cgutils.alloca_once_value(builder, kind(None)) for kind in (_VECTOR, _NUMBER)}
 
     def add(kind: Any, at: Callable[[Any], Any]) -> None:
-        value = term(*(builder.load(at(vector), align=8) for vector in vectors))
+        value = term(*(builder.load(at(vector), align=_BYTES) for vector in vectors))
         builder.store(merge(builder.load(totals[kind]), value), totals[kind])
 
     _for_each(builder, arguments[-1], add)
