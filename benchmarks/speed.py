@@ -1,4 +1,8 @@
-"""Time, peak memory and quality beside every peer that is installed, on the same inputs."""
+"""Time, peak memory and quality beside every peer that is installed, on the same inputs.
+
+SPARSEVAR_BASELINE names the folder of another checkout, such as an earlier release, to compare
+with. ADELIE_PYTHON names the interpreter of adelie's own environment.
+"""
 
 import argparse
 import os
@@ -17,31 +21,36 @@ from benchmarks import data
 from benchmarks.designs import rothman_design
 from benchmarks.networks import average_precision
 from benchmarks.running import print_row
-from benchmarks.timing import environment, run
+from benchmarks.timing import BASELINE, environment, run
 
 ALL = os.cpu_count()
 NAMES = {"our_mrce": "sparsevar, tol=3e-4", "our_mrce_at_default_tol": "sparsevar, default tol"}
+EQUAL_OBJECTIVE = 1e-6
 
 
-def compare(title, ours, peers, cases, is_objective=False):
+def compare(title, ours, peers, cases, is_objective=False, threaded=False):
     """Means over ``cases``, each a pair of inputs and a function that scores the outputs.
 
-    A peer's ratio is shown against an objective only if ours is as good, to 1e-6.
+    The peer "baseline" is our own program under the checkout that SPARSEVAR_BASELINE names. A
+    peer's ratio is shown against an objective only if ours is as good. Returns our seconds.
     """
     base = None
     for program in (ours, *peers):
-        runs = [run(program, inputs, 1) for inputs, _ in cases]
+        baseline = program == "baseline"
+        runs = [run(ours if baseline else program, inputs, 1, baseline) for inputs, _ in cases]
         name = NAMES.get(program, "sparsevar" if program == ours else program)
         if runs[0] is None:
             print_row("", name, "not installed", "", "", "", "")
             continue
-        seconds, ratio = np.mean([one.seconds for one in runs]), ""
+        seconds, ratio, on_all = np.mean([one.seconds for one in runs]), "", ""
         value = np.mean([score(**one.outputs) for one, (_, score) in zip(runs, cases, strict=True)])
-        # The slow peers are single-threaded, and are not run twice.
-        threaded = [run(program, inputs, ALL) for inputs, _ in cases if not base or seconds < 5]
+        if threaded and program == ours:
+            more = [run(program, inputs, ALL) for inputs, _ in cases]
+            faster = np.mean([one.seconds for one in more])
+            runs, on_all = runs + more, f"{faster:.3g} ({seconds / faster:.2f}x)"
         if program.startswith("our_"):
             base = base or (seconds, value)
-        elif is_objective and base[1] > value + 1e-6 * abs(value):
+        elif is_objective and base[1] > value + EQUAL_OBJECTIVE * abs(value):
             ratio = "ours is worse"
         else:
             ratio = f"{seconds / base[0]:,.1f}x"
@@ -49,9 +58,9 @@ def compare(title, ours, peers, cases, is_objective=False):
             title if program == ours else "",
             name,
             f"{seconds:.3g}",
-            f"{np.mean([one.seconds for one in threaded]):.3g}" if threaded else "",
+            on_all,
             ratio,
-            f"{max(one.megabytes for one in runs + threaded):,.0f}",
+            f"{max(one.megabytes for one in runs):,.0f}",
             f"{value:.6f}" if is_objective else f"{value:.3f}",
         )
     return base[0]
@@ -105,7 +114,7 @@ def glasso():
         compare("graphical lasso, sp500_returns", "our_glasso", ["glasso"], [case], True)
 
 
-def default_fit(series, rows, peers=(), seeds=1):
+def default_fit(series, rows, peers=(), seeds=1, threaded=False):
     """Quality is the absolute estimation error over that of B = 0."""
 
     def case(seed):
@@ -114,7 +123,9 @@ def default_fit(series, rows, peers=(), seeds=1):
         return {"y": truth.data, "lags": 2}, lambda coef: np.abs(coef - true).sum() / true.sum()
 
     cases = [case(seed) for seed in range(seeds)]
-    return compare(f"default fit, {series:,} x {rows:,}", "our_default", peers, cases)
+    return compare(
+        f"default fit, {series:,} x {rows:,}", "our_default", peers, cases, threaded=threaded
+    )
 
 
 def tuned():
@@ -122,10 +133,38 @@ def tuned():
     default_fit(50, 200, ["bigtime", "BigVAR"], seeds=3)
 
 
-def scaling():
-    base, taller, wider = (default_fit(*size) for size in ((100, 1000), (100, 10000), (1000, 1000)))
+def small():
+    default_fit(20, 50, ["baseline"], seeds=3)
+
+
+def large():
+    """With the growth of the time from 100 series and 1,000 rows."""
+    wider = default_fit(1000, 1000, ["baseline"], threaded=True)
+    base, taller = default_fit(100, 1000), default_fit(100, 10000)
     print_row("ten times the rows", "", "", "", f"{taller / base:.1f}x", "", "")
     print_row("ten times the series", "", "", "", f"{wider / base:.0f}x", "", "")
+
+
+def huge():
+    truth = sv.simulate_network(5000, 1000, seed=0)
+    result, true = run("our_default", {"y": truth.data, "lags": 2}, ALL), np.hstack(truth.coefs)
+    error = np.abs(result.outputs["coef"] - true).sum() / true.sum()
+    figures = f"{result.seconds:.3g}", "", f"{result.megabytes:,.0f}", f"{error:.3f}"
+    print_row("default fit, 5,000 x 1,000", "sparsevar", "", *figures)
+
+
+def fred():
+    """Quality is the share of nonzero coefficients."""
+    if data.available("fred_md.csv"):
+        case = {"y": data.panel("fred_md"), "lags": 4}, lambda coef: np.mean(coef != 0)
+        compare("default fit, fred_md, 4 lags", "our_default", ["baseline"], [case], threaded=True)
+
+
+def forecast():
+    """Quality is the mean squared error."""
+    series = sv.simulate_network(40, 300, seed=0).data.to_numpy()
+    case = {"y": series}, lambda forecast: np.mean((forecast - series[-1]) ** 2)
+    compare("forecast(history=...), 40 series", "our_forecast", ["baseline"], [case])
 
 
 def genes():
@@ -147,43 +186,66 @@ def genes():
         compare("fit and edge scores, DREAM4 network 1", "our_scores", ["dyngenie3"], [case])
 
 
-def latency():
-    """Whole processes: with an empty compile cache, with a full one, and after Ctrl-C."""
-
-    def command(series, rows):
-        # A process started in the background would otherwise ignore the interrupt.
-        setup = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-        fit = f"sv.SparseVAR(sv.simulate_network({series}, {rows}, seed=0).data, 2).fit()"
-        return [sys.executable, "-c", f"{setup}; import sparsevar as sv; {fit}"]
-
-    def small_fit():
-        start = time.perf_counter()
-        subprocess.run(command(10, 100), env=variables, check=True)
-        return time.perf_counter() - start
-
-    def interrupted(delay):
-        process = subprocess.Popen(command(1000, 1000), env=variables, stderr=subprocess.DEVNULL)
-        time.sleep(delay)
-        start = time.perf_counter()
-        process.send_signal(signal.SIGINT)
-        process.wait()
-        return time.perf_counter() - start
-
-    with tempfile.TemporaryDirectory() as cache:
-        variables = environment(1, NUMBA_CACHE_DIR=cache)
-        for title, seconds in (
-            ("first fit after installing", small_fit()),
-            ("import and a small fit", min(small_fit() for _ in range(3))),
-            ("Ctrl-C to exit, 1,000 x 1,000, worst of 4", max(map(interrupted, (3, 6, 9, 12)))),
-        ):
-            print_row(title, "sparsevar", f"{seconds:.3g}", "", "", "", "")
+def fit_command(series, rows):
+    # A process started in the background would otherwise ignore the interrupt.
+    setup = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    model = f"model = sv.SparseVAR(sv.simulate_network({series}, {rows}, seed=0).data, 2)"
+    steps = (setup, "import sparsevar as sv", model, "print(flush=True)", "model.fit()")
+    return [sys.executable, "-c", "; ".join(steps)]
 
 
-JOBS = {job.__name__: job for job in (mrce, path, glasso, tuned, scaling, genes, latency)}
+def first_fit():
+    """Whole processes, with an empty compile cache and then with a full one."""
+
+    def waits(baseline):
+        with tempfile.TemporaryDirectory() as cache:
+            variables = environment(1, baseline, NUMBA_CACHE_DIR=cache)
+            for _ in range(4):
+                start = time.perf_counter()
+                options = {"env": variables, "cwd": cache, "stdout": subprocess.DEVNULL}
+                subprocess.run(fit_command(10, 100), check=True, **options)
+                yield time.perf_counter() - start
+
+    ours, theirs = list(waits(False)), list(waits(True)) if BASELINE else None
+    for title, part in (
+        ("first fit after installing", slice(1)),
+        ("import and a small fit", slice(1, None)),
+    ):
+        seconds = min(ours[part])
+        print_row(title, "sparsevar", f"{seconds:.3g}", "", "", "", "")
+        if theirs:
+            before = min(theirs[part])
+            print_row("", "baseline", f"{before:.3g}", "", f"{before / seconds:.1f}x", "", "")
+
+
+def interrupt():
+    """From Ctrl-C to the end of the process, at several moments of a fit on all threads."""
+
+    def delay_after(seconds):
+        options = {"env": environment(ALL), "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen(fit_command(1000, 1000), **options) as process:
+            process.stdout.readline()
+            time.sleep(seconds)
+            start = time.perf_counter()
+            process.send_signal(signal.SIGINT)
+            interrupted = process.wait() != 0
+        return time.perf_counter() - start if interrupted else np.nan
+
+    worst = np.nanmax([delay_after(seconds) for seconds in (0.5, 1.5, 2.5, 3.5)])
+    print_row(
+        "Ctrl-C to exit, 1,000 x 1,000, worst of 4", "sparsevar", "", f"{worst:.3g}", "", "", ""
+    )
+
+
+USUAL = (large, fred, small, path, mrce, glasso, first_fit, forecast, interrupt)
+JOBS = {job.__name__: job for job in (*USUAL, tuned, genes, huge)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=list(JOBS), default=list(JOBS))
+    usual = [job.__name__ for job in USUAL]
+    parser.add_argument(
+        "--only", nargs="+", choices=list(JOBS), default=usual, help=f"default: {' '.join(usual)}"
+    )
     chosen = parser.parse_args().only
     headers = ("seconds, 1 thread", f"{ALL} threads", "ratio", "peak MB", "quality")
     print_row("job", "program", *headers, header=True)

@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 FOLDER = Path(sys.argv[2])
+CALLS = 20  # Of a job that is too short to time alone.
+ENOUGH_SECONDS = 5
 
 
 def read(name):
@@ -48,7 +50,31 @@ def our_default():
 
     y, lags = read("y"), int(read("lags")[0])
     replicates = read("replicates") if (FOLDER / "replicates").exists() else None
-    return lambda: {"coef": np.hstack(sv.SparseVAR(y, lags, replicates=replicates).fit().coefs)}
+    sv.SparseVAR(y[:200, :100], 2).fit()  # Loads the kernels, for a fit that is run only once.
+
+    def job():
+        fit = sv.SparseVAR(y, lags, replicates=replicates).fit(memory_limit=1e3)
+        return {"coef": np.hstack(fit.coefs)}
+
+    return job
+
+
+def our_forecast():
+    import pandas as pd
+
+    import sparsevar as sv
+
+    y = read("y")
+    frame = pd.DataFrame(y, pd.bdate_range("2020-01-01", periods=len(y))).add_prefix("y")
+    fit = sv.SparseVAR(frame.iloc[:-50], 2).fit()
+
+    def job():
+        for _ in range(CALLS):
+            forecast = fit.forecast(1, history=frame.iloc[:-1])
+        return {"forecast": forecast.to_numpy()}
+
+    job.calls = CALLS
+    return job
 
 
 def our_scores():
@@ -140,13 +166,14 @@ if __name__ == "__main__":
         job = globals()[sys.argv[1]]()
     except ImportError:
         sys.exit(3)
-    # The least of several runs leaves out compilation. A long job is run once.
+    # The least of several runs leaves out compilation, and most of the machine's other load.
     seconds = []
     while len(seconds) < int(sys.argv[3]) and (
-        sum(seconds) < 5 or (len(seconds) == 1 and seconds[0] < 30)
+        sum(seconds[1:]) < ENOUGH_SECONDS and sum(seconds) < 4 * ENOUGH_SECONDS
     ):
         start = time.perf_counter()
         result = job()
         seconds.append(time.perf_counter() - start)
-    for name, value in {**result, "seconds": [min(seconds)], "peak": [peak_kilobytes()]}.items():
-        np.savetxt(FOLDER / f"out_{name}", value)
+    least = min(seconds) / getattr(job, "calls", 1)
+    for name, value in {**result, "seconds": [least], "peak": [peak_kilobytes()]}.items():
+        np.save(FOLDER / f"out_{name}.npy", value)
