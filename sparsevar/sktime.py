@@ -51,11 +51,11 @@ class SparseVARForecaster(BaseForecaster):
     ----------
     lags : int or sequence of int
         The lag order, or the lags to use.
-    trend, seasonal, period, transform, missing
+    trend, seasonal, period, transform, missing : optional
         As in :class:`sparsevar.SparseVAR`.
-    exog_lags, penalize_exog
+    exog_lags, penalize_exog : optional
         Likewise, if there is an ``X``.
-    method, penalty, select, lambda_coef, lambda_precision, robust, factors
+    method, penalty, select, lambda_coef, lambda_precision, robust, factors : optional
         As in :meth:`sparsevar.SparseVAR.fit`.
     fit_options : dict, optional
         Any other options of that method.

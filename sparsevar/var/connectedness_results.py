@@ -72,7 +72,7 @@ class ConnectednessResults(CovarianceResults):
         ----------
         window : int
             The rows in each window (of each replicate), those that serve only as lags included.
-        horizon, kind, band
+        horizon, kind, band : optional
             As in :meth:`connectedness`.
         step : int
             The rows from one window to the next.
