@@ -30,12 +30,13 @@ class Process:
     def run(self, history: Floats, pushes: Floats) -> Floats:
         """Continue ``history`` [..., lags, k], adding ``pushes`` [..., steps, k] at each step."""
         lags, steps = len(self.coefs), pushes.shape[-2]
-        start = np.broadcast_to(history, pushes.shape[:-2] + history.shape[-2:])
-        path = np.concatenate([start, pushes], axis=-2)
+        path = np.empty((*pushes.shape[:-2], lags + steps, pushes.shape[-1]))
+        path[..., :lags, :], path[..., lags:, :] = history, pushes
         with np.errstate(over="ignore", invalid="ignore"):  # An explosive path may overflow.
             for t in range(lags, lags + steps):
+                row = path[..., t, :]
                 for lag, matrix in self.terms:
-                    path[..., t, :] += path[..., t - lag, :] @ matrix.T
+                    row += path[..., t - lag, :] @ matrix.T
         return path[..., lags:, :]
 
     def errors(self, series: Floats, drift: Floats) -> Floats:

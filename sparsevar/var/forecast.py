@@ -26,7 +26,8 @@ def steps_come_first(method: Function) -> Function:
 
     @functools.wraps(method)
     def checked(self: Any, *args: Any, **kwargs: Any) -> Any:
-        if len(args) > 1 or "y" in kwargs or "exog_future" in kwargs or (args and np.ndim(args[0])):
+        table = args and not isinstance(args[0], int) and np.ndim(args[0])
+        if len(args) > 1 or "y" in kwargs or "exog_future" in kwargs or table:
             name = method.__name__
             raise TypeError(
                 f"{name} takes the number of steps first, and starts at the sample's end: "

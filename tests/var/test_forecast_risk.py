@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.api import VAR
 
 import sparsevar as sv
+from benchmarks.forecasting import covered
 from tests import judges
 
 LEAST_SQUARES = {"lambda_coef": 0, "lambda_precision": 0}
@@ -129,6 +130,11 @@ def test_a_tuned_mean_gets_the_predictive_variance():
     data = DATA[:30].to_numpy()
     forecast = sv.SparseVAR(data, 0).fit().get_forecast(2)
     assert_allclose(forecast.se_mean**2, [data.var(axis=0, ddof=1) * (1 + 1 / 30) * 29 / 27] * 2)
+
+
+def test_intervals_cover_in_short_samples():
+    chances = np.mean([covered(50, "gaussian", seed) for seed in range(15)], axis=0)
+    assert ((chances > 0.935) & (chances < 0.965)).all()
 
 
 def test_the_error_in_a_drift_builds_up():
