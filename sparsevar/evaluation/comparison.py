@@ -8,7 +8,16 @@ from sparsevar.arrays import Floats
 
 
 class DieboldMariano(NamedTuple):
-    """A two-sided test. A negative ``statistic`` favours the first model."""
+    """A two-sided test of equal accuracy. Made by ``BacktestResults.diebold_mariano()``.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 120, seed=0).data)
+    >>> test = model.backtest(80, refit_every=40).diebold_mariano("sparsevar", "mean")
+    >>> test.statistic < 0  # The first model's losses are smaller.
+    True
+    """
 
     statistic: float
     pvalue: float

@@ -224,7 +224,7 @@ class BacktestResults:
         ----------
         model, rival : str
             Two of ``models``.
-        loss, horizon, series
+        loss, horizon, series : optional
             As in :meth:`losses`.
 
         Returns

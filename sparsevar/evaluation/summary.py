@@ -57,7 +57,8 @@ def report(
             points = map(number, (mafe, rmse, relative))
             rows.append([first, model, *points, f"{coverage:.1%}", number(interval), pvalue])
     notes = [
-        "Relative MSE is against the training mean.",
+        "Relative MSE is against the training mean, and counts all series alike.",
+        "MAFE, RMSE and the interval score are in the data's units, so large series dominate.",
         f"Intervals aim at {100 * (1 - alpha):g}%{', with dynamic volatility' * dynamic}. "
         "Lower interval scores are better.",
         "p is the Diebold-Mariano test's, two-sided, on relative squared errors.",

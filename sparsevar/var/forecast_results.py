@@ -165,7 +165,7 @@ class ForecastResults(CovarianceResults):
 
         Parameters
         ----------
-        steps, history, exog, replicate, given, transformed
+        steps, history, exog, replicate, given, transformed : optional
             As in :meth:`forecast`.
         volatility : {"constant", "dynamic"}
             The errors' variances are those of ``sigma_u``, or follow the latest errors of the
@@ -229,7 +229,7 @@ class ForecastResults(CovarianceResults):
         cumulative : bool
             Take the errors' sums from the first step to each one: the risk of a return over
             several periods. Logged series need ``transformed=True`` with it.
-        volatility, history, exog, replicate, given, transformed
+        volatility, history, exog, replicate, given, transformed : optional
             As in :meth:`get_forecast`. Future ``exog`` is needed only for logged series.
 
         Returns
@@ -279,7 +279,7 @@ class ForecastResults(CovarianceResults):
 
         Parameters
         ----------
-        steps, history, exog, replicate, given, transformed, volatility, errors
+        steps, history, exog, replicate, given, transformed, volatility, errors : optional
             As in :meth:`get_forecast`.
         seed : int, optional
             Makes the path repeatable.
