@@ -131,7 +131,8 @@ class Transform:
     def shift(self, values: Floats, change: Floats) -> Floats:
         """Values whose levels have moved by ``change``. For code 7 this holds to first order."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.where(self._logged | self._chained, values * np.exp(change), values + change)
+            moved = np.where(self._chained, values * (1 + change), values + change)
+            return np.where(self._logged, values * np.exp(change), moved)
 
     def slopes(self, values: Floats) -> Floats:
         """How fast each value moves with its level: the delta method's factor."""
