@@ -4,7 +4,7 @@ from functools import partial
 
 from sparsevar.core.projection import root_mean_square
 from sparsevar.core.sample import Centre, Sample
-from sparsevar.dynamics.pooling import pooled_autoregression
+from sparsevar.dynamics.pooling import marginal_autoregression, pooled_autoregression
 
 
 def random_walk(sample: Sample) -> Centre:
@@ -22,6 +22,7 @@ def persistent(sample: Sample) -> Centre:
 CENTRES = {
     "autoregression": pooled_autoregression,
     "first_lag": partial(pooled_autoregression, longest=1),
+    "marginal": marginal_autoregression,
     "random_walk": random_walk,
     "persistent": persistent,
 }

@@ -102,8 +102,13 @@ def _likeliest_causes(
     return causes, evidence
 
 
-def _posterior(sample: Sample, equations: Ints, own: Ints, causes: Ints) -> _Posterior:
-    """Of the own lags, given the ``causes``. Its coefficients are in the data's units."""
+def _posterior(
+    sample: Sample, equations: Ints, own: Ints, causes: Ints, select: bool = True
+) -> _Posterior:
+    """Of the own lags, given the ``causes``, in the data's units.
+
+    With ``select``, series may have none.
+    """
     order, lags, columns = own.shape[1], sample.lag[own[0]], np.hstack([own, causes])
     gram, cross = sample.moments(equations, columns)
     slopes = np.linalg.solve(gram[:, order:, order:], gram[:, order:, :order])
@@ -123,15 +128,32 @@ def _posterior(sample: Sample, equations: Ints, own: Ints, causes: Ints) -> _Pos
     posterior = pool(scores, members)
     # The mean and the spread must pay BIC's price too.
     posterior = posterior._replace(evidence=posterior.evidence - np.log(sample.n * len(own)))
-    if posterior.evidence < 0:
+    if select and posterior.evidence < 0:
         members[:] = False
-    elif not (members := _have_own_lags(posterior.log_odds)).all():
+    elif select and not (members := _have_own_lags(posterior.log_odds)).all():
         posterior = pool(scores, members)
     coef = posterior.coef * prior_scale * members[:, None]
     return posterior._replace(coef=coef, df=posterior.df * members)
 
 
+def _centre(sample: Sample, equations: Ints, own: Ints, posterior: _Posterior) -> Centre:
+    """A sum above one would be explosive, and is scaled back."""
+    coef = posterior.coef / np.maximum(posterior.coef.sum(axis=1, keepdims=True), 1.0)
+    df = np.zeros(sample.q)
+    df[equations] = posterior.df
+    return Centre(equations, own, coef * sample.x_scale[own] / sample.y_scale[equations, None], df)
+
+
+def marginal_autoregression(sample: Sample) -> Centre:
+    """The best that own lags can do alone, for a fit that selects nothing."""
+    equations, own = sample.own_lags(np.inf)
+    if not len(equations):
+        return Centre(equations, own, np.zeros(own.shape))
+    return _centre(sample, equations, own, _posterior(sample, equations, own, own[:, :0], False))
+
+
 def pooled_autoregression(sample: Sample, longest: float = np.inf) -> Centre:
+    """The own lags, up to ``longest``, that are real: zero for a series that has none."""
     equations, own = sample.own_lags(longest)
     if not len(equations):
         return Centre(equations, own, np.zeros(own.shape))
@@ -147,9 +169,4 @@ def pooled_autoregression(sample: Sample, longest: float = np.inf) -> Centre:
         beaten = evidence > _posterior(sample, equations, own, none).evidence
         if beaten and not _posterior(sample, equations, own, causes).coef.any():
             return Centre(equations, own, np.zeros(own.shape))
-    coef = posterior.coef / np.maximum(
-        posterior.coef.sum(axis=1, keepdims=True), 1.0
-    )  # No explosion.
-    df = np.zeros(sample.q)
-    df[equations] = posterior.df
-    return Centre(equations, own, coef * sample.x_scale[own] / sample.y_scale[equations, None], df)
+    return _centre(sample, equations, own, posterior)

@@ -9,7 +9,7 @@ import numpy as np
 from sparsevar.arrays import Floats
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import root_mean_square, row_weights
-from sparsevar.core.sample import Sample
+from sparsevar.core.sample import Centre, Sample
 
 # Prior variances of what all features explain together, over the noise's: from nothing to a lot.
 SIGNALS = np.append(0.0, 2.0 ** np.arange(-8, 7))
@@ -49,10 +49,14 @@ def _innovations(sample: Sample) -> Features:
 FEATURES = {"Minnesota ridge": _lags, "innovation ridge": _innovations}
 
 
-def calmed(problem: Problem, centre: str) -> Problem:
+def _centred(sample: Sample) -> tuple[Centre, Floats, Floats]:
+    return sample.centred("marginal" if sample.lag.any() else "zero")
+
+
+def calmed(problem: Problem) -> Problem:
     """Weight rows down by the panel's common volatility, or a few would decide a dense fit."""
     given = row_weights(problem)
-    errors = Sample(problem, standardize=True).centred(centre)[1]
+    errors = _centred(Sample(problem, standardize=True))[1]
     squares = (errors / np.maximum(root_mean_square(errors), 1e-300)) ** 2
     weights = given / (TAIL_DF + squares.mean(axis=1) * given.mean() / np.maximum(given, 1e-300))
     return replace(problem, row_weights=weights * given.sum() / weights.sum())
@@ -61,8 +65,8 @@ def calmed(problem: Problem, centre: str) -> Problem:
 class Ridge:
     """The solutions on one sample for every prior variance, from one decomposition."""
 
-    def __init__(self, sample: Sample, name: str, centre: str) -> None:
-        self.sample, (self._centre, y, _) = sample, sample.centred(centre)
+    def __init__(self, sample: Sample, name: str) -> None:
+        self.sample, (self._centre, y, _) = sample, _centred(sample)
         z, back = FEATURES[name](sample)
         wide, total = z.shape[1] > len(z), max(np.vdot(z, z), 1e-300)
         eigenvalues, vectors = np.linalg.eigh(z @ z.T if wide else z.T @ z)

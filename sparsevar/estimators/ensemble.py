@@ -19,6 +19,17 @@ from sparsevar.options import CV
 from sparsevar.selection.validation import ValidationScorer
 
 FAILING = 1.1  # Of the best member's validation error. A member that is this bad spoils the mean.
+DOUBT = 0.5  # Standard errors by which a looser prior must win. Regimes change after validation.
+
+
+def _choose_signal(ridges: list[Ridge]) -> float:
+    """The tightest prior that predicts about as well as the best, with every series alike."""
+    errors = [[r.holdout_errors(signal) * r.sample.y_scale for r in ridges] for signal in SIGNALS]
+    squares = np.array([np.vstack(folds) for folds in errors]) ** 2 + 1e-200
+    best = np.log(squares.mean(axis=1)).sum(axis=1).argmin()
+    regrets = ((squares - squares[best]) / squares[best].mean(axis=0)).mean(axis=2)  # [signal, row]
+    doubt = DOUBT * regrets.std(axis=1) / np.sqrt(regrets.shape[1])
+    return float(SIGNALS[np.argmax(regrets.mean(axis=1) <= doubt)])
 
 
 @dataclass(frozen=True)
@@ -32,10 +43,10 @@ class Ensemble:
 
     def fit(self, problem: Problem) -> Estimate:
         sparse = (self.sparse or PenalizedLikelihood(self.settings.sparse_member)).fit(problem)
-        arrangement, centre = Arrangement(problem), sparse.shape.centre
+        arrangement = Arrangement(problem)
         if not (arrangement.columns.size and arrangement.equations.size):
             return sparse
-        calm = calmed(arrangement.problem, centre)
+        calm = calmed(arrangement.problem)
         sample = Sample(calm, standardize=True)
         chosen = (
             self if self.members else self._validated(arrangement.problem, calm, sample, sparse)
@@ -45,7 +56,7 @@ class Ensemble:
         coef, df = first.weight * sparse.coef, first.weight * sparse.df
         coef[~sparse.varying] = sparse.coef[~sparse.varying]
         for member, signal in zip(others, chosen.signals, strict=True):
-            ridge = Ridge(sample, member.name, centre)
+            ridge = Ridge(sample, member.name)
             dense = ridge.coef(signal) * sample.y_scale[:, None] / sample.x_scale
             coef = coef + member.weight * arrangement.restore(dense)
             df = df + member.weight * arrangement.restore_each(ridge.df(signal), 0.0)
@@ -69,16 +80,10 @@ class Ensemble:
         scores, signals = {"sparse": rows[0].score}, []
         # With a single lag, its innovation is the lag itself.
         for name in list(FEATURES)[: 1 + (len(set(full.lag[full.own >= 0].tolist())) > 1)]:
-            ridges = [Ridge(fold, name, sparse.shape.centre) for fold in folds]
-            errors = np.array(
-                [
-                    scorer.prediction_error({r.sample: r.holdout_errors(s) for r in ridges})
-                    for s in SIGNALS
-                ]
-            )
-            best = np.log(np.maximum(errors, 1e-300)).sum(axis=1).argmin()  # Every series alike.
-            scores[name] = float(errors[best].sum())
-            signals.append(float(SIGNALS[best]))
+            ridges = [Ridge(fold, name) for fold in folds]
+            signals.append(_choose_signal(ridges))
+            errors = {ridge.sample: ridge.holdout_errors(signals[-1]) for ridge in ridges}
+            scores[name] = float(scorer.prediction_error(errors).sum())
         kept = np.array(list(scores.values())) <= FAILING * min(scores.values())
         members = map(Member, scores, (kept / kept.sum()).tolist(), scores.values())
         return replace(self, members=tuple(members), signals=tuple(signals))

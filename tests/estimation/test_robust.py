@@ -1,0 +1,127 @@
+"""``robust=``: outliers neither bend a fit nor throw other series' forecasts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sparsevar as sv
+from tests import judges
+
+DATA = judges.chain(300).set_axis(pd.period_range("2000-01", periods=300, freq="M"))
+CLEAN = sv.SparseVAR(DATA, 2).fit()
+LEAST_SQUARES = {"lambda_coef": 0, "lambda_precision": 0}
+
+
+def distance(results, truth=CLEAN):
+    return np.abs(results.params - truth.params).max(axis=None)
+
+
+def with_outliers(where, size=40):
+    data = DATA.copy()
+    data.iloc[where] += size
+    return data
+
+
+def test_gaussian_data_pass_through():
+    plain = sv.SparseVAR(DATA, 2).fit(robust=False)
+    assert distance(plain) < 0.01
+    np.testing.assert_allclose(CLEAN.forecast(3), plain.forecast(3), atol=0.01)
+    assert (CLEAN.row_weights == 1).all()
+
+
+@pytest.mark.parametrize("size", [40, -1e4])
+@pytest.mark.parametrize(
+    "where", [(150, 0), 150, (0, 1), (slice(20, None, 40), 1)], ids=["cell", "row", "first", "many"]
+)
+def test_outliers_do_not_bend_the_coefficients(where, size):
+    model, truth = sv.SparseVAR(with_outliers(where, size), 2), sv.SparseVAR(DATA, 2)
+    truth = truth.fit(**LEAST_SQUARES)
+    lags = slice(1, None)
+    bent = [
+        np.abs(model.fit(robust=robust, **LEAST_SQUARES).params - truth.params)[lags].max(axis=None)
+        for robust in (True, False)
+    ]
+    assert bent[0] < 0.06 < 0.15 < bent[1]
+
+
+def test_the_results_name_what_was_discounted():
+    data = with_outliers(150)
+    data.iloc[60, 2] += 20
+    results = sv.SparseVAR(data, 2).fit()
+    assert results.row_weights[results.row_weights < 0.5].index.tolist() == [DATA.index[150]]
+    assert results.outliers.loc[DATA.index[60]].tolist() == [False, False, True]
+    assert "2012-07" in str(results.summary())
+    assert not sv.SparseVAR(data, 2).fit(robust=False).outliers.any(axis=None)
+
+
+def test_an_outlier_in_the_history_reaches_only_its_own_series():
+    history = with_outliers((-1, 0))
+    moved = (CLEAN.forecast(3, history=history) - CLEAN.forecast(3)).abs().max()
+    linear = sv.SparseVAR(DATA, 2).fit(robust=False)
+    assert (linear.forecast(1, history=history) - linear.forecast(1))["b"].item() > 20
+    assert moved[["b", "c"]].max() < 1.5 < moved["a"]
+
+
+def test_a_backtest_forecasts_as_the_results_do():
+    data = with_outliers((252, 0))
+    table = sv.SparseVAR(data, 2).backtest(250, refit_every=50).forecasts
+    results = sv.SparseVAR(data[:250], 2).fit()
+    for rows in (253, 254):
+        ours = table[(table["model"] == "sparsevar") & (table["target"] == data.index[rows])]
+        np.testing.assert_allclose(ours["forecast"], results.forecast(history=data[:rows]).iloc[0])
+
+
+@pytest.mark.filterwarnings("ignore::sparsevar.StabilityWarning")
+def test_cointegrated_levels_are_not_clipped_for_trending():
+    rng = np.random.default_rng(0)
+    leader = (0.5 + rng.standard_normal(501)).cumsum()
+    levels = np.column_stack([leader[1:], leader[:-1] + 0.3 * rng.standard_normal(500)])
+    robust, plain = (sv.SparseVAR(levels[:200]).fit(robust=flag) for flag in (True, False))
+    assert not robust.outliers.any(axis=None)
+    forecasts = [results.forecast(history=levels) for results in (robust, plain)]
+    np.testing.assert_allclose(*forecasts, atol=0.05)
+
+
+def test_an_extreme_last_row_is_pointed_out():
+    with pytest.warns(sv.DataWarning, match="last row is an extreme outlier"):
+        sv.SparseVAR(with_outliers(-1), 2).fit()
+
+
+@pytest.mark.parametrize("table", ["y", "x"])
+def test_a_regression_resists_an_outlier_on_either_side(table):
+    y, x = judges.regression(120, 5, 3, seed=1)
+    truth = sv.MRCE(y, x).fit()
+    {"y": y, "x": x}[table][7] += 300
+    assert (
+        distance(sv.MRCE(y, x).fit(), truth)
+        < 0.15
+        < 0.5
+        < distance(sv.MRCE(y, x).fit(robust=False), truth)
+    )
+
+
+def test_a_large_effect_of_a_rare_predictor_is_no_outlier():
+    event = pd.DataFrame({"event": 1.0 * (np.arange(300) % 100 == 50)}, DATA.index)
+    data = DATA.assign(c=DATA["c"] + 30 * event["event"])
+    results = sv.SparseVAR(data, 2, exog=event, penalize_exog=True).fit()
+    assert results.params.loc["event", "c"] == pytest.approx(30, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::sparsevar.SparseVARWarning")
+def test_rows_that_are_mostly_zero_are_not_taken_for_evidence():
+    """Independent counts that are all zero outside a few common weeks."""
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(3, (80, 30)) * (np.arange(80) % 40 < 8)[:, None]
+    edges = [
+        sv.SparseVAR(np.log1p(counts), 2)
+        .fit("separate", robust=flag)
+        .directed_graph(self_loops=False)
+        for flag in (True, False)
+    ]
+    assert edges[0].number_of_edges() < 0.3 * edges[1].number_of_edges()
+
+
+def test_the_variances_stay_those_of_the_real_residuals():
+    for method in ("joint", "separate"):
+        results = sv.SparseVAR(with_outliers(150), 2).fit(method)
+        np.testing.assert_allclose(np.diag(results.sigma_u), (results.resid**2).mean(), rtol=0.05)
