@@ -12,12 +12,14 @@ from scipy.linalg import lapack
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.projection import root_mean_square
-from sparsevar.core.sample import ROWS_PER_COEFFICIENT, Centre, Sample
+from sparsevar.core.sample import Centre, Sample
 
 # Standard deviations of a first lag around the common mean: from none to practically unlimited.
 SPREADS = np.append(0.0, 0.02 * 2.0 ** np.arange(8))
 DECAY = 0.5  # Prior variances fall as 1 / lag: recent lags matter more, but seasonal ones survive.
 MAX_CAUSES = 10  # Few series in a sparse network have more strong ones.
+ROWS_PER_SEARCH = 3  # Times log p, for each cause found. With under 2 no method can find one.
+NEARLY = 0.75  # Of what pooled own lags explain: causes found one by one are at a disadvantage.
 MIXTURE_ROUNDS = 20  # Of EM, for a single share that only has to fall on the right side of a half.
 
 
@@ -79,12 +81,13 @@ def _likeliest_causes(
 ) -> tuple[Ints, float]:
     """Other predictors, taken greedily after those ``given``, while each is worth its ``price``.
 
-    Also returns their log evidence, by BIC. Rows are padded with -1.
+    Also returns their log evidence: what they gain beyond BIC's price, or beyond what the best of
+    so many would gain by chance. Rows are padded with -1.
     """
     spread, n = np.maximum(root_mean_square(sample.x), 1e-300), sample.n_observed[equations]
     coef, noise = sample.least_squares(equations, given)
     going, causes, evidence = np.arange(len(own)), own[:, :0], 0.0
-    spare = int(sample.room) // ROWS_PER_COEFFICIENT - given.shape[1]
+    spare = int((sample.room - given.shape[1]) / (ROWS_PER_SEARCH * np.log(sample.p + 1)))
     for _ in range(min(MAX_CAUSES, spare, sample.p - own.shape[1])):
         used = np.hstack([given, causes])[going]
         left = sample.y[:, equations[going]] - np.einsum("tkj,kj->tk", sample.x[:, used], coef)
@@ -98,7 +101,7 @@ def _likeliest_causes(
             break
         causes = np.column_stack([causes, np.full(len(own), -1)])
         causes[going, -1], noise[going] = best, lower
-        evidence += (gain - np.log(sample.n)).sum() / 2
+        evidence += np.maximum(gain - np.log(max(sample.n, sample.p**2)), 0).sum() / 2
     return causes, evidence
 
 
@@ -127,13 +130,16 @@ def _posterior(
         scores += _mean_bias(common, lags, int(sample.n)) * prior_scale
     posterior = pool(scores, members)
     # The mean and the spread must pay BIC's price too.
-    posterior = posterior._replace(evidence=posterior.evidence - np.log(sample.n * len(own)))
-    if select and posterior.evidence < 0:
+    evidence = posterior.evidence - np.log(sample.n * len(own))
+    if select and evidence < 0:
         members[:] = False
-    elif select and not (members := _have_own_lags(posterior.log_odds)).all():
-        posterior = pool(scores, members)
+    # Series without own lags inflate the spread, so the others' prior is sharper a second time.
+    for _ in range(2 if select and evidence >= 0 else 0):
+        if (members == (likely := _have_own_lags(posterior.log_odds))).all():
+            break
+        members, posterior = likely, pool(scores, likely)
     coef = posterior.coef * prior_scale * members[:, None]
-    return posterior._replace(coef=coef, df=posterior.df * members)
+    return posterior._replace(coef=coef, df=posterior.df * members, evidence=evidence)
 
 
 def _centre(sample: Sample, equations: Ints, own: Ints, posterior: _Posterior) -> Centre:
@@ -164,9 +170,9 @@ def pooled_autoregression(sample: Sample, longest: float = np.inf) -> Centre:
     posterior = _posterior(sample, equations, own, causes)
     if posterior.coef.any():
         # In short samples few causes are that clear. So they also get the first turn: if they
-        # then explain more than own lags would, and leave those nothing, there are none.
+        # then explain nearly as much as own lags, and leave those nothing, there are none.
         causes, evidence = _likeliest_causes(sample, equations, own, none, np.log(max(n, p)))
-        beaten = evidence > _posterior(sample, equations, own, none).evidence
+        beaten = evidence > NEARLY * _posterior(sample, equations, own, none).evidence
         if beaten and not _posterior(sample, equations, own, causes).coef.any():
             return Centre(equations, own, np.zeros(own.shape))
     return _centre(sample, equations, own, posterior)

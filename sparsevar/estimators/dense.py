@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sparsevar.arrays import Floats
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import root_mean_square, row_weights
-from sparsevar.core.sample import Centre, Sample
+from sparsevar.core.sample import Sample
 
 # Prior variances of what all features explain together, over the noise's: from nothing to a lot.
 SIGNALS = np.append(0.0, 2.0 ** np.arange(-8, 7))
@@ -49,24 +50,31 @@ def _innovations(sample: Sample) -> Features:
 FEATURES = {"Minnesota ridge": _lags, "innovation ridge": _innovations}
 
 
-def _centred(sample: Sample) -> tuple[Centre, Floats, Floats]:
-    return sample.centred("marginal" if sample.lag.any() else "zero")
+def centres(sample: Sample) -> tuple[str, ...]:
+    """The usual centre first. Zero wins where series are so alike that own lags are not special."""
+    return ("marginal", "zero") if sample.lag.any() else ("zero",)
+
+
+class GaussianPrior(NamedTuple):
+    centre: str
+    signal: float
 
 
 def calmed(problem: Problem) -> Problem:
     """Weight rows down by the panel's common volatility, or a few would decide a dense fit."""
     given = row_weights(problem)
-    errors = _centred(Sample(problem, standardize=True))[1]
+    sample = Sample(problem, standardize=True)
+    errors = sample.centred(centres(sample)[0])[1]
     squares = (errors / np.maximum(root_mean_square(errors), 1e-300)) ** 2
     weights = given / (TAIL_DF + squares.mean(axis=1) * given.mean() / np.maximum(given, 1e-300))
     return replace(problem, row_weights=weights * given.sum() / weights.sum())
 
 
 class Ridge:
-    """The solutions on one sample for every prior variance, from one decomposition."""
+    """The solutions on one sample for every prior, from one decomposition."""
 
     def __init__(self, sample: Sample, name: str) -> None:
-        self.sample, (self._centre, y, _) = sample, _centred(sample)
+        self.sample = sample
         z, back = FEATURES[name](sample)
         wide, total = z.shape[1] > len(z), max(np.vdot(z, z), 1e-300)
         eigenvalues, vectors = np.linalg.eigh(z @ z.T if wide else z.T @ z)
@@ -74,26 +82,33 @@ class Ridge:
         roots, vectors = np.sqrt(eigenvalues[real]), vectors[:, real]
         left, right = (vectors, z.T @ vectors / roots) if wide else (z @ vectors / roots, vectors)
         self._information = sample.n * roots**2 / total
-        self._projections, self._directions = y.T @ left, back((right / roots).T)
+        self._directions = back((right / roots).T)
+        self._projections = {name: sample.centred(name)[1].T @ left for name in centres(sample)}
 
-    def _kept(self, signal: float) -> Floats:
+    def _kept(self, prior: GaussianPrior) -> Floats:
         """The share of each component's least-squares fit that survives."""
-        return signal * self._information / (1 + signal * self._information)
+        return prior.signal * self._information / (1 + prior.signal * self._information)
 
-    def df(self, signal: float) -> Floats:
-        return np.full(self.sample.q, self._kept(signal).sum()) + self._centre.df
+    def df(self, prior: GaussianPrior) -> Floats:
+        return (
+            np.full(self.sample.q, self._kept(prior).sum())
+            + self.sample.centred(prior.centre)[0].df
+        )
 
-    def coef(self, signal: float) -> Floats:
-        coef = self._projections * self._kept(signal) @ self._directions
-        coef[self._centre.equations[:, None], self._centre.columns] += self._centre.values
+    def coef(self, prior: GaussianPrior) -> Floats:
+        coef = self._projections[prior.centre] * self._kept(prior) @ self._directions
+        equations, columns, values, _ = self.sample.centred(prior.centre)[0]
+        coef[equations[:, None], columns] += values
         return coef
 
     @cached_property
-    def _holdout(self) -> tuple[Floats, Floats]:
+    def _holdout(self) -> tuple[Floats, dict[str, Floats]]:
+        """Its components, and what each centre leaves of it."""
         x, y, _ = self.sample.holdout
-        return x @ self._directions.T, y - x @ self.coef(0.0).T
+        left = {name: y - x @ self.coef(GaussianPrior(name, 0.0)).T for name in self._projections}
+        return x @ self._directions.T, left
 
-    def holdout_errors(self, signal: float) -> Floats:
+    def holdout_errors(self, prior: GaussianPrior) -> Floats:
         components, left = self._holdout
-        errors = left - components * self._kept(signal) @ self._projections.T
-        return errors * np.sqrt(self.sample.holdout.weights)
+        fitted = components * self._kept(prior) @ self._projections[prior.centre].T
+        return (left[prior.centre] - fitted) * np.sqrt(self.sample.holdout.weights)

@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparsevar.arrays import Floats
 from sparsevar.core.arrangement import Arrangement
 from sparsevar.core.estimate import Estimate, Estimator, Member
 from sparsevar.core.problem import Problem
+from sparsevar.core.projection import effective_rows, mean
 from sparsevar.core.sample import Sample
-from sparsevar.estimators.dense import FEATURES, SIGNALS, Ridge, calmed
+from sparsevar.estimators.dense import FEATURES, SIGNALS, GaussianPrior, Ridge, calmed, centres
 from sparsevar.estimators.penalized.estimator import PenalizedLikelihood
 from sparsevar.estimators.settings import Settings
 from sparsevar.options import CV
@@ -22,24 +24,48 @@ FAILING = 1.1  # Of the best member's validation error. A member that is this ba
 DOUBT = 0.5  # Standard errors by which a looser prior must win. Regimes change after validation.
 
 
-def _choose_signal(ridges: list[Ridge]) -> float:
-    """The tightest prior that predicts about as well as the best, with every series alike."""
-    errors = [[r.holdout_errors(signal) * r.sample.y_scale for r in ridges] for signal in SIGNALS]
-    squares = np.array([np.vstack(folds) for folds in errors]) ** 2 + 1e-200
-    best = np.log(squares.mean(axis=1)).sum(axis=1).argmin()
-    regrets = ((squares - squares[best]) / squares[best].mean(axis=0)).mean(axis=2)  # [signal, row]
-    doubt = DOUBT * regrets.std(axis=1) / np.sqrt(regrets.shape[1])
-    return float(SIGNALS[np.argmax(regrets.mean(axis=1) <= doubt)])
+def _choose_prior(ridges: list[Ridge]) -> GaussianPrior:
+    """The first, tightest prior that predicts about as well as the best, with all series alike."""
+    priors = [
+        GaussianPrior(name, signal) for name in centres(ridges[0].sample) for signal in SIGNALS
+    ]
+
+    def squares(prior: GaussianPrior) -> Floats:
+        return np.vstack([r.holdout_errors(prior) * r.sample.y_scale for r in ridges]) ** 2 + 1e-200
+
+    best = squares(min(priors, key=lambda prior: np.log(squares(prior).mean(axis=0)).sum()))
+
+    def is_as_good(prior: GaussianPrior) -> bool:
+        regrets = ((squares(prior) - best) / best.mean(axis=0)).mean(axis=1)
+        return bool(regrets.mean() <= DOUBT * regrets.std() / np.sqrt(len(regrets)))
+
+    return next(filter(is_as_good, priors))
+
+
+def _chance_drift(problem: Problem, estimate: Estimate) -> Floats:
+    """The part of each series' mean change that is noise, by a garrote at AIC's price.
+
+    A persistent series' constant is its drift, which a few rows estimate badly.
+    """
+    last, chance = np.flatnonzero(problem.lag == 1), np.zeros(len(problem.names))
+    if problem.intercept and not problem.free.size:
+        series = problem.own[last]
+        drift = mean(problem, problem.y[:, series] - problem.x[:, last])
+        noise = (
+            2 * mean(problem, estimate.residuals(problem)[:, series] ** 2) / effective_rows(problem)
+        )
+        chance[series] = drift * noise / np.maximum(np.maximum(drift**2, noise), 1e-300)
+    return chance
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Once ``settled``, it has its ``members`` and ``signals``, and validates nothing."""
+    """Once ``settled``, it has its ``members`` and ``priors``, and validates nothing."""
 
     settings: Settings
     sparse: Estimator | None = None
     members: tuple[Member, ...] = ()
-    signals: tuple[float, ...] = ()
+    priors: tuple[GaussianPrior, ...] = ()
 
     def fit(self, problem: Problem) -> Estimate:
         sparse = (self.sparse or PenalizedLikelihood(self.settings.sparse_member)).fit(problem)
@@ -55,14 +81,15 @@ class Ensemble:
         first, *others = chosen.members
         coef, df = first.weight * sparse.coef, first.weight * sparse.df
         coef[~sparse.varying] = sparse.coef[~sparse.varying]
-        for member, signal in zip(others, chosen.signals, strict=True):
+        for member, prior in zip(others, chosen.priors, strict=True):
             ridge = Ridge(sample, member.name)
-            dense = ridge.coef(signal) * sample.y_scale[:, None] / sample.x_scale
+            dense = ridge.coef(prior) * sample.y_scale[:, None] / sample.x_scale
             coef = coef + member.weight * arrangement.restore(dense)
-            df = df + member.weight * arrangement.restore_each(ridge.df(signal), 0.0)
-        mean = Estimate.of(problem, coef, sparse.precision)
+            df = df + member.weight * arrangement.restore_each(ridge.df(prior), 0.0)
+        average = Estimate.of(problem, coef, sparse.precision)
         return replace(
-            sparse, coef=coef, free_coef=mean.free_coef, intercept=mean.intercept, df=df,
+            sparse, coef=coef, free_coef=average.free_coef, df=df,
+            intercept=average.intercept - _chance_drift(problem, average),
             sparse_coef=sparse.coef, members=chosen.members,
             settled=replace(chosen, sparse=sparse.settled),
         )  # fmt: skip
@@ -77,13 +104,13 @@ class Ensemble:
         folds = tuple(Sample(train, True, test, full) for (train, _), (_, test) in pairs)
         scorer = ValidationScorer(Sample(problem, self.settings.standardize), folds, 1)
         rows = [row for row in sparse.candidates if row.selected and row.stage != "precision"]
-        scores, signals = {"sparse": rows[0].score}, []
+        scores, priors = {"sparse": rows[0].score}, []
         # With a single lag, its innovation is the lag itself.
         for name in list(FEATURES)[: 1 + (len(set(full.lag[full.own >= 0].tolist())) > 1)]:
             ridges = [Ridge(fold, name) for fold in folds]
-            signals.append(_choose_signal(ridges))
-            errors = {ridge.sample: ridge.holdout_errors(signals[-1]) for ridge in ridges}
+            priors.append(_choose_prior(ridges))
+            errors = {ridge.sample: ridge.holdout_errors(priors[-1]) for ridge in ridges}
             scores[name] = float(scorer.prediction_error(errors).sum())
         kept = np.array(list(scores.values())) <= FAILING * min(scores.values())
         members = map(Member, scores, (kept / kept.sum()).tolist(), scores.values())
-        return replace(self, members=tuple(members), signals=tuple(signals))
+        return replace(self, members=tuple(members), priors=tuple(priors))

@@ -12,7 +12,6 @@ from sparsevar.estimators.cleaning import BOUND, Cleaning
 from sparsevar.exceptions import DataWarning
 
 REFITS = 2  # The first undoes what outliers did to the fit, and the second finds those they hid.
-EXTREME = 0.1  # A row's weight when nearly all of its cells are outliers.
 _LAST_ROW = (
     "The last row is an extreme outlier in most series. Whether it will last cannot be told yet, "
     "so each series' forecast carries part of it on. If it is a one-off, forecast from a history= "
@@ -48,7 +47,7 @@ class Robust:
         # Copies of one row, as EM makes them, are reported once.
         first = problem.rows.earlier(np.zeros(1, int))[:, 0] == np.arange(len(problem.y))
         weights, notes = outliers.row_weights[first], estimate.notes
-        if outliers.carry.any() and weights[-1] < EXTREME:
+        if outliers.carry.any() and weights[-1] < 1 and outliers.cells[-1].mean() > 0.5:
             notes += (DataWarning(_LAST_ROW),)
         return replace(
             estimate,

@@ -6,7 +6,7 @@ from sklearn.linear_model import Ridge as ReferenceRidge
 
 import sparsevar as sv
 from sparsevar.core.sample import Sample
-from sparsevar.estimators.dense import Ridge
+from sparsevar.estimators.dense import GaussianPrior, Ridge
 from tests import judges
 
 
@@ -25,7 +25,9 @@ def test_a_dense_member_is_a_ridge_regression(predictors):
     y, x = judges.regression(30, predictors, 3)
     sample = Sample(sv.MRCE(y, x)._design[0], standardize=True)
     judge = ReferenceRidge(predictors / 0.5, fit_intercept=False).fit(sample.x, sample.y)
-    np.testing.assert_allclose(Ridge(sample, "Minnesota ridge").coef(0.5), judge.coef_, atol=1e-10)
+    np.testing.assert_allclose(
+        Ridge(sample, "Minnesota ridge").coef(GaussianPrior("zero", 0.5)), judge.coef_, atol=1e-10
+    )
 
 
 def test_it_beats_the_sparse_fit_where_predictability_is_dense():

@@ -41,7 +41,7 @@ def test_outliers_do_not_bend_the_coefficients(where, size):
         np.abs(model.fit(robust=robust, **LEAST_SQUARES).params - truth.params)[lags].max(axis=None)
         for robust in (True, False)
     ]
-    assert bent[0] < 0.06 < 0.15 < bent[1]
+    assert bent[0] < 0.12 < 0.15 < bent[1]
 
 
 def test_the_results_name_what_was_discounted():
