@@ -88,6 +88,17 @@ class Errors:
         scale = roots.sum() * (1 / roots).sum() ** (1 / 3)
         return float(roots.sum() ** 2 + TRACY_WIDOM * scale) / self.n
 
+    def edge_under(self, scaled: Floats) -> float:
+        """``noise_edge`` for series with this precision, its first component aside.
+
+        Local links alone spread the eigenvalues, and sampling spreads them further: up to the least
+        of ``x + sum(l x / (x - l)) / n`` beyond them all (Silverstein and Choi, 1995).
+        """
+        bulk = 1 / np.linalg.eigvalsh(scaled)[1:]
+        beyond = bulk.max(initial=1.0) * (1 + np.geomspace(1e-3, 1e2, 100))[:, None]
+        edge = np.min(beyond[:, 0] + (bulk * beyond / (beyond - bulk)).sum(axis=1) / self.n)
+        return float(edge * self.noise_edge / (1 + np.sqrt(len(self.series) / self.n)) ** 2)
+
     @property
     def correlated(self) -> bool:
         """Whether Breusch and Pagan's test rejects that all the correlations are zero."""

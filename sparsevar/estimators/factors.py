@@ -28,8 +28,11 @@ def count_factors(errors: Errors) -> int:
 
 
 def _loses_common_variance(errors: Errors, precision: Floats) -> bool:
-    clear = errors.clear_common_variance
-    return clear > 0 and errors.kept_by(errors.scaled(precision)) < (1 - LOST) * clear
+    """Whether there is a clear first component, and more of it than the precision can explain."""
+    clear, scaled = errors.clear_common_variance, errors.scaled(precision)
+    if clear == 0 or errors.kept_by(scaled) >= (1 - LOST) * clear:
+        return False
+    return errors.edge_under(scaled) < (1 - LOST) * (errors.common_variance + 1)
 
 
 def _factor_analysis(rows: Floats, count: int) -> tuple[Floats, Floats]:

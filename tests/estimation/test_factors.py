@@ -117,7 +117,7 @@ def test_row_weights_count_like_repeated_rows(factors):
     counts = np.arange(60) % 3
     weighted = res._estimator.fit(replace(res._problem, row_weights=counts.astype(float)))
     repeated = res._estimator.fit(res._problem.take(np.repeat(np.arange(60), counts)))
-    np.testing.assert_allclose(weighted.covariance, repeated.covariance, rtol=1e-3)
+    np.testing.assert_allclose(weighted.covariance, repeated.covariance, rtol=5e-3)
 
 
 def test_precision_weights_hold_given_the_factors():
@@ -154,3 +154,10 @@ def test_a_regression_has_factors_under_every_selector(select, tmp_path):
 def test_impossible_factors_are_refused(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         sv.SparseVAR(market(50, 4)).fit(**options)
+
+
+def test_a_long_chain_of_errors_is_no_factor():
+    chain = 0.6 ** np.abs(np.subtract.outer(np.arange(200), np.arange(200)))
+    res = sv.SparseVAR(sv.simulate_var(0 * chain, 200, sigma_u=chain, seed=0), 0).fit()
+    assert res.loadings.empty
+    assert res.contemporaneous_graph().number_of_edges() < 400

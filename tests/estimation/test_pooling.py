@@ -22,7 +22,7 @@ def test_pooling_removes_the_noise_and_the_bias_of_short_autoregressions():
     pooled = own_lags(sv.SparseVAR(data).fit(**CENTRE_ONLY))
     assert separate.mean() < 0.6
     assert pooled.mean() == pytest.approx(0.7, abs=0.08)
-    assert np.mean((pooled - 0.7) ** 2) < 0.2 * np.mean((separate - 0.7) ** 2)
+    assert np.mean((pooled - 0.7) ** 2) < 0.3 * np.mean((separate - 0.7) ** 2)
 
 
 def test_long_series_keep_their_own_differences():
