@@ -67,13 +67,15 @@ class CoefficientSolver(ABC):
         """The loss's negative gradient."""
         return sparse_product(self.precision, self.cross)
 
-    def entry_level(self, max_sweeps: int) -> float:
+    def entry_lambda(self, max_sweeps: int) -> float:
         """Fit the unpenalised groups, and return the lambda at which the others start to enter."""
         if not self.weights.all():
             self.solve(PROHIBITIVE, ENTRY_TOL, max_sweeps)
-        penalised = self.weights > 0
-        ratios = self.group_norms(self.descent)[penalised] / self.weights[penalised]
+        pulls = self.group_norms(self.descent)
+        ratios = np.divide(pulls, self.weights, out=np.zeros(pulls.shape), where=self.weights > 0)
         return float(ratios.max(initial=0.0))
+
+    entry_level = entry_lambda
 
     def move_to(self, coef: Floats) -> None:
         """Replace the coefficients. ``set_precision`` must follow."""

@@ -54,12 +54,12 @@ def decompose(gram: Gram, starts: Ints, kind: int = GROUP, mix: float = 0.0) -> 
     return Blocks(starts, eigenvalues, eigenvectors, spread, nesting)
 
 
-def block_norms(matrix: Floats, starts: Ints) -> Floats:
-    """The Euclidean norm of each block in each row."""
+def block_sums(matrix: Floats, starts: Ints) -> Floats:
+    """The sum over each block in each row."""
     size, count = starts[1], len(starts) - 1
-    if size > MOST_STRIDED or not np.array_equal(starts, size * np.arange(count + 1)):
-        return np.sqrt(np.add.reduceat(matrix**2, starts[:-1], axis=1))
-    return np.sqrt(sum(matrix[:, i::size] ** 2 for i in range(size)))
+    if size > MOST_STRIDED or (starts != size * np.arange(count + 1)).any():
+        return np.add.reduceat(matrix, starts[:-1], axis=1)
+    return sum((matrix[:, i::size] for i in range(1, size)), matrix[:, ::size].copy())
 
 
 @inner

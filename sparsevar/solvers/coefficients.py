@@ -8,7 +8,7 @@ from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers import summaries
 from sparsevar.solvers.anderson import MEMORY, mixture_of
 from sparsevar.solvers.base import CoefficientSolver
-from sparsevar.solvers.blocks import Blocks, block_norms
+from sparsevar.solvers.blocks import Blocks, block_sums
 from sparsevar.solvers.coupling import Coupling
 from sparsevar.solvers.gram import Gram
 from sparsevar.solvers.newton import newton_work, polish
@@ -190,7 +190,7 @@ class BlockSolver(CoefficientSolver):
         return self._summary
 
     def group_norms(self, matrix: Floats) -> Floats:
-        return block_norms(matrix, self.blocks.starts)
+        return np.sqrt(block_sums(matrix**2, self.blocks.starts))
 
     def penalty(self) -> float:
         return float(self._summarized()[summaries.PENALTY].sum())

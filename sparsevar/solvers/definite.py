@@ -60,9 +60,19 @@ class Factored:
         assert self._sparse is not None
         out = np.empty((self._size, self._size))
         for rows in panels(self._size, PANEL // 4):  # Narrow panels stay in the cache.
-            units = np.eye(len(out[rows]), self._size, rows.start)
-            out[rows] = self._sparse.solve(units.T).T
-        return out
+            out[rows] = self._sparse.solve(np.eye(len(out[rows]), self._size, rows.start).T).T
+        return (out + out.T) / 2
+
+
+def inverse(matrix: Floats) -> Floats:
+    """Of a symmetric matrix, as accurate in any units as on the correlation scale."""
+    factored = Factored(matrix)
+    if factored.definite:
+        return factored.inverse()
+    spread = np.sqrt(matrix.diagonal())  # Rounding has cost it its definiteness.
+    units = spread * spread[:, None]
+    result = np.linalg.inv(matrix / units) / units
+    return (result + result.T) / 2
 
 
 def made_definite(matrix: Floats, units: Floats) -> tuple[Floats, Factored]:

@@ -95,7 +95,7 @@ def test_solutions_do_not_depend_on_the_number_of_threads(coupling, monkeypatch)
             blocks, weights = decompose(gram, np.arange(0, 301, 2)), np.ones((120, 150))
             solver = coefficients.BlockSolver(gram, y.T @ gram.x / 80, blocks, weights)
             solver.set_precision(precision, np.ones(120))
-            assert solver.solve(0.2 * solver.entry_level(10), 1e-8, 2000) <= 1e-8
+            assert solver.solve(0.2 * solver.entry_lambda(10), 1e-8, 2000) <= 1e-8
         return solver.coef
 
     in_plain_order = solution(1)
