@@ -10,6 +10,8 @@ from sparsevar.arrays import Bools, Floats
 from sparsevar.core.outliers import Outliers
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection
+from sparsevar.solvers.definite import inverse
+from sparsevar.solvers.products import sparse_product
 
 
 class Estimator(Protocol):
@@ -81,7 +83,7 @@ class Estimate:
     @classmethod
     def of(cls, problem: Problem, coef: Floats, precision: Floats, **fields: Any) -> "Estimate":
         """Complete ``coef`` with the unpenalised terms that go with it."""
-        rest = Projection(problem, problem.y - problem.x @ coef.T)
+        rest = Projection(problem, problem.y - sparse_product(coef, problem.x.T).T)
         defaults = {
             "varying": np.ones(len(coef), bool),
             "df": np.count_nonzero(coef, axis=1).astype(float),
@@ -103,12 +105,12 @@ class Estimate:
 
     @cached_property
     def covariance(self) -> Floats:
-        # Inverted on the correlation scale, so that the series' units cost no accuracy.
-        spread = np.sqrt(self.precision.diagonal())
-        units = np.outer(spread, spread)
-        inverse = np.linalg.inv(self.precision / units)
-        return (inverse + inverse.T) / 2 / units
+        return inverse(self.precision)
 
     def residuals(self, problem: Problem) -> Floats:
-        fitted = self.intercept + problem.x @ self.coef.T + problem.free @ self.free_coef.T
+        fitted = (
+            self.intercept
+            + sparse_product(self.coef, problem.x.T).T
+            + problem.free @ self.free_coef.T
+        )
         return problem.y - fitted

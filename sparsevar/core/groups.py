@@ -8,7 +8,7 @@ import numpy as np
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import Problem
 from sparsevar.options import GroupLasso, HierarchicalLasso, Lasso, Penalty, SparseGroupLasso
-from sparsevar.solvers.blocks import GROUP, HIERARCHICAL, SPARSE_GROUP
+from sparsevar.solvers.blocks import GROUP, HIERARCHICAL, SPARSE_GROUP, block_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Grouping:
 
     def total(self, per_coefficient: Floats) -> Floats:
         if self.starts is not None:
-            return np.add.reduceat(per_coefficient, self.starts[:-1], axis=1)
+            return block_sums(per_coefficient, self.starts)
         assert self.labels is not None
         return np.bincount(self.labels.ravel(), per_coefficient.ravel())
 

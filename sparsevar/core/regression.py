@@ -11,6 +11,8 @@ from sparsevar.core.projection import root_mean_square
 from sparsevar.core.sample import Sample
 from sparsevar.solvers.coefficients import BlockSolver, CoefficientSolver
 from sparsevar.solvers.partition import PartitionSolver
+from sparsevar.solvers.products import sparse_product
+from sparsevar.solvers.threads import second_moments
 
 # Residual variances are kept above this share of the response's: below it lies only rounding.
 VARIANCE_FLOOR = 1e-13
@@ -50,24 +52,25 @@ class Regression:
 
     @cached_property
     def _response_scatter(self) -> Floats:
-        return self.y.T @ self.y / len(self.y)
+        return second_moments(self.y)
+
+    def _residuals(self, coef: Floats) -> Floats:
+        return self.y - sparse_product(coef, self.gram.x.T).T
 
     def scatter(self, coef: Floats, cross: Floats | None = None) -> Floats:
         """The residuals' covariance. A solver's ``cross`` gives it without a pass over the rows."""
         scatter = None
         if cross is not None and len(self.y) > coef.shape[1]:
-            explained = coef @ (self.target + cross).T
+            explained = sparse_product(coef, (self.target + cross).T)
             scatter = self._response_scatter - (explained + explained.T) / 2
         if scatter is None or (scatter.diagonal() < CLOSE_FIT * self.variances).any():
-            residuals = self.y - self.gram.x @ coef.T
-            scatter = residuals.T @ residuals / len(residuals)
+            scatter = second_moments(self._residuals(coef))
         scatter.flat[:: len(scatter) + 1] += VARIANCE_FLOOR * self.sample.spread**2
         return scatter
 
     def variances_left(self, coef: Floats) -> Floats:
         """The diagonal of ``scatter``."""
-        residuals = self.y - self.gram.x @ coef.T
-        return root_mean_square(residuals) ** 2 + VARIANCE_FLOOR * self.sample.spread**2
+        return root_mean_square(self._residuals(coef)) ** 2 + VARIANCE_FLOOR * self.sample.spread**2
 
     def exactly_fitted(self, variances: Floats) -> Bools:
         return variances < 10 * VARIANCE_FLOOR * self.sample.spread**2
@@ -75,7 +78,7 @@ class Regression:
     def holdout_errors(self, coef: Floats) -> Floats:
         """Each scaled by the root of its weight."""
         x, y, weights = self.sample.holdout
-        return (y - x @ self.restore(coef).T) * np.sqrt(weights)
+        return (y - sparse_product(self.restore(coef), x.T).T) * np.sqrt(weights)
 
     def least_squares(self, allowed: Bools) -> Floats:
         """Each equation's least-squares fit on the ``allowed`` predictors."""
@@ -85,7 +88,8 @@ class Regression:
         if allowed.all():
             return np.ascontiguousarray(np.linalg.lstsq(x, self.y, rcond=1e-11)[0].T / spread)
         coef = np.zeros(allowed.shape)
-        for k, columns in enumerate(allowed):
+        for k in np.flatnonzero(allowed.any(axis=1)):
+            columns = allowed[k]
             coef[k, columns] = np.linalg.lstsq(x[:, columns], self.y[:, k], rcond=1e-11)[0]
         return coef / spread
 

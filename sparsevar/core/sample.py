@@ -11,6 +11,7 @@ from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, effective_rows, mean, row_weights
 from sparsevar.solvers.blocks import Blocks, decompose
 from sparsevar.solvers.gram import Gram
+from sparsevar.solvers.threads import product
 
 ROWS_PER_COEFFICIENT = 4  # With fewer, least squares' residuals say little about the noise.
 
@@ -92,7 +93,7 @@ class Sample:
 
     @cached_property
     def cross(self) -> Floats:
-        return self.y.T @ self.x / len(self.y)
+        return product(self.y.T, self.x) / len(self.y)
 
     def centred(self, name: str, allowed: Bools | bool = True) -> tuple[Centre, Floats, Floats]:
         """A centre, the responses net of what it predicts, and their products with ``x``."""
@@ -109,8 +110,16 @@ class Sample:
             )
             y = self.y.copy()
             y[:, equations] -= np.einsum("tkj,kj->tk", self.x[:, columns], values)
-            self._centred[name] = Centre(equations, columns, values, df), y, y.T @ self.x / len(y)
+            cross = self.cross.copy()
+            cross[equations] = self.cross_left(equations, columns, values)
+            self._centred[name] = Centre(equations, columns, values, df), y, cross
         return self._centred[name]
+
+    def cross_left(self, equations: Ints, columns: Ints, values: Floats) -> Floats:
+        """Rows of ``cross``, for what coefficients at each equation's row of columns leave."""
+        coef = np.zeros((len(equations), self.p))
+        np.add.at(coef, (np.arange(len(equations))[:, None], columns), values)
+        return self.cross[equations] - self.gram(0).multiply(coef)
 
     def own_lags(self, longest: float) -> tuple[Ints, Ints]:
         """The equations that have all their own lags up to ``longest``, and those columns."""

@@ -90,8 +90,7 @@ def _likeliest_causes(
     spare = int((sample.room - given.shape[1]) / (ROWS_PER_SEARCH * np.log(sample.p + 1)))
     for _ in range(min(MAX_CAUSES, spare, sample.p - own.shape[1])):
         used = np.hstack([given, causes])[going]
-        left = sample.y[:, equations[going]] - np.einsum("tkj,kj->tk", sample.x[:, used], coef)
-        pull = np.abs(left.T @ sample.x) / spread
+        pull = np.abs(sample.cross_left(equations[going], used, coef)) / spread
         np.put_along_axis(pull, np.hstack([own, causes])[going], -1.0, axis=1)
         best = pull.argmax(axis=1)
         coef, lower = sample.least_squares(equations[going], np.column_stack([used, best]))

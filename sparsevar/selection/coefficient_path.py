@@ -34,7 +34,7 @@ def search_coefficients(
     solvers = {sample: subproblem.solver(sample) for sample in scorer.scored}
     last, top = scorer.scored[-1], 0.0
     if grid.automatic:
-        top = max(solver.entry_level(subproblem.accuracy.max_iter) for solver in solvers.values())
+        top = max(solver.entry_lambda(subproblem.accuracy.max_iter) for solver in solvers.values())
     grouping = subproblem.regressions[last].grouping
     capacity = np.count_nonzero(grouping.spread(subproblem.weights[last]) < np.inf)
     best, coefs = Best(), {}

@@ -10,6 +10,7 @@ from sparsevar.core.subproblems import CoefficientSubproblem, PrecisionSubproble
 from sparsevar.options import AIC, EBIC, Criterion
 from sparsevar.selection.scorer import CoefficientFit, Score, Scorer
 from sparsevar.solvers.coefficients import CoefficientSolver
+from sparsevar.solvers.definite import inverse
 from sparsevar.solvers.precision import PrecisionFit
 
 # Where predictors nearly fill the rows, the likelihood grows without bound as an equation nears
@@ -102,7 +103,7 @@ class CriterionScorer(Scorer):
         assert ours is not None
         assert theirs is not None
         precision = weighted.subproblem.precisions[self.full]
-        unchased = 1 - 1 / (precision.diagonal() * np.linalg.inv(precision).diagonal())
+        unchased = 1 - 1 / (precision.diagonal() * inverse(precision).diagonal())
         refunded = self._by_equation(ours.variances, ours.df).sum() - REFUND * (unchased @ ours.df)
         return bool(refunded <= self._by_equation(theirs.variances, theirs.df).sum())
 

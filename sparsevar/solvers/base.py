@@ -75,8 +75,6 @@ class CoefficientSolver(ABC):
         ratios = np.divide(pulls, self.weights, out=np.zeros(pulls.shape), where=self.weights > 0)
         return float(ratios.max(initial=0.0))
 
-    entry_level = entry_lambda
-
     def move_to(self, coef: Floats) -> None:
         """Replace the coefficients. ``set_precision`` must follow."""
         self.coef, self.cross = coef, self.target - self.gram.multiply(coef)

@@ -15,12 +15,14 @@ from sparsevar.estimators.penalized.tuner import Tuner
 from sparsevar.estimators.settings import Settings
 from sparsevar.options import BIC
 from sparsevar.selection.grid import Grid
+from sparsevar.solvers.threads import threaded
 
 
 @dataclass(frozen=True)
 class PenalizedLikelihood:
     settings: Settings
 
+    @threaded()
     def fit(self, problem: Problem) -> Estimate:
         settings, arrangement = self.settings, Arrangement(problem)
         notes = about_series(
