@@ -1,14 +1,9 @@
-"""Confidence intervals for impulse responses, from a bootstrap of the de-sparsified VAR.
-
-Responses are exact in the selected coefficients and linear in the corrections for all the others,
-because powers of a full matrix of noise would explode. The draws are corrected for the small-sample
-bias of autoregressions.
-"""
+"""Confidence intervals for responses, from a bias-corrected bootstrap of the de-sparsified VAR."""
 
 import math
 from dataclasses import dataclass, replace
 from itertools import chain, islice
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
@@ -19,34 +14,12 @@ from sparsevar.dynamics.fitting import FittedVAR, fit_timeline
 from sparsevar.exceptions import DataWarning, warn
 from sparsevar.inference.cautions import level_notes, profile_notes
 from sparsevar.inference.desparsified import CorrectedEstimate, Desparsified, candidates
+from sparsevar.inference.expansion import Expansion, Parameters
 from sparsevar.parallel import parallel_map
 
 DRAWS_PER_TASK = 20  # Simulated together, which shares the cost of stepping through time.
 HELD_VALUES = 30_000_000  # 240 MB. In a large system, only the refits that fit in it give the bias.
 LEAST_LEANING = 1e-10  # Gives a constant series a variance to divide by.
-
-
-class Parameters(NamedTuple):
-    """All that responses depend on."""
-
-    coefs: Floats  # [lag, equation, source]
-    corrections: Floats
-    impact: Floats  # [series, shock]
-
-    def responses(self, periods: int) -> Floats:
-        """[step, series, shock]"""
-        lags, k, shocks = len(self.coefs), *self.impact.shape
-        # With the largest lag first, one product with the latest steps makes the next step.
-        coefs, corrections = (m[::-1].swapaxes(0, 1).reshape(k, lags * k) for m in self[:2])
-        selected, total = np.zeros((2, lags + periods + 1, k, shocks))
-        selected[lags] = total[lags] = self.impact
-        for step in range(lags + 1, len(total)):
-            recent, recent_total = (
-                m[step - lags : step].reshape(-1, shocks) for m in (selected, total)
-            )
-            selected[step] = coefs @ recent
-            total[step] = coefs @ recent_total + corrections @ recent
-        return total[lags:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +101,9 @@ def draw_responses(
     shifts = [a + b - 2 * mean for a, b, mean in zip(estimate, truth, means, strict=True)]
     draws = np.empty(shape)
     with np.errstate(over="ignore", invalid="ignore"):  # An explosive draw may overflow.
+        expansion = Expansion(Parameters(*means).shifted(shifts), periods)
         for i, refit in enumerate(chain(held, refits)):
-            draws[i] = Parameters(*map(np.add, refit, shifts)).responses(periods)
+            draws[i] = expansion.responses(refit.shifted(shifts))
     return draws
 
 
@@ -151,6 +125,8 @@ def confidence_limits(draws: Floats, estimate: Floats, alpha: float) -> tuple[Fl
 
     An estimate of exactly zero is not reached for: the band then shows a missed effect.
     """
-    lower, upper = np.quantile(draws, [alpha / 2, 1 - alpha / 2], axis=0, overwrite_input=True)
+    # With Weibull's positions, few draws leave as much in the tails as many do.
+    tails = [alpha / 2, 1 - alpha / 2]
+    lower, upper = np.quantile(draws, tails, axis=0, overwrite_input=True, method="weibull")
     reach = np.where(estimate == 0, np.nan, estimate)
     return np.fmin(lower, reach), np.fmax(upper, reach)

@@ -10,7 +10,7 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 import sparsevar as sv
 from sparsevar.dynamics.bootstrap import rebuilt_timelines
-from sparsevar.inference.bands import Parameters
+from sparsevar.inference.expansion import Expansion, Parameters
 
 LEAST_SQUARES = {"lambda_coef": 0, "lambda_precision": 0}
 COEFS = [[[0.5, 0.0, 0.1], [0.3, 0.2, 0.0], [0.0, -0.4, 0.3]], np.diag([0.1, 0.0, -0.2])]
@@ -91,7 +91,8 @@ def test_responses_are_linear_in_the_corrections():
     exact, nudged = (
         VARProcess(coefs + step * corrections, None, np.eye(3)).ma_rep(5) for step in (0, 1e-7)
     )
-    found = Parameters(coefs, corrections, np.eye(3)).responses(5)
+    parameters = Parameters(coefs, corrections, np.eye(3))
+    found = Expansion(parameters, 5).responses(parameters)
     np.testing.assert_allclose(found, exact + (nudged - exact) / 1e-7, atol=1e-5)
 
 
