@@ -10,6 +10,8 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
 
+WIDER = 2  # The bounds for a level, which tells less than a surprise, or for a mean.
+
 
 @dataclass(frozen=True)
 class Outliers:

@@ -11,7 +11,7 @@ from scipy import special
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.core.estimate import Estimate
-from sparsevar.core.outliers import Outliers, believed, excesses
+from sparsevar.core.outliers import WIDER, Outliers, believed, excesses
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, mean, root_mean_square, row_weights
 from sparsevar.core.sample import ROWS_PER_COEFFICIENT
@@ -20,7 +20,6 @@ BOUND = 4.0  # Standard deviations, which one Gaussian cell in 16,000 exceeds.
 BULK = 0.8  # Scales come from this quantile: a fifth of the cells may be outliers.
 ROW_TAIL = 1e-4  # The share of Gaussian rows that lose weight, whatever their correlations.
 CALM = 4.0  # Nor does a row unless it is twice as large as usual, which volatility alone gives.
-WIDER = 2  # The bounds for what is less telling than a surprise, or less easily bent than a slope.
 
 
 def _centre_and_scale(values: Floats) -> tuple[Floats, Floats]:

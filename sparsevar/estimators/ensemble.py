@@ -20,7 +20,7 @@ from sparsevar.estimators.settings import Settings
 from sparsevar.options import CV
 from sparsevar.selection.validation import ValidationScorer
 
-FAILING = 1.1  # Of the best member's validation error. A member that is this bad spoils the mean.
+FAILING = 1.05  # Of the best member's validation error. A member that is this bad spoils the mean.
 DOUBT = 0.5  # Standard errors by which a looser prior must win. Regimes change after validation.
 
 

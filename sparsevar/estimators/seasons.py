@@ -13,7 +13,7 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.core.estimate import Estimate, Estimator
-from sparsevar.core.outliers import believed
+from sparsevar.core.outliers import WIDER, believed
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, effective_rows
 
@@ -98,7 +98,9 @@ class ShrunkSeasons:
         others = plain.free.shape[1]
         free_terms = estimate.intercept + reduced.free @ estimate.free_coef.T
         residuals, outliers = estimate.residuals(reduced), estimate.outliers
-        left = free_terms + (believed(residuals, outliers.bounds) if outliers else residuals)
+        left = free_terms + (
+            believed(residuals, WIDER * outliers.bounds) if outliers else residuals
+        )
         rows = effective_rows(plain) - 1 - others
         net = [Projection(plain, part).residuals for part in (waves, left)]
         coef, survival = posterior(net[0], order, net[1], rows)

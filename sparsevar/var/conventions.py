@@ -25,7 +25,9 @@ def _shapes(problem: Problem, penalty: Penalty, select: Selector) -> ShapeOption
         return ShapeOptions(OWN_WEIGHTS, LAG_DECAYS)
     # Around an autoregression, own lags have had their due and need no favour.
     decays = (0.5, 1.0, 0.0) if problem.lag.max(initial=0) > FEW_LAGS else (0.5,)
-    return ShapeOptions((1.0,), decays, ("autoregression",))
+    # Among series that are all alike, own lags are not special. Only held-out rows can tell.
+    centres = ("autoregression", "zero") if isinstance(select, CV) else ("autoregression",)
+    return ShapeOptions((1.0,), decays, centres)
 
 
 CONVENTIONS = Conventions(_shapes, precision_optional=True, validates_pairs=False)
