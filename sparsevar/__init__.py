@@ -33,7 +33,7 @@ from sparsevar.var.model import SparseVAR
 from sparsevar.var.order import select_order
 from sparsevar.var.results import SparseVARResults
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AIC",
