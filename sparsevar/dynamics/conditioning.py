@@ -14,7 +14,7 @@ from scipy.linalg import solve_triangular
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.memory import DEFAULT_LIMIT
 from sparsevar.dynamics.banded import BandedFactor, Front
-from sparsevar.dynamics.first_rows import first_row_priors
+from sparsevar.dynamics.first_rows import Prior, first_row_priors
 from sparsevar.dynamics.process import Process
 from sparsevar.dynamics.transforms import lag_polynomial
 
@@ -78,6 +78,7 @@ class ConditionalLaw:
         differences: Ints,
         scale: Floats,
         pattern: Pattern,
+        priors: dict[int, Prior],
     ) -> None:
         self._pattern, self._drift, self._scale = pattern, drift, scale
         self._cell_row, self._cell_series = np.nonzero(pattern.unknown)
@@ -85,7 +86,7 @@ class ConditionalLaw:
         self._polynomial = lag_polynomial(process.coefs, differences)
         self._terms = [(lag, matrix) for lag, matrix in enumerate(self._polynomial) if matrix.any()]
         self._whitening = solve_triangular(process.cholesky(), np.eye(path.shape[1]), lower=True)
-        self._priors = first_row_priors(process, path, drift, differences, pattern.firsts)
+        self._priors = priors
         self.mean: Floats = np.where(pattern.unknown, 0.0, path)
         self._factor = BandedFactor.of(pattern.fronts, self._blocks(self._errors(self.mean)))
         self.mean[pattern.unknown] = self._factor.solve(self._factor.target)
@@ -211,6 +212,7 @@ def condition(
     differences: Ints | None = None,
     firsts: Sequence[int] | Ints = (0,),
     scale: Floats | None = None,
+    rough: bool = False,
     memory_limit: float = DEFAULT_LIMIT,
 ) -> ConditionalLaw:
     """The law of the cells of ``path`` that are NaN, given the others.
@@ -230,6 +232,8 @@ def condition(
         at its start are only conditioned on.
     scale : ndarray, optional
         Factors on the errors' standard deviations; broadcast to ``path``.
+    rough : bool
+        Whether a large process may take a cheap stand-in for the law of the first rows.
     memory_limit : float
         In gigabytes. A pattern that needs more is refused before any work.
 
@@ -245,4 +249,5 @@ def condition(
     drift = np.broadcast_to(drift, path.shape)
     scale = np.broadcast_to(1.0 if scale is None else scale, path.shape)
     path = np.where(unknown, np.nan, path)
-    return ConditionalLaw(process, path, drift, differences, scale, pattern)
+    priors = first_row_priors(process, path, drift, differences, pattern.firsts, rough)
+    return ConditionalLaw(process, path, drift, differences, scale, pattern, priors)

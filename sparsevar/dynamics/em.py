@@ -4,31 +4,43 @@ A sparse fit of poorly filled data drops weak edges, and data filled without an 
 it back. So the first rounds use a cheap dense fit, and the estimator is tuned on what they leave.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sparsevar.arrays import Floats
 from sparsevar.core.estimate import Estimate, Estimator
 from sparsevar.core.problem import Problem
+from sparsevar.core.projection import row_weights
 from sparsevar.core.sample import Sample
 from sparsevar.dynamics.expectation import expected_problem
 from sparsevar.dynamics.holes import Holes
 from sparsevar.dynamics.process import Process
 from sparsevar.exceptions import ConvergenceWarning
 
-TOLERANCE = 0.1  # A fit has stopped when a round moves it by this share of its sampling error.
-DENSE_ROUNDS = 8  # A start need not converge: each round about halves what is left.
-ROUNDS_BEFORE_RETUNING = 4  # Enough to wash out the dense fit's noise, which the first tuning saw.
+# A fit has stopped when a round moves the typical series by a tenth of its sampling error, and no
+# series seems to be further than its sampling error from where it would end.
+TOLERANCE, LARGEST_REMAINDER = 0.1, 1.0
+DENSE_ROUNDS = 8  # A start need not converge.
+# A tuning inherits part of the last fill's false edges: about three times the share of missing
+# cells, as a hole blurs a response, a lag and its neighbours' errors. Tuning is repeated until
+# little is left of the start's, but after a few times it only wavers.
+BLURS, INHERITED, MOST_TUNINGS = 3, 0.05, 5
 MOST_ROUNDS = 100  # Enough for a series of which nine tenths are missing.
+SIGNAL = 4.0  # The start's prior ratio of signal to noise. High, since EM compounds shrinkage.
 LEAST_VARIANCE = 1e-12  # Of a starting fit's errors, as a share of the series' own.
 
 
-class DenseStart:
-    """Ridge regression around each series' autoregression, with a shrunken covariance.
+def _shrunk(scatter: Floats, rows: float) -> Floats:
+    """Toward its diagonal, as if each series had added a row of its own."""
+    share = len(scatter) / (len(scatter) + rows)
+    return (1 - share) * scatter + np.diag(share * scatter.diagonal() + LEAST_VARIANCE)
 
-    The prior expects all other lags together to explain as much as the noise does.
-    """
+
+class DenseStart:
+    """Ridge regression around each series' autoregression, with a shrunken covariance."""
 
     def fit(self, problem: Problem) -> Estimate:
         sample = Sample(problem, standardize=True)
@@ -36,12 +48,10 @@ class DenseStart:
         for k in range(sample.q):
             own = np.flatnonzero(problem.own == k)
             coef[k, own] = np.linalg.lstsq(gram[own[:, None], own], sample.cross[k, own], 1e-10)[0]
-        ridge = np.eye(sample.p) * sample.p / sample.n
+        ridge = np.eye(sample.p) * sample.p / (SIGNAL * sample.n)
         coef += np.linalg.solve(gram + ridge, (sample.cross - coef @ gram).T).T
         residuals = sample.y - sample.x @ coef.T
-        scatter = residuals.T @ residuals / len(residuals)
-        share = sample.q / (sample.q + sample.n)  # As if each series had added a row of its own.
-        covariance = (1 - share) * scatter + np.diag(share * scatter.diagonal() + LEAST_VARIANCE)
+        covariance = _shrunk(residuals.T @ residuals / len(residuals), sample.n)
         precision = np.linalg.inv(covariance) / np.outer(sample.y_scale, sample.y_scale)
         return Estimate.of(problem, coef * sample.y_scale[:, None] / sample.x_scale, precision)
 
@@ -58,59 +68,89 @@ def _first_process(holes: Holes) -> Process:
     slopes = 2 * (now * before).sum(axis=0) / np.maximum((now**2 + before**2).sum(axis=0), 1e-300)
     variances = (values**2).mean(axis=0, where=observed)
     variances = np.where(variances > 0, variances, 1.0) * (1 - slopes**2 + LEAST_VARIANCE)
+    errors = (values[1:] - slopes * values[:-1]) * observed[1:] * (paired | (slopes == 0))
+    errors /= np.maximum(np.linalg.norm(errors, axis=0), 1e-300)
+    correlation = _shrunk(errors.T @ errors, len(errors))
+    np.fill_diagonal(correlation, 1.0)
+    covariance = correlation * np.outer(np.sqrt(variances), np.sqrt(variances))
     coefs = np.zeros((grid.lags, len(means), len(means)))
     coefs[:1] = np.diag(slopes)
     no_inputs = np.zeros((len(means), grid.inputs(np.arange(1)).shape[1]))
-    return Process(coefs, (1 - slopes) * means, no_inputs, np.diag(variances))
+    return Process(coefs, (1 - slopes) * means, no_inputs, covariance)
 
 
-def _has_stopped(problem: Problem, before: Estimate, after: Estimate) -> bool:
-    """Whether fitted values and covariances moved by little beside their sampling errors."""
-    assert problem.row_weights is not None
-    varying, spread = after.varying, np.sqrt(after.covariance.diagonal())
-    moved = problem.row_weights @ ((after.residuals(problem) - before.residuals(problem)) ** 2)
-    fitted = moved / spread**2 / (1 + after.df)
-    change = (after.covariance - before.covariance) / np.outer(spread, spread)
-    covariances = change[np.ix_(varying, varying)] ** 2 * problem.row_weights.sum() / 2
-    return bool(np.append(fitted[varying], covariances).max(initial=0.0) <= TOLERANCE**2)
+class Round(NamedTuple):
+    """``movement`` is each series' change since the round before, over its sampling error."""
+
+    estimate: Estimate
+    movement: Floats
+    seen: Floats  # Each series' share of observed values.
+
+    @property
+    def remaining(self) -> Floats:
+        """How far each series has yet to go, in the sampling errors of its own observations.
+
+        Each step is about the last one times the share that is missing.
+        """
+        return self.movement * (1 - self.seen) / np.sqrt(self.seen)
+
+    @property
+    def stopped(self) -> bool:
+        typical = np.median(self.movement)
+        return bool(typical <= TOLERANCE and self.remaining.max() <= LARGEST_REMAINDER)
 
 
-class Stage(NamedTuple):
-    """Rounds under one tuning."""
+def _movement(problem: Problem, before: Estimate, after: Estimate) -> Floats:
+    """The largest of three changes: in the fitted values, the variance and the covariances."""
+    weights, spread = row_weights(problem), np.sqrt(after.covariance.diagonal())
+    changes = after.residuals(problem) - before.residuals(problem)
+    fitted = weights @ changes**2 / spread**2 / (1 + after.df)
+    change = (after.covariance - before.covariance) / np.outer(spread, spread) * after.varying
+    covariances = change**2 * weights.sum() / 2
+    largest = np.max([fitted, covariances.diagonal(), covariances.mean(axis=1)], axis=0)
+    return np.sqrt(largest * after.varying)
 
-    first: Estimate
-    last: Estimate
-    rounds: int
-    stopped: bool
 
-
-def _run(holes: Holes, process: Process, estimator: Estimator, most_rounds: int) -> Stage:
-    """Tune in the first round, and hold that tuning in the others."""
-    first = last = estimator.fit(expected_problem(holes, process))
-    for rounds in range(2, most_rounds + 1):
+def _rounds(holes: Holes, process: Process, estimator: Estimator) -> Iterator[Round]:
+    """Tune in the first round, and hold that tuning in all the others."""
+    last, seen = estimator.fit(expected_problem(holes, process)), holes.seen
+    yield Round(last, np.full(len(seen), np.inf), seen)
+    while True:
         problem = expected_problem(holes, holes.grid.process(last))
         before, last = last, (last.settled or estimator).fit(problem)
-        if _has_stopped(problem, before, last):
-            return Stage(first, last, rounds, True)
-    return Stage(first, last, most_rounds, False)
+        yield Round(last, _movement(problem, before, last), seen)
+
+
+def _until_stopped(last: Round, rounds: Iterator[Round], most: int) -> tuple[Round, int]:
+    """The round that ends it, and how many more it took."""
+    count = 0
+    while not last.stopped and count < most:
+        last, count = next(rounds), count + 1
+    return last, count
 
 
 def expectation_maximization(holes: Holes, estimator: Estimator) -> Estimate:
     """The estimate that reproduces itself on data whose holes follow its own law."""
-    stages = [_run(holes, _first_process(holes), DenseStart(), DENSE_ROUNDS)]
-    for most_rounds in (ROUNDS_BEFORE_RETUNING, MOST_ROUNDS):
-        stage = _run(holes, holes.grid.process(stages[-1].last), estimator, most_rounds)
-        stages.append(stage)
-        if stage.stopped and (stage.rounds == 2 or not stage.first.candidates):
-            break  # Another tuning would see the same data, or has nothing to choose.
-    rounds = sum(each.rounds for each in stages)
-    about_tuning = [note for note in stage.first.notes if not isinstance(note, ConvergenceWarning)]
-    notes = list({str(note): note for note in (*about_tuning, *stage.last.notes)}.values())
-    if not stage.stopped:
+    rounds = _rounds(holes, _first_process(holes), DenseStart())
+    last, count = _until_stopped(next(rounds), rounds, DENSE_ROUNDS - 1)
+    count += 1
+    inherited = BLURS * (1 - holes.seen.mean())
+    for tunings in range(1, MOST_TUNINGS + 1):
+        rounds = _rounds(holes, holes.grid.process(last.estimate), estimator)
+        tuned, last, count = next(rounds).estimate, next(rounds), count + 2
+        if inherited**tunings <= INHERITED or not tuned.candidates:
+            break
+    last, more = _until_stopped(last, rounds, MOST_ROUNDS - count)
+
+    estimate, count = last.estimate, count + more
+    about_tuning = [note for note in tuned.notes if not isinstance(note, ConvergenceWarning)]
+    notes = list({str(note): note for note in (*about_tuning, *estimate.notes)}.values())
+    if not last.stopped:
         notes.append(
             ConvergenceWarning(
-                f"missing='em' was still moving after {rounds} rounds. Leave out the series with "
-                "the fewest observations, or the rows before most series begin."
+                f"missing='em' was still moving after {count} rounds, most of all in "
+                f"{holes.grid.names[last.remaining.argmax()]!r}. Leave out series that have few "
+                "observations or that repeat others, or the rows before most series begin."
             )
         )
-    return replace(stage.last, em_rounds=rounds, em_converged=stage.stopped, notes=tuple(notes))
+    return replace(estimate, em_rounds=count, em_converged=last.stopped, notes=tuple(notes))

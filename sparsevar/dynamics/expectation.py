@@ -26,7 +26,7 @@ JITTER = 1e-9  # Of a diagonal: a direction with less variance than this is left
 
 def expected_problem(holes: Holes, process: Process) -> Problem:
     order, touched = _emptiest_first(holes), holes.touched
-    law, back = holes.law(process, order), np.argsort(order)
+    law, back = holes.law(process, order, rough=True), np.argsort(order)
     completed = holes.completed(law.mean[:, back])
     problem, rows = completed.problem(), completed.targets[touched]
     orders = np.array([0, *completed.lag_orders])

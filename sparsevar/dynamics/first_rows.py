@@ -1,7 +1,7 @@
 """The law of a run's first rows, which have no earlier rows to be predicted from.
 
-The modelled series start in their stationary law. Where they have none, because the process is
-not stable or its drift varies, that of a damped process stands in, widened to cover the data.
+The modelled series start in their stationary law. If the process is not stable, that of
+first-order autoregressions stands in. Then, or if the drift varies, it is widened to span the data.
 Nothing is assumed about where a differenced series' level starts, unless its run never shows it:
 it is then like the levels of the other runs.
 """
@@ -17,7 +17,8 @@ from sparsevar.dynamics.transforms import difference, difference_weights
 
 MAX_DOUBLINGS = 16  # A process that remembers for 2 ** 16 steps counts as not stable.
 FORGOTTEN = 1e-6  # A transition this small leaves out its square of the stationary covariance.
-DAMPED_RADIUS = 0.99  # Of the stand-in: as persistent as a sample can tell from a unit root.
+MOST_PERSISTENT = 0.99  # Of a stand-in: as much as a sample can tell from a unit root.
+ROUGH_STATE = 150  # Series times lags. Beyond it the stationary law costs more than all the rest.
 DIFFUSE = 1e6  # Spreads of a series within which its level starts: wide enough to have no say.
 
 
@@ -30,7 +31,7 @@ class Prior:
 
 
 def first_row_priors(
-    process: Process, path: Floats, drift: Floats, differences: Ints, firsts: Ints
+    process: Process, path: Floats, drift: Floats, differences: Ints, firsts: Ints, rough: bool
 ) -> dict[int, Prior]:
     """By a run's first row: the law of its first rows' unknown cells, given their known ones."""
     depth, k = len(process.coefs) + differences.max(initial=0), path.shape[1]
@@ -38,7 +39,7 @@ def first_row_priors(
     with_holes = [run for run, rows in enumerate(runs) if np.isnan(rows[:depth]).any()]
     if not with_holes:
         return {}
-    means, covariance = _modelled_law(process, path, drift, differences, firsts, depth)
+    means, covariance = _modelled_law(process, path, drift, differences, firsts, rough)
 
     # The first cells of a differenced series are levels. All others stand for modelled values.
     is_level = (np.arange(depth)[:, None] < differences).ravel()
@@ -51,34 +52,38 @@ def first_row_priors(
     variances = np.tile(_mean_of_known((path - centre) ** 2) + covariance.diagonal()[:k], depth)
     covariance = np.where(is_level | is_level[:, None], np.diag(variances), covariance)
     factor = replace(process, covariance=covariance).cholesky()
-    whitening = solve_triangular(factor, to_modelled, lower=True)
     expected = np.where(is_level, np.tile(centre, depth), np.tile(means[with_holes], depth))
-    targets = solve_triangular(factor, expected.T, lower=True).T
 
     priors = {}
-    for run, target in zip(with_holes, targets, strict=True):
+    for run, mean in zip(with_holes, expected, strict=True):
         head = runs[run][:depth].ravel()
-        own = whitening[: len(head), : len(head)]  # A run may end within its first rows.
+        own = slice(len(head))  # A run may end within its first rows.
+        slopes = to_modelled[own, own]
+        system = np.column_stack(
+            [slopes[:, np.isnan(head)], mean[own] - slopes @ np.nan_to_num(head)]
+        )
+        system = solve_triangular(factor[own, own], system, lower=True)
         anchored = np.tile(np.isfinite(runs[run]).sum(axis=0) >= differences, depth)
-        widths = np.where(is_level & anchored, DIFFUSE, 1.0)[: len(head)]
-        rotation, root = np.linalg.qr(own[:, np.isnan(head)] / widths[:, None])
-        target = ((target[: len(head)] - own @ np.nan_to_num(head)) / widths) @ rotation
+        system /= np.where(is_level & anchored, DIFFUSE, 1.0)[own, None]
+        rotation, root = np.linalg.qr(system[:, :-1])
+        target = system[:, -1] @ rotation
         signs = np.sign(root.diagonal())  # So that draws move smoothly with the process.
         priors[int(firsts[run])] = Prior(root * signs[:, None], target * signs)
     return priors
 
 
 def _modelled_law(
-    process: Process, path: Floats, drift: Floats, differences: Ints, firsts: Ints, depth: int
+    process: Process, path: Floats, drift: Floats, differences: Ints, firsts: Ints, rough: bool
 ) -> tuple[Floats, Floats]:
-    """Each run's mean of the modelled series, and the covariance of ``depth`` rows of them."""
+    """Each run's mean of the modelled series, and the covariance of their first rows."""
+    depth = len(process.coefs) + differences.max(initial=0)
     run = np.searchsorted(firsts, np.arange(len(path)), side="right") - 1
     modelled = difference(path, differences, np.diff(run) == 0)
-    covariance = stationary_covariance(process, depth)
+    affordable = not rough or process.coefs.shape[0] * path.shape[1] <= ROUGH_STATE
+    covariance = stationary_covariance(process, depth) if affordable else None
     if covariance is None:
-        damping = (DAMPED_RADIUS / process.spectral_radius()) ** np.arange(len(process.coefs) + 1)
-        damped = replace(process, coefs=process.coefs * damping[1:, None, None])
-        covariance = stationary_covariance(damped, depth)
+        slopes = np.clip(process.coefs.sum(axis=0).diagonal(), -MOST_PERSISTENT, MOST_PERSISTENT)
+        covariance = stationary_covariance(replace(process, coefs=np.diag(slopes)[None]), depth)
         assert covariance is not None
         means = np.tile(_mean_of_known(modelled), (len(firsts), 1))
     else:

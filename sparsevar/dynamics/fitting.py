@@ -33,7 +33,7 @@ class FittedVAR:
         """The fit that gave ``estimate``, as when a saved file is opened."""
         holes = _holes_to_fill(timeline, memory_limit, "endog")
         if holes is not None:
-            timeline = holes.completed(holes.law(timeline.process(estimate)).mean)
+            timeline = holes.completed(holes.law(timeline.process(estimate), rough=True).mean)
         return cls(timeline, timeline.problem(), estimate, holes)
 
     @cached_property
@@ -56,7 +56,7 @@ class FittedVAR:
         """``problem`` with one draw in each hole: complete data as the fit would have made them."""
         if self.holes is None:
             return self.problem
-        levels = self.holes.law(self.process).draws(1, np.random.default_rng(0))[0]
+        levels = self.holes.law(self.process, rough=True).draws(1, np.random.default_rng(0))[0]
         return self.holes.completed(levels).problem()
 
     @cached_property

@@ -67,6 +67,11 @@ class Holes:
         rows = self._outline.targets[:, None] - np.arange(self.grid.lags + 1)
         return np.count_nonzero(~self.observed, axis=1)[rows].sum(axis=1) > 0
 
+    @cached_property
+    def seen(self) -> Floats:
+        """The share of the rows to be fitted in which each series was observed."""
+        return self.observed[self._outline.targets].mean(axis=0)
+
     def require_observations(self, what: str) -> None:
         """Each equation needs as many observed values as a fit of complete data needs rows."""
         outline = self._outline
@@ -91,7 +96,9 @@ class Holes:
         first = self.firsts[np.searchsorted(self.firsts, rows, side="right") - 1]
         return usual.drift(process, inputs, offsets, first), usual.scale(process, inputs)
 
-    def law(self, process: Process, order: Ints | None = None) -> ConditionalLaw:
+    def law(
+        self, process: Process, order: Ints | None = None, rough: bool = False
+    ) -> ConditionalLaw:
         """The law of the grid's levels, with the series taken in ``order``."""
         order = np.arange(self.levels.shape[1]) if order is None else order
         drift, scale = self._drift_and_scale(process)
@@ -103,6 +110,7 @@ class Holes:
             differences=self.transform.differences[order],
             firsts=self.firsts,
             scale=scale[:, order],
+            rough=rough,
             memory_limit=self.memory_limit,
         )
 

@@ -168,7 +168,7 @@ def test_a_constant_series_stays_constant():
     assert res.llf == pytest.approx(fit(data.drop(columns="flat"), {}).llf, rel=0.05)
 
 
-@pytest.mark.parametrize("options", [{"select": "cv"}, {"factors": 1}])
+@pytest.mark.parametrize("options", [{"select": "cv"}, {"factors": 1}, {"method": "ensemble"}])
 def test_other_estimators_fill_as_well(options):
     data = sample(200)
     gappy = holed(data)
@@ -205,8 +205,8 @@ def test_a_saved_fit_fills_the_same(tmp_path):
 
 def test_stopping_early_is_reported(monkeypatch):
     monkeypatch.setattr(em, "TOLERANCE", 0.0)
-    monkeypatch.setattr(em, "MOST_ROUNDS", 2)
-    with pytest.warns(sv.ConvergenceWarning, match="still moving after 14 rounds"):
+    monkeypatch.setattr(em, "MOST_ROUNDS", 20)
+    with pytest.warns(sv.ConvergenceWarning, match="still moving after 20 rounds"):
         res = fit(holed(sample()))
     assert not res.em_converged
     assert not res.converged
