@@ -32,10 +32,14 @@ class MRCERegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
+    method : str or Joint
+        As in :meth:`sparsevar.MRCE.fit`.
     groups : array_like or mapping, optional
         As in :class:`sparsevar.MRCE`.
-    **others
+    penalty, select, adaptive, lambda_coef, lambda_precision : optional
         As in :meth:`sparsevar.MRCE.fit`.
+    weights, precision, standardize, tol, max_iter : optional
+        Likewise.
 
     Attributes
     ----------

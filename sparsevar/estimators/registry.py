@@ -33,4 +33,6 @@ def estimator_for(settings: Settings) -> Estimator:
     if settings.robust:
         estimator = Robust(estimator, real_variances=settings.precision is None)
     estimator = with_covariance(estimator, settings)
-    return estimator if settings.lambda_coef.fixed else ShrunkSeasons(estimator)
+    if settings.lambda_coef.fixed:
+        return estimator
+    return ShrunkSeasons(estimator, real_variances=settings.precision is None)

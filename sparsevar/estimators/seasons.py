@@ -13,15 +13,13 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.core.estimate import Estimate, Estimator
-from sparsevar.core.outliers import WIDER, believed
+from sparsevar.core.outliers import WIDER
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, effective_rows
 
 DECAYS = (0.0, 1.0, 2.0, 4.0)  # From unrelated seasons to little more than one wave.
 SIZES = np.append(0.0, 10.0 ** np.arange(-2.0, 10.5, 0.5))  # Over the noise of a harmonic.
 POOLING_ROUNDS = 10  # Of EM for the priors' shares, which by then hardly move.
-KEPT = 0.5  # A harmonic of which more than this survives holds more signal than noise.
-ROWS_PER_OWN_LAG = 4  # With fewer, an autoregression would fit the noise that it is to measure.
 
 
 def harmonics(period: int) -> tuple[Floats, Ints]:
@@ -73,60 +71,58 @@ def _pooled_chances(evidence: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class ShrunkSeasons:
-    """Fits ``inner`` beside the harmonics that matter, then shrinks the pattern that it leaves.
+    """Fits ``inner`` with plain dummies, and then shrinks the pattern that its lags leave.
 
-    Those harmonics are unpenalised terms, so every fold of ``inner`` estimates them anew.
+    Shrinking first would leave some of the pattern in the series, and other series' lags would be
+    selected to stand in for it.
     """
 
     inner: Estimator
-    kept: tuple[int, ...] | None = None
+    real_variances: bool  # False where the precision was given.
 
     def fit(self, problem: Problem) -> Estimate:
-        columns = list(problem.seasonal)
+        estimate, columns = self.inner.fit(problem), list(problem.seasonal)
         if not columns:
-            return self.inner.fit(problem)
+            return estimate
         basis, order = harmonics(len(columns) + problem.intercept)
-        dummies = problem.free[:, columns]
-        waves = basis[(dummies @ np.arange(problem.intercept, len(basis))).astype(int)]
-        plain = replace(
-            problem, free=np.delete(problem.free, columns, 1), intercept=True, seasonal=range(0)
-        )
-        kept = _clear_waves(plain, waves, order) if self.kept is None else self.kept
-        reduced = replace(plain, free=np.hstack([plain.free, waves[:, list(kept)]]))
-        estimate = self.inner.fit(reduced)
+        season = problem.free[:, columns] @ np.arange(problem.intercept, len(basis))
+        waves = basis[season.astype(int)]
+        residuals, outliers = estimate.residuals(problem), estimate.outliers
+        if outliers:
+            residuals = np.clip(residuals, -WIDER * outliers.bounds, WIDER * outliers.bounds)
+        # Net of the dummies, so that what is shrunk is the pattern of ``inner``, weights and all.
+        noise = Projection(problem, residuals)
+        left = noise.remove(problem.free, residuals) + problem.free @ estimate.free_coef.T
+        left += estimate.intercept
 
-        others = plain.free.shape[1]
-        free_terms = estimate.intercept + reduced.free @ estimate.free_coef.T
-        residuals, outliers = estimate.residuals(reduced), estimate.outliers
-        left = free_terms + (
-            believed(residuals, WIDER * outliers.bounds) if outliers else residuals
-        )
-        rows = effective_rows(plain) - 1 - others
-        net = [Projection(plain, part).residuals for part in (waves, left)]
-        coef, survival = posterior(net[0], order, net[1], rows)
+        plain = replace(problem, free=np.delete(problem.free, columns, 1), intercept=True)
+        net_waves, net_left = (Projection(plain, part).residuals for part in (waves, left))
+        rows = effective_rows(plain) - 1 - plain.free.shape[1]
+        coef, survival = posterior(net_waves, order, net_left, rows)
         rest = Projection(plain, left - waves @ coef)
         pattern = rest.mean - rest.free_mean @ rest.slopes + basis @ coef
         intercept = pattern[0] * problem.intercept
         dummy_coef = (pattern - intercept)[int(problem.intercept) :]
+
+        if self.real_variances:  # The dummies fitted noise too, which is now back in the errors.
+            usable = estimate.varying & ~noise.constant
+            ratio = np.divide(rest.spread, noise.spread, np.ones(len(usable)), where=usable)
+            estimate = _with_errors_times(estimate, ratio)
         return replace(
             estimate,
             df=estimate.df + survival.sum(axis=0),
             intercept=intercept,
             free_coef=np.insert(rest.slopes, [columns[0]] * len(columns), dummy_coef, axis=0).T,
-            settled=ShrunkSeasons(estimate.settled or self.inner, kept),
+            settled=replace(self, inner=estimate.settled or self.inner),
         )
 
 
-def _clear_waves(problem: Problem, waves: Floats, order: Ints) -> tuple[int, ...]:
-    """The waves whose signal, in the average series' autoregression, exceeds their noise."""
-    y, x, net = (Projection(problem, part).residuals for part in (problem.y, problem.x, waves))
-    axes, sizes, _ = np.linalg.svd(net, full_matrices=False)
-    axes, innovations = axes[:, sizes > 1e-8 * sizes[0]], y.copy()
-    rows = effective_rows(problem) - 1 - problem.free.shape[1]
-    for k in range(y.shape[1]):
-        own = x[:, problem.own == k][:, : int(rows - axes.shape[1]) // ROWS_PER_OWN_LAG]
-        slopes = np.linalg.lstsq(own - axes @ (axes.T @ own), y[:, k], rcond=1e-10)[0]
-        innovations[:, k] -= own @ slopes
-    survival = posterior(net, order, innovations, rows).survival
-    odds = np.mean(survival / np.maximum(1 - survival, 1e-6), axis=1)
-    return tuple(np.flatnonzero(odds > KEPT / (1 - KEPT)).tolist())
+def _with_errors_times(estimate: Estimate, ratio: Floats) -> Estimate:
+    loadings, sparse, outliers = estimate.loadings, estimate.sparse_precision, estimate.outliers
+    return replace(
+        estimate,
+        precision=estimate.precision / np.outer(ratio, ratio),
+        loadings=None if loadings is None else loadings * ratio[:, None],
+        sparse_precision=None if sparse is None else sparse / np.outer(ratio, ratio),
+        outliers=outliers and replace(outliers, bounds=outliers.bounds * ratio),
+    )

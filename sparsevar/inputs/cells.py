@@ -154,7 +154,7 @@ def require_complete(values: Floats, rows: pd.Index, columns: Any, role: str, hi
 
 
 def refuse_empty_columns(frame: pd.DataFrame, role: str) -> None:
-    if empty := frame.columns[frame.isna().all().to_numpy()].tolist():
+    if empty := [frame.columns[j] for j in np.flatnonzero(pd.isna(frame.to_numpy()).all(axis=0))]:
         raise ValueError(
             f"{role} has only missing values in {listing(empty)}. Remove such columns, for "
             "example with dropna(axis=1, how='all')."

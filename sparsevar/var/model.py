@@ -57,6 +57,9 @@ class SparseVAR(BacktestedModel):
         The column or index level that tells time courses apart, several of them such as
         ``["ID", "Day"]``, or one label per row. Replicates share one model and one clock, and may
         differ in start and length. No lag crosses from one to another.
+    missing : {"raise", "drop", "em"}
+        "drop" skips every row whose own values or lags are missing, infinite or absent from a
+        regular calendar. "em" fits on every observed cell, and fills in the others.
     center_replicates : bool or label
         Subtract each replicate's mean first, or the mean by one key of ``replicates``, such as
         ``"ID"``. Fitted values and forecasts get it back, and trends and ``exog`` then act only
@@ -64,9 +67,6 @@ class SparseVAR(BacktestedModel):
     center_times : bool
         Subtract each time point's mean over the replicates, so that a time course which they
         share makes no edges. Forecasts then stay within the sample's times.
-    missing : {"raise", "drop", "em"}
-        "drop" skips every row whose own values or lags are missing, infinite or absent from a
-        regular calendar. "em" fits on every observed cell, and fills in the others.
     transform : str, int, mapping or Series, optional
         "log", "diff", "log_diff" or a FRED-MD code from 1 to 7, for all series or by column. The
         model is of the transformed series, and forecasts are in the units passed.

@@ -85,12 +85,14 @@ def select_order(
 
     Parameters
     ----------
-    endog, exog, trend, replicates, missing, center_replicates, penalize_exog
+    endog : DataFrame, Series or array_like
         As in :class:`SparseVAR`.
-    exog_lags, seasonal, period, time, center_times, transform
-        Likewise.
     maxlags : int
         The longest order.
+    exog, trend, replicates, missing, center_replicates, penalize_exog : optional
+        As in :class:`SparseVAR`.
+    exog_lags, seasonal, period, time, center_times, transform : optional
+        Likewise.
     **fit_options
         Passed to :meth:`SparseVAR.fit` at every order.
 

@@ -47,6 +47,7 @@ _PARTS: dict[str, tuple[str, int, int, set]] = {
     "minute": ("minute|min", 0, 59, {"hour"}),
     "second": ("second|sec", 0, 59, {"minute"}),
 }
+_PART_NAME = re.compile("|".join(f"({rule[0]})" for rule in _PARTS.values()))
 
 
 def plain(name: Hashable) -> str:
@@ -68,7 +69,8 @@ def part_name(name: Hashable, values: pd.Index | None = None) -> str | None:
     """Which part of a date a column is, by its type or its name."""
     if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
         return "date" if isinstance(values, pd.DatetimeIndex) else "time of day"
-    return next((part for part, rule in _PARTS.items() if re.fullmatch(rule[0], plain(name))), None)
+    found = _PART_NAME.fullmatch(plain(name))
+    return list(_PARTS)[found.lastindex - 1] if found and found.lastindex else None
 
 
 def even_share(numbers: Floats) -> float:
@@ -83,8 +85,8 @@ def time_columns(
     """The columns that pass a rule. ``course`` numbers each row's replicate."""
     found, parts = {}, {}
     is_number = {dtype: is_number_dtype(dtype) for dtype in set(frame.dtypes.tolist())}
-    middle = frame.iloc[len(frame) // 2].tolist()
-    for j, (name, dtype) in enumerate(zip(frame.columns, frame.dtypes.tolist(), strict=True)):
+    middle = frame.iloc[len(frame) // 2].tolist() if source.named else []
+    for j, (name, dtype) in enumerate(zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)):
         unlikely = is_number[dtype] and not (source.named and _may_be_time(name, middle[j]))
         if unlikely or name in series:
             continue
