@@ -59,7 +59,7 @@ def refuse_headings(frame: pd.DataFrame, role: str) -> None:
             f"The one column of {role} holds several fields. Read the file with "
             f"pd.read_csv(..., sep={found[0]!r}), and decimal=',' if it has decimal commas."
         )
-    worded = np.flatnonzero([types.is_string_dtype(dtype) for dtype in frame.dtypes.tolist()])
+    worded = np.flatnonzero([dtype.kind in "OU" for dtype in frame.dtypes.tolist()])
     if 2 * len(worded) <= frame.shape[1]:
         return
     cells = frame.iloc[:, worded[-1]].reset_index(drop=True).dropna().astype(str).str.strip()

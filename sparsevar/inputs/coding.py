@@ -57,8 +57,9 @@ class Coding:
         return names
 
     def encode(self, frame: pd.DataFrame) -> Floats:
-        origin = self.origin
-        numeric = np.array([levels is None for levels in self.levels], bool)
+        origin, numeric = self.origin, np.array([levels is None for levels in self.levels], bool)
+        if numeric.all():
+            return to_floats(frame, "exog")
         values = np.empty((len(frame), len(origin)))
         values[:, numeric[origin]] = to_floats(frame.iloc[:, np.flatnonzero(numeric)], "exog")
         for j, levels in enumerate(self.levels):

@@ -87,9 +87,8 @@ def read_source(data: Any, role: str, like: pd.Index | None = None) -> Source:
     spare = [j for j in spare if frame.iloc[:, j].isna().all()]
     if 0 < len(spare) < len(names):
         frame = frame.iloc[:, np.delete(np.arange(len(names)), spare)]
-    if any(types.is_object_dtype(dtype) for dtype in set(frame.dtypes.tolist())):
-        frame = frame.infer_objects()
-    return Source(frame, role, named, indexed)
+    untyped = np.dtype(object) in set(frame.dtypes.tolist())
+    return Source(frame.infer_objects() if untyped else frame, role, named, indexed)
 
 
 def _from_xarray(data: Any) -> Any:

@@ -14,7 +14,7 @@ _MOST_KEYS = 6  # From a year to a second. A longer list holds one label per row
 
 def has_fields(frame: pd.DataFrame, names: Sequence[Hashable]) -> bool:
     """Whether there are names, and each is a column or an index level."""
-    known = {*frame.columns, *frame.index.names} - {None}
+    known = {*frame.columns, *frame.index.names} - {None} if names else ()
     return bool(names) and all(name in known or (name, "") in known for name in names)
 
 

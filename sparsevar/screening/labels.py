@@ -12,6 +12,7 @@ from sparsevar.inputs.frames import as_numbers, is_number_dtype, row_text, text
 from sparsevar.inputs.panel import Panel
 from sparsevar.inputs.time.detection import even_share, index_time
 
+_DATED = re.compile(r"\d{4}|\d\D+\d|\W\d\d")  # A cheap test, which every date passes.
 _TIME_LABEL = re.compile(r"(?i)(t|tp|zt|time|day|week|hour)[ _.]?\d+|[\d.]+ ?(h|hr|hpi|min|d)")
 
 
@@ -20,7 +21,8 @@ def transposed_notes(panel: Panel) -> list[Warning]:
     if panel.timed or panel.time is False:
         return []
     names, wide = panel.columns, False
-    if len(names) >= 4 and names.nlevels == 1:
+    last = str(names[-1])
+    if len(names) >= 4 and names.nlevels == 1 and (_DATED.search(last) or _TIME_LABEL.match(last)):
         with suppress(ValueError):
             times, wide = index_time(names, np.zeros(len(names), int), "endog")
             wide = wide and (not is_number_dtype(times.dtype) or even_share(times) >= 0.75)

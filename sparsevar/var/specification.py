@@ -160,6 +160,8 @@ def refuse_holes(panel: Panel, timeline: Timeline) -> None:
         "Pass missing='em' to fit on every observed cell, or missing='drop' to skip the rows "
         "that need it."
     )
+    if np.isfinite(panel.values).all() and np.isfinite(panel.exog).all():
+        return
     require_complete(panel.values, panel.index, panel.columns, "endog", hint)
     # Where exog's own ends are empty, as after shift(), endog's rows still serve as lags.
     rows = np.intersect1d(

@@ -79,6 +79,8 @@ def _offsets(step: Any, times: pd.Index, origin: Any) -> Any:
 
 def read_calendar(times: pd.Index, linked: Bools) -> Calendar:
     """One calendar for all replicates. ``linked`` marks the neighbours within one."""
+    if isinstance(times, pd.RangeIndex) and times.step > 0 and linked.any():
+        return Calendar(times.step, _numbers, times.step)
     if isinstance(times, pd.DatetimeIndex):
         return _date_calendar(times, linked)
     if isinstance(times, pd.PeriodIndex):

@@ -48,6 +48,8 @@ _PARTS: dict[str, tuple[str, int, int, set]] = {
     "second": ("second|sec", 0, 59, {"minute"}),
 }
 _PART_NAME = re.compile("|".join(f"({rule[0]})" for rule in _PARTS.values()))
+_NAMES = (_DATE_NAME, _TIME_NAME, _PART_NAME, _ROW_NUMBER_NAME)
+_ANY_NAME = re.compile("|".join(f"(?:{name.pattern})" for name in _NAMES))
 
 
 def plain(name: Hashable) -> str:
@@ -86,7 +88,9 @@ def time_columns(
     found, parts = {}, {}
     is_number = {dtype: is_number_dtype(dtype) for dtype in set(frame.dtypes.tolist())}
     middle = frame.iloc[len(frame) // 2].tolist() if source.named else []
-    for j, (name, dtype) in enumerate(zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)):
+    for j, (name, dtype) in enumerate(
+        zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)
+    ):
         unlikely = is_number[dtype] and not (source.named and _may_be_time(name, middle[j]))
         if unlikely or name in series:
             continue
@@ -105,7 +109,7 @@ def _may_be_time(name: Hashable, value: float) -> bool:
     """A cheap test, which spares most columns the full ones."""
     if pd.isna(value) or (value.real >= 1700 and value.real % 1 == 0):
         return True
-    return is_time_name(name) or bool(part_name(name) or _ROW_NUMBER_NAME.fullmatch(plain(name)))
+    return _ANY_NAME.fullmatch(plain(name)) is not None
 
 
 def _date_parts(columns: dict[str | None, pd.Index], course: Ints) -> list[pd.Index]:
@@ -163,7 +167,7 @@ def _ticks(numbers: Floats, course: Ints) -> bool:
 
 def numeric_time(values: pd.Index) -> tuple[pd.Index, bool]:
     """Numbers as times, and whether they are more than row numbers."""
-    if (dates := from_digits(values)) is not None:
+    if values.min() > 1e5 and (dates := from_digits(values)) is not None:
         return dates, True
     whole = True
     if values.dtype != np.int64:  # Floats would round a count of nanoseconds.
