@@ -154,10 +154,11 @@ def require_complete(values: Floats, rows: pd.Index, columns: Any, role: str, hi
 
 
 def refuse_empty_columns(frame: pd.DataFrame, role: str) -> None:
-    if empty := [frame.columns[j] for j in np.flatnonzero(pd.isna(frame.to_numpy()).all(axis=0))]:
+    empty = np.flatnonzero(pd.isna(frame.to_numpy()).all(axis=0))
+    if empty.size:
         raise ValueError(
-            f"{role} has only missing values in {listing(empty)}. Remove such columns, for "
-            "example with dropna(axis=1, how='all')."
+            f"{role} has only missing values in {listing(frame.columns[empty].tolist())}. Remove "
+            "such columns, for example with dropna(axis=1, how='all')."
         )
 
 

@@ -85,12 +85,10 @@ def time_columns(
     frame: pd.DataFrame, source: Source, course: Ints, reach: Reach, series: set, near: Any
 ) -> list[pd.Index]:
     """The columns that pass a rule. ``course`` numbers each row's replicate."""
-    found, parts = {}, {}
-    is_number = {dtype: is_number_dtype(dtype) for dtype in set(frame.dtypes.tolist())}
+    found, parts, dtypes = {}, {}, frame.dtypes.tolist()
+    is_number = {dtype: is_number_dtype(dtype) for dtype in set(dtypes)}
     middle = frame.iloc[len(frame) // 2].tolist() if source.named else []
-    for j, (name, dtype) in enumerate(
-        zip(frame.columns.tolist(), frame.dtypes.tolist(), strict=True)
-    ):
+    for j, (name, dtype) in enumerate(zip(frame.columns.tolist(), dtypes, strict=True)):
         unlikely = is_number[dtype] and not (source.named and _may_be_time(name, middle[j]))
         if unlikely or name in series:
             continue
@@ -107,9 +105,8 @@ def time_columns(
 
 def _may_be_time(name: Hashable, value: float) -> bool:
     """A cheap test, which spares most columns the full ones."""
-    if pd.isna(value) or (value.real >= 1700 and value.real % 1 == 0):
-        return True
-    return _ANY_NAME.fullmatch(plain(name)) is not None
+    large = pd.isna(value) or (value.real >= 1700 and value.real % 1 == 0)
+    return large or _ANY_NAME.fullmatch(plain(name)) is not None
 
 
 def _date_parts(columns: dict[str | None, pd.Index], course: Ints) -> list[pd.Index]:
