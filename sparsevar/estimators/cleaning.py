@@ -15,6 +15,7 @@ from sparsevar.core.outliers import WIDER, Outliers, believed, excesses
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, mean, root_mean_square, row_weights
 from sparsevar.core.sample import ROWS_PER_COEFFICIENT
+from sparsevar.solvers.threads import ENTRY_WORK, panels, share
 
 BOUND = 4.0  # Standard deviations, which one Gaussian cell in 16,000 exceeds.
 BULK = 0.8  # Scales come from this quantile: a fifth of the cells may be outliers.
@@ -27,11 +28,19 @@ def _centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
 
     The scale is zero for a column, such as a dummy, whose bulk has one value.
     """
-    ordered = np.sort(values, axis=0)
-    centre = (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
-    bulk = np.sort(np.abs(values - centre), axis=0)[int(BULK * len(values))]
+    n = len(values)
+    centre, bulk, largest = np.empty((3, values.shape[1]))
+
+    def measure(columns: slice) -> None:
+        ordered = np.sort(values[:, columns].T.copy())
+        centre[columns] = (ordered[:, n // 2] + ordered[:, (n - 1) // 2]) / 2
+        largest[columns] = np.maximum(-ordered[:, 0], ordered[:, -1])
+        distances = np.abs(ordered - centre[columns, None])
+        bulk[columns] = np.partition(distances, int(BULK * n))[:, int(BULK * n)]
+
+    share(measure, panels(values.shape[1]), ENTRY_WORK * values.size)
     scale = bulk / special.ndtri((1 + BULK) / 2)
-    return centre, np.where(scale > 1e-9 * np.abs(ordered[[0, -1]]).max(axis=0), scale, 0.0)
+    return centre, np.where(scale > 1e-9 * largest, scale, 0.0)
 
 
 def _surprises(errors: Floats) -> tuple[Floats, Floats]:

@@ -1,26 +1,39 @@
 """How much a fit's errors move together, and how much of that a covariance keeps."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_solve, eigh
+from scipy.linalg import eigh
 from scipy.special import chdtrc
 
 from sparsevar.arrays import Floats
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import Problem
-from sparsevar.core.projection import ROUNDING, Projection, effective_rows
-from sparsevar.solvers.precision import cholesky
+from sparsevar.core.projection import ROUNDING, Projection, effective_rows, root_mean_square
+from sparsevar.solvers.definite import Factored
+from sparsevar.solvers.threads import second_moments
 
 FALSE_ALARMS = 1e-3  # How often unrelated series may pass for related ones.
 TRACY_WIDOM = 3.3  # The law of their largest eigenvalue exceeds this just that often.
+SERIES_PER_LANCZOS_AXIS = 100  # With more, Lanczos' method beats a full reduction of the matrix.
+
+
+def _top_eigenpairs(tall: Floats, count: int) -> tuple[Floats, Floats]:
+    """Of ``tall' tall``, in ascending order."""
+    gram, size = second_moments(tall) * len(tall), tall.shape[1]
+    if size > SERIES_PER_LANCZOS_AXIS * (count + 1):
+        from scipy.sparse.linalg import ArpackError, eigsh
+
+        with suppress(ArpackError):
+            return eigsh(gram, count, which="LA", v0=np.sin(np.arange(1.0, size + 1) ** 2))
+    return eigh(gram, subset_by_index=(size - count, size - 1))
 
 
 def principal_axes(rows: Floats, count: int) -> tuple[Floats, Floats]:
     """The ``count`` largest eigenvalues of ``rows' rows``, and their eigenvectors in columns."""
     wide = len(rows) < rows.shape[1]
-    gram = rows @ rows.T if wide else rows.T @ rows
-    values, vectors = eigh(gram, subset_by_index=(len(gram) - count, len(gram) - 1))
+    values, vectors = _top_eigenpairs(rows.T if wide else rows, count)
     if wide:
         vectors = rows.T @ vectors / np.sqrt(np.maximum(values, ROUNDING))
     return values[::-1], vectors[:, ::-1]
@@ -40,7 +53,7 @@ class Errors:
         exact = residuals.spread**2 < ROUNDING * problem.y[:, varying].var(axis=0)
         spread = np.where(exact | residuals.constant, least, residuals.spread)
         rows = residuals.residuals * ~exact / (spread * np.sqrt(len(problem.y)))
-        order = np.argsort((rows**4).sum(axis=0), kind="stable")
+        order = np.argsort(root_mean_square(rows**2), kind="stable")
         self.series, self.spread, self.rows = varying[order], spread[order], rows[:, order]
         self.n = max(effective_rows(problem) - problem.intercept - problem.free.shape[1], 1)
 
@@ -79,7 +92,7 @@ class Errors:
     def kept_by(self, scaled: Floats) -> float:
         """The common variance under a precision on this scale."""
         axis = self._first_axis[1]
-        return float(axis @ cho_solve((cholesky(scaled), True), axis)) - 1
+        return float(axis @ Factored(scaled).solve(axis)) - 1
 
     @property
     def noise_edge(self) -> float:

@@ -15,6 +15,7 @@ from sparsevar.estimators.common_variance import Errors
 from sparsevar.estimators.penalized.notes import about_convergence
 from sparsevar.estimators.settings import Settings
 from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver
+from sparsevar.solvers.threads import second_moments
 
 # The least share of the common variance to aim at. A sample's first component is a little too
 # large, and the last few percent would come from noise in the weakest edges.
@@ -51,7 +52,10 @@ class Debiased:
         )
 
     def _refit(self, errors: Errors, selected: Estimate) -> PrecisionFit:
-        correlation, block = errors.rows.T @ errors.rows, np.ix_(errors.series, errors.series)
+        correlation, block = (
+            second_moments(errors.rows) * len(errors.rows),
+            np.ix_(errors.series, errors.series),
+        )
         np.fill_diagonal(correlation, 1.0)
         # The selected precision for errors of unit variance, whatever residuals it was fitted to.
         spread = np.sqrt(selected.covariance.diagonal()[errors.series])

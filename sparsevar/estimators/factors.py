@@ -15,6 +15,7 @@ from sparsevar.exceptions import DataWarning
 from sparsevar.options import GroupLasso
 from sparsevar.selection.grid import Grid
 from sparsevar.selection.shapes import ShapeOptions
+from sparsevar.solvers.threads import threaded
 
 LOST = 0.1  # A sparse precision that misses this share of the common variance needs factors.
 ROUNDS = 8  # Of factor analysis. The sparse precision takes up what later rounds would change.
@@ -88,6 +89,7 @@ class Factors:
     count: int | None
     settled_rest: Estimator | None = None  # Fits what the factors leave, with no tuning.
 
+    @threaded()
     def fit(self, problem: Problem) -> Estimate:
         estimate = self.inner.fit(problem)
         if not estimate.varying.any():

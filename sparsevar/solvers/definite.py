@@ -54,13 +54,17 @@ class Factored:
         symmetric = np.array_equal(factors.perm_r, factors.perm_c)
         return pivots if symmetric and ((pivots > 0) & (pivots < np.inf)).all() else None
 
+    def solve(self, vector: Floats) -> Floats:
+        if self._sparse is not None:
+            return self._sparse.solve(vector)
+        return lapack.dpotrs(self._dense, vector, lower=True)[0]
+
     def inverse(self) -> Floats:
         if self._dense is not None:
             return inverse_from_cholesky(self._dense)
-        assert self._sparse is not None
         out = np.empty((self._size, self._size))
         for rows in panels(self._size, PANEL // 4):  # Narrow panels stay in the cache.
-            out[rows] = self._sparse.solve(np.eye(len(out[rows]), self._size, rows.start).T).T
+            out[rows] = self.solve(np.eye(len(out[rows]), self._size, rows.start).T).T
         return (out + out.T) / 2
 
 

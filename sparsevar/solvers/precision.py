@@ -7,7 +7,7 @@ import numpy as np
 from sparsevar.arrays import Floats
 from sparsevar.solvers.definite import Factored, cholesky, inverse_from_cholesky, made_definite
 from sparsevar.solvers.glasso import Dual, Workspace, ascend, assemble_precision, load_rows
-from sparsevar.solvers.threads import PANEL, panels, share
+from sparsevar.solvers.threads import ENTRY_WORK, PANEL, panels, share
 
 __all__ = ["PrecisionFit", "PrecisionSolver", "cholesky", "inverse_from_cholesky"]
 
@@ -17,7 +17,6 @@ SAFE_MOVE = 0.5
 ROUNDING = 1e-15  # No change of a correlation below this can be asked for.
 # After a failed certificate, the sweeps aim between these shares of their last change.
 LEAST_TIGHTENING, MOST_TIGHTENING = 0.5, 0.01
-ENTRY_WORK = 20  # A pass over one entry takes as long as this many multiply-adds.
 
 
 class PrecisionFit(NamedTuple):

@@ -23,6 +23,7 @@ from sparsevar.arrays import Floats
 Piece = TypeVar("Piece")
 
 WORTH_SHARING = 2e6  # Multiply-adds. Waking a thread takes about as long as a tenth of them.
+ENTRY_WORK = 20  # A few of numpy's passes over an entry take as long as this many.
 PANEL = 256  # Rows of a matrix product in one piece: enough for BLAS to reach its full speed.
 
 

@@ -21,13 +21,14 @@ from sparsevar.estimators.penalized.solution import (
     solve_jointly,
     solve_precision_first,
 )
-from sparsevar.estimators.penalized.tuner import Tuner
+from sparsevar.estimators.penalized.tuner import PRECISION_SLACK, Tuner
 from sparsevar.estimators.settings import Settings
 from sparsevar.selection.coefficient_path import on_all_samples
 from sparsevar.selection.grid import AUTOMATIC
 from sparsevar.selection.pairs import PairSearch
 from sparsevar.selection.precision_path import precision_at, search_precision
 from sparsevar.selection.scorer import CoefficientFit, PrecisionChoice
+from sparsevar.solvers.threads import second_moments
 
 Outcome = tuple[Solution, tuple[Candidate, ...]]
 
@@ -171,7 +172,7 @@ def _stacked(tuner: Tuner, separate: CoefficientSubproblem) -> PrecisionSubprobl
         stacked = np.hstack([sample.y, sample.x * usable])
         spread = root_mean_square(stacked)
         floor = np.where(spread > 0, VARIANCE_FLOOR * spread**2, 1.0)
-        scatters[sample] = stacked.T @ stacked / len(stacked) + np.diag(floor)
+        scatters[sample] = second_moments(stacked) + np.diag(floor)
         weights[sample] = entries = np.ones(scatters[sample].shape)
         if tuner.settings.precision_weights is not None:
             entries[: sample.q, : sample.q] = tuner.settings.precision_weights
@@ -179,4 +180,6 @@ def _stacked(tuner: Tuner, separate: CoefficientSubproblem) -> PrecisionSubprobl
         x, y, cells = sample.holdout
         errors[sample] = np.hstack([y, x * usable]) * np.sqrt(cells.mean(axis=1, keepdims=True))
     residuals_of = separate.candidate("coefficients", np.nan, np.nan, np.nan)
-    return PrecisionSubproblem(scatters, weights, errors, tuner.path_accuracy(2), residuals_of)
+    return PrecisionSubproblem(
+        scatters, weights, errors, tuner.path_accuracy(PRECISION_SLACK), residuals_of
+    )

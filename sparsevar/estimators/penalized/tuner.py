@@ -21,7 +21,9 @@ from sparsevar.selection.precision_path import precision_at, search_precision
 from sparsevar.selection.scorer import CoefficientFit, PrecisionChoice, Scorer
 from sparsevar.selection.validation import ValidationScorer
 
-PATH_TOL = 5e-3  # Candidates are solved to this share of a correlation's sampling error.
+PATH_TOL = 1e-2  # Candidates are solved to this share of a correlation's sampling error.
+# The graphical lasso's tolerance bounds its last change, and what is left is a fraction of that.
+PRECISION_SLACK = 5
 
 
 def _scorer(problem: Problem, settings: Settings) -> Scorer:
@@ -140,8 +142,8 @@ class Tuner:
             weights[sample] = entries * self._entry_units(scatter)
             errors[sample] = regression.holdout_errors(fit.coefs[sample])
         residuals_of = fit.subproblem.candidate("coefficients", fit.lambda_coef, np.nan, np.nan)
-        # The graphical lasso's tolerance bounds a change in covariance, about twice a violation.
-        plain = PrecisionSubproblem(scatters, weights, errors, self.path_accuracy(2), residuals_of)
+        accuracy = self.path_accuracy(PRECISION_SLACK)
+        plain = PrecisionSubproblem(scatters, weights, errors, accuracy, residuals_of)
         if adaptive is None or not adaptive.precision:
             return plain, ()
         if adaptive.pilot == "ols":
