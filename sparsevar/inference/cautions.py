@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtrc
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Ints
 from sparsevar.core.problem import Problem
 from sparsevar.dynamics.folds import OrderedRows
 from sparsevar.exceptions import DataWarning, StabilityWarning, listing
 from sparsevar.inference.design import Design, unit_columns
 from sparsevar.inference.ftests import discoveries
-from sparsevar.inference.regressions import least_squares
 
 # Two series that owe this share of their variance to like profiles correlate by as much, which a
 # hundred rows are enough to take for an edge.
@@ -64,9 +63,10 @@ def level_notes(problem: Problem, series: Ints | None = None) -> list[Warning]:
     if not isinstance(rows, OrderedRows) or not problem.lag.any():
         return []
     notes: list[Warning] = []
-    roots = _own_roots(problem)
-    near = np.flatnonzero(roots > max(PERSISTENT, 1 - NEAR_UNIT_ROOT / len(problem.y)))
-    near = near if series is None else np.intersect1d(near, series)
+    series = np.unique(problem.own if series is None else series)
+    series = series[series >= 0]
+    threshold = max(PERSISTENT, 1 - NEAR_UNIT_ROOT / len(problem.y))
+    near = series[[_own_root(problem, k) > threshold for k in series]]
     if len(near):
         notes.append(
             StabilityWarning(
@@ -87,16 +87,11 @@ def level_notes(problem: Problem, series: Ints | None = None) -> list[Warning]:
     return notes
 
 
-def _own_roots(problem: Problem) -> Floats:
-    """The sum of the coefficients in each series' own autoregression."""
-    design = Design.of(problem)
-    roots = np.zeros(len(problem.names))
-    for k in range(len(roots)):
-        own = problem.own == k
-        lags = design.x[:, own]
-        coef = least_squares(lags.T @ lags, design.y[:, [k]].T @ lags, own[None, own])[0]
-        roots[k] = design.y_scale[k] * np.sum(coef / np.maximum(design.x_scale[own], 1e-300))
-    return roots
+def _own_root(problem: Problem, series: int) -> float:
+    """The sum of the coefficients in a series' own autoregression."""
+    y, x = problem.y[:, [series]], problem.x[:, problem.own == series]
+    design = Design.of(replace(problem, y=y, x=x))
+    return float(design.in_units(design.regress(np.ones(design.cross.shape, bool))[0]).sum())
 
 
 def _named(problem: Problem, series: Ints) -> str:

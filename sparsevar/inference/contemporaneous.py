@@ -27,7 +27,8 @@ def partial_correlation_tests(
     """
     errors = unit_columns(design.regress(design.support)[1], np.sqrt(COLLINEAR))[0]
     df = design.df - _union_sizes(design.support)
-    if 2 * errors.shape[1] <= np.median(df):
+    ample = bool(2 * errors.shape[1] <= np.median(df))
+    if ample:
         partial, remainders, n_controls = _given_all(errors)
     else:
         partial, remainders, n_controls = _given_selected(errors, n_factors, design.df)
@@ -39,7 +40,7 @@ def partial_correlation_tests(
     for j, remainder in enumerate(remainders.T):
         # What error j adds to the controls of each other error.
         news = remainder[:, None] - remainders * (remainder @ remainders)
-        pvalues[j] = tests.at(j).deflated(news**2, variances, cautious=False).pvalues
+        pvalues[j] = tests.at(j).deflated(news**2, variances, cautious=not ample).pvalues
     np.fill_diagonal(pvalues, np.nan)
     return partial, np.maximum(pvalues, pvalues.T)
 

@@ -14,9 +14,15 @@ from sparsevar.solvers.precision import PrecisionSolver
 
 # The path's penalties, as the t statistic that an edge needs in order to enter.
 THRESHOLDS = (3.0, 2.3, 1.7, 1.3, 1.0)
-TOLERANCE, MAX_SWEEPS = 1e-4, 200  # A ranking needs few digits.
+ROUGHEST, MAX_SWEEPS = 0.05, 200  # The roughest solution is this near, in standard errors.
+COSTLY_SIZE = 3e6  # Coefficients. A dozen series then get eight digits, and a hundred get four.
 PRESSURE_WEIGHT = 1e-4  # Puts pairs that never enter in order, but below nearly all that do.
 LEAST_NOISE = 1e-4  # As a share of a response's spread, so that an exact fit has finite weight.
+
+
+def _tolerance(design: Design) -> float:
+    """A ranking needs few digits, so only small problems, where they are cheap, get many."""
+    return min((design.cross.size / COSTLY_SIZE) ** 2, ROUGHEST / np.sqrt(design.df))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +41,8 @@ class Paths:
         np.fill_diagonal(correlation, 1.0)
         # About the largest correlation that noise makes with any one error.
         penalty = np.sqrt(np.log(q) / design.df) * (1 - np.eye(q))
-        precision = PrecisionSolver().solve(correlation, penalty, TOLERANCE, MAX_SWEEPS).precision
-        return cls(design, errors, np.maximum(noise, LEAST_NOISE), precision)
+        fit = PrecisionSolver().solve(correlation, penalty, _tolerance(design), MAX_SWEEPS)
+        return cls(design, errors, np.maximum(noise, LEAST_NOISE), fit.precision)
 
     @cached_property
     def coupling(self) -> Floats:
@@ -63,7 +69,7 @@ class Paths:
         solver.set_precision(self.coupling, np.ones(len(target)))
         total = np.zeros(target.shape)
         for threshold in THRESHOLDS:
-            solver.solve(threshold / np.sqrt(design.df), TOLERANCE, MAX_SWEEPS)
+            solver.solve(threshold / np.sqrt(design.df), _tolerance(design), MAX_SWEEPS)
             total += np.abs(solver.coef) / len(THRESHOLDS)
         total += PRESSURE_WEIGHT * np.abs(solver.descent)
         return (total * scale * own_noise[:, None])[:, np.argsort(order)]

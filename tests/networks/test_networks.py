@@ -88,7 +88,7 @@ def test_scores_rank_the_pairs_that_the_fit_set_to_zero_and_ignore_units_and_ord
     assert (truth.coefs[0].T.ravel()[np.argsort(-between.ravel())[:8]] != 0).all()
     changed = sv.SparseVAR((truth.data * np.arange(1, 13)).iloc[:, ::-1], 2).fit(lambda_coef=50)
     np.testing.assert_allclose(
-        changed.edge_scores(n_resamples=8).iloc[::-1, ::-1], scores, atol=1e-4
+        changed.edge_scores(n_resamples=8).iloc[::-1, ::-1], scores, atol=1e-7
     )
 
 
