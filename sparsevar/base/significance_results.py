@@ -12,7 +12,7 @@ from sparsevar.base.results import Results
 from sparsevar.checks import check_choice, check_number
 from sparsevar.exceptions import warn
 from sparsevar.inference.cautions import level_notes, profile_notes
-from sparsevar.inference.completion import Completion
+from sparsevar.inference.completion import Completion, without_outlying_rows
 from sparsevar.inference.contemporaneous import partial_correlation_tests
 from sparsevar.inference.ftests import discoveries
 from sparsevar.inference.granger import GrangerTests
@@ -36,7 +36,7 @@ def _chosen(given: Any, names: Sequence[Hashable], role: str) -> Ints:
 
 
 class SignificanceResults(Results):
-    """The tests choose their own controls, so they are the same whichever penalty was fitted."""
+    """The tests choose their own controls, so they do not depend on the penalty."""
 
     @cached_property
     def _completion(self) -> Completion:
@@ -52,7 +52,8 @@ class SignificanceResults(Results):
 
     @cached_property
     def _granger(self) -> GrangerTests:
-        return GrangerTests.of(self._completion.problem, self._completion.coef_inflation)
+        problem = without_outlying_rows(self._completion.problem, self._estimate.outliers)
+        return GrangerTests.of(problem, self._completion.coef_inflation)
 
     @cached_property
     def _directed_pvalues(self) -> Floats:

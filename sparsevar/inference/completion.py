@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats
+from sparsevar.core.outliers import Outliers
 from sparsevar.core.problem import Problem
 from sparsevar.dynamics.fitting import FittedVAR
 
@@ -38,6 +39,20 @@ class Completion(NamedTuple):
             _inflation(seen_y, seen_x, estimate.coef != 0),
             _inflation(seen_y, seen_y, estimate.precision != 0),
         )
+
+
+def without_outlying_rows(problem: Problem, outliers: Outliers | None) -> Problem:
+    """Drop the rows in which a robust fit found most series outlying, and those they are lags of.
+
+    One such row can hide every edge from least squares. A few outlying cells stay, since dropping
+    their rows would cost a wide panel most of its data.
+    """
+    if outliers is None:
+        return problem
+    outlying = np.append(outliers.cells.mean(axis=1) > 0.5, False)
+    touched = outlying[problem.rows.earlier(np.union1d(problem.lag, [0]))].any(axis=1)
+    # If they are many, they are the data.
+    return problem.take(np.flatnonzero(~touched)) if 0 < touched.mean() < 0.5 else problem
 
 
 def _inflation(seen_y: Bools, seen_x: Bools, fitted: Bools) -> Floats:

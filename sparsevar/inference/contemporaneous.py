@@ -1,5 +1,7 @@
 """Tests that two errors are uncorrelated, given all the other errors."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats
@@ -11,9 +13,17 @@ from sparsevar.inference.regressions import (
     RIDGE,
     bordered,
     least_squares,
+    leverages,
     partial_factors,
     positions,
 )
+
+
+class _Partials(NamedTuple):
+    partial: Floats  # [error, error]: the correlation, given that pair's controls.
+    n_controls: Floats
+    remainders: Floats  # [row, error]: what the other errors leave of each, at length one.
+    leverage: Floats  # Of each row in those regressions.
 
 
 def partial_correlation_tests(
@@ -28,14 +38,11 @@ def partial_correlation_tests(
     errors = unit_columns(design.regress(design.support)[1], np.sqrt(COLLINEAR))[0]
     df = design.df - _union_sizes(design.support)
     ample = bool(2 * errors.shape[1] <= np.median(df))
-    if ample:
-        partial, remainders, n_controls = _given_all(errors)
-    else:
-        partial, remainders, n_controls = _given_selected(errors, n_factors, design.df)
-    df = df - n_controls - 1
+    given = _given_all(errors) if ample else _given_selected(errors, n_factors, design.df)
+    partial, remainders, df = given.partial, given.remainders, df - given.n_controls - 1
     statistic = df * partial**2 / np.maximum(1 - partial**2, COLLINEAR)
     tests = FTests(statistic / inflation, np.ones(df.shape), df)
-    variances = relative_variances(remainders, np.zeros((len(errors), 1)))
+    variances = relative_variances(remainders, given.leverage)
     pvalues = np.empty(df.shape)
     for j, remainder in enumerate(remainders.T):
         # What error j adds to the controls of each other error.
@@ -50,17 +57,18 @@ def _union_sizes(sets: Bools) -> Floats:
     return sizes[:, None] + sizes - members @ members.T
 
 
-def _given_all(errors: Floats) -> tuple[Floats, Floats, Floats]:
-    """Partial correlations, what is left of each error, and each pair's number of controls."""
+def _given_all(errors: Floats) -> _Partials:
     gram = errors.T @ errors
     precision = np.linalg.inv(gram + RIDGE * np.eye(len(gram)))
     spread = np.sqrt(precision.diagonal())
     n_controls = np.full(gram.shape, max(errors.any(axis=0).sum() - 2, 0))
-    return -precision / np.outer(spread, spread), unit_columns(errors @ precision)[0], n_controls
+    remainders = unit_columns(errors @ precision)[0]
+    # Each error's own direction is no control for it.
+    leverage = np.sum(errors @ precision * errors, axis=1, keepdims=True) - remainders**2
+    return _Partials(-precision / np.outer(spread, spread), n_controls, remainders, leverage)
 
 
-def _given_selected(errors: Floats, n_factors: int, df: int) -> tuple[Floats, Floats, Floats]:
-    """As ``_given_all``, by double selection."""
+def _given_selected(errors: Floats, n_factors: int, df: int) -> _Partials:
     if n_factors:
         factors = np.linalg.svd(errors, full_matrices=False)[0][:, :n_factors]
         errors = unit_columns(errors - factors @ (factors.T @ errors), np.sqrt(COLLINEAR))[0]
@@ -73,4 +81,5 @@ def _given_selected(errors: Floats, n_factors: int, df: int) -> tuple[Floats, Fl
         columns = np.column_stack([positions(controls), np.full(len(each), j), each])
         shared, own = partial_factors(padded, each[:0], columns)[0][:, -1, -2:].T
         partial[j], n_controls[j] = shared / np.hypot(shared, own), controls.sum(axis=1)
-    return (partial + partial.T) / 2, remainders, n_controls + n_factors
+    leverage = leverages(errors, gram, neighbours)
+    return _Partials((partial + partial.T) / 2, n_controls + n_factors, remainders, leverage)

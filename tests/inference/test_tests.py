@@ -152,6 +152,14 @@ def test_constant_and_repeated_series_give_no_evidence(rows):
     assert results.test_causality(["y2", "y3"], "flat").conclusion == "fail to reject"
 
 
+def test_after_a_robust_fit_one_wild_row_does_not_hide_the_edges():
+    wild = FEW[:200].add(40 * (np.arange(200) == 90), axis=0)
+    clean = fitted(wild.drop(90), 1, time=False).test_causality("y3", "y2")
+    robust = sv.SparseVAR(wild).fit(robust=True).test_causality("y3", "y2")
+    assert robust.test_statistic == pytest.approx(clean.test_statistic, rel=0.15)
+    assert fitted(wild, 1).test_causality("y3", "y2").test_statistic < clean.test_statistic / 2
+
+
 def test_pairs_that_the_prior_rules_out_are_not_tested():
     results = sv.SparseVAR(FEW).fit(prior=sv.Prior(forbidden=[("y2", "y3")]))
     assert results.edge_pvalues().isna().stack().loc[lambda s: s].index.tolist() == [("y2", "y3")]
