@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 import sparsevar as sv
 from sparsevar.plotting.backtest import plot_backtest
 from sparsevar.plotting.canvas import NEGATIVE, POSITIVE
-from sparsevar.plotting.coefficients import plot_coefficients
+from sparsevar.plotting.coefficients import plot_lags, plot_matrix
 from sparsevar.plotting.networks import plot_network
 from sparsevar.plotting.responses import ResponseCurves, plot_responses
 from sparsevar.plotting.selection import plot_selection
@@ -144,13 +144,46 @@ def test_lags_share_one_symmetric_scale():
 
 
 def test_a_crowded_heat_map_names_its_most_active_cells():
-    matrix, names = np.zeros((275, 275)), [f"s{i}" for i in range(275)]
+    matrix, names = np.zeros((140, 140)), [f"s{i}" for i in range(140)]
     matrix[101, 37] = 1
-    ax = plot_coefficients({"Lag 1": matrix}, names, names).axes[0]
+    ax = plot_matrix(pd.DataFrame(matrix, names, names), False).axes[0]
     assert "s37" in ticks(ax.xaxis)
     assert "s101" in ticks(ax.yaxis)
     assert ticks(ax.xaxis) == [f"s{i}" for i in ax.get_xticks()]
     assert len(ax.get_xticks()) < 70
+
+
+def test_a_wide_panel_is_cut_to_its_most_connected_series():
+    matrix, names = np.diag(np.linspace(1, 0, 300)), [f"s{i}" for i in range(300)]
+    matrix[290, 207] = 0.1
+    figure = plot_lags({1: matrix}, pd.DataFrame(index=names), None, False, False)
+    ax = figure.axes[0]
+    row, column = ticks(ax.yaxis).index("s290"), ticks(ax.xaxis).index("s207")
+    assert ax.images[0].get_array()[row, column] == 0.1
+    assert "60 most connected of 300" in figure.texts[0].get_text()
+
+
+def test_many_lags_make_one_map_and_a_profile():
+    coefs = np.zeros((12, 2, 2))
+    coefs[0, 1, 0], coefs[11, 1, 0], coefs[2, 0, 0] = 0.2, -0.5, 0.3
+    by_lag, no_exog = dict(enumerate(coefs, 1)), pd.DataFrame(index=["a", "b"])
+    pairs, profile, _ = plot_lags(by_lag, no_exog, None, False, False).axes
+    assert pairs.images[0].get_array().filled(0).tolist() == [[0.3, 0], [-0.5, 0]]
+    own, others = ([bar.get_height() * np.sqrt(2) for bar in bars] for bars in profile.containers)
+    np.testing.assert_allclose([own, others], np.abs([coefs[:, 0, 0], coefs[:, 1, 0]]))
+
+
+def test_lags_and_series_can_be_chosen_and_exog_has_a_map():
+    fit = sv.SparseVAR(DATA[["a", "b", "c"]], [1, 2, 12], exog=DATA[["d"]]).fit(**FIXED)
+    figure = fit.plot_coefficients(lags=[12, 1], series=["b", "a"])
+    assert titles(figure)[:3] == ["Lag 12", "Lag 1", "Exog"]
+    signs = [np.sign(ax.images[0].get_array().filled(0)) for ax in figure.axes[1:3]]
+    expected = fit.params.loc[["L1.b", "L1.a", "d"], ["b", "a"]].T
+    np.testing.assert_array_equal(np.hstack(signs), np.sign(expected))
+    with pytest.raises(ValueError, match="no lag 3"):
+        fit.plot_coefficients(lags=3)
+    with pytest.raises(ValueError, match="at least one"):
+        fit.plot_coefficients(series=[])
 
 
 def test_a_fan_continues_the_series_with_nested_intervals(res):

@@ -52,11 +52,25 @@ class RefitResults:
 
     The standard errors are conditional on the selection: they treat the support as if it had
     been known beforehand, so they understate the uncertainty.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> res = sv.SparseVAR(sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)).fit()
+    >>> res.refit().bse.shape == res.params.shape
+    True
     """
 
     _params: pd.DataFrame
     _errors: pd.DataFrame
     _df_resid: pd.Series
+
+    def __repr__(self) -> str:
+        count = self._errors.count().sum()
+        return f"<RefitResults: {len(self._df_resid)} equations, {count} coefficients>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
 
     @property
     def params(self) -> pd.DataFrame:
@@ -74,7 +88,25 @@ class RefitResults:
         return self._df_resid.copy()
 
     def summary(self, max_rows: int = 100) -> "Summary":
-        """The first ``max_rows`` estimates, by equation."""
+        """List the estimates and their standard errors, by equation.
+
+        Parameters
+        ----------
+        max_rows : int
+            The most estimates to list, from the first.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)).fit()
+        >>> "conditional std err" in str(res.refit().summary())
+        True
+        """
         from sparsevar.reporting.tables import Report, Table, number
 
         params, errors = self._params.to_numpy().T, self._errors.to_numpy().T

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+NOTEBOOK_ROWS = 10  # Of each table that a notebook shows unasked, so that all fit on a screen.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
@@ -31,10 +33,10 @@ class Results:
     _estimate: Estimate
 
     def __repr__(self) -> str:
-        return (
-            f"<{type(self).__name__}: {self.neqs} equations, {self.nobs} rows, "
-            f"{np.count_nonzero(self._estimate.coef)} nonzero coefficients>"
-        )
+        content = f"{np.count_nonzero(self._estimate.coef)} nonzero coefficients"
+        if members := self._estimate.members:
+            content = f"an average of {sum(member.weight > 0 for member in members)} fits"
+        return f"<{type(self).__name__}: {self.neqs} equations, {self.nobs} rows, {content}>"
 
     @property
     def _problem(self) -> Problem:
@@ -71,6 +73,11 @@ class Results:
 
     def _by_equation(self, values: Floats, index: pd.Index) -> pd.DataFrame:
         return pd.DataFrame(values, index.copy(), self._labels.responses.copy(), copy=True)
+
+    def _by_predictor(self, values: Floats) -> pd.DataFrame:
+        """Penalised coefficients, with the equations in rows."""
+        predictors = pd.Index(self._labels.predictors, tupleize_cols=False)
+        return self._by_equation(values.T, predictors).T
 
     def _by_parameter(self, values: Floats) -> pd.DataFrame:
         rows = [*self._labels.unpenalised, *self._labels.predictors]
@@ -162,10 +169,10 @@ class Results:
     def _criterion(self, name: str, extra: float = 0.0) -> float:
         """``extra`` parameters are counted beside the coefficients."""
         price = {"aic": 2.0, "bic": np.log(self.nobs), "hqic": 2 * np.log(np.log(self.nobs))}[name]
-        varying = self._estimate.varying
-        count = np.count_nonzero(self._estimate.coef) + varying.sum() * len(
-            self._labels.unpenalised
-        )
+        fitted, varying = self._estimate, self._estimate.varying
+        # An ensemble's coefficients are all nonzero, and most are shrunk to nearly nothing.
+        count = fitted.df.sum() if fitted.members else np.count_nonzero(fitted.coef)
+        count += varying.sum() * len(self._labels.unpenalised)
         return float(
             (price * (count + extra) - 2 * self.llf) / self.nobs
             - varying.sum() * (1 + np.log(2 * np.pi))
@@ -173,7 +180,10 @@ class Results:
 
     @property
     def aic(self) -> float:
-        """Per row, as in statsmodels' VAR. Counts nonzero and unpenalised coefficients only."""
+        """Akaike's criterion per row, as in statsmodels' VAR.
+
+        It counts the nonzero and the unpenalised coefficients, or an ensemble's effective number.
+        """
         return self._criterion("aic")
 
     @property
@@ -228,13 +238,49 @@ class Results:
         return self._estimate.violation
 
     def refit(self) -> RefitResults:
-        """Least squares on the selected coefficients, equation by equation."""
+        """Estimate the selected coefficients again by least squares, without shrinking them.
+
+        Each equation is fitted on its own. An ensemble's selection is its sparse member's.
+
+        Returns
+        -------
+        RefitResults
+            With ``params``, standard errors ``bse``, ``df_resid`` and ``summary()``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)).fit()
+        >>> res.refit().df_resid.tolist()
+        [197, 196]
+        """
         params, errors, df = refit(self._problem, self._network.coef != 0)
         df_resid = pd.Series(df, self._labels.responses.copy())
         return RefitResults(self._by_parameter(params), self._by_parameter(errors), df_resid)
 
     def plot_selection(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Draw the scores in ``selection``: a curve, or a surface if pairs were searched."""
+        """Draw the scores that chose the penalty: a curve, or a surface if pairs were searched.
+
+        A flat valley means that other penalties would do as well. Beside an ensemble's curve,
+        which is its sparse member's, lines mark the scores of the other members.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)).fit()
+        >>> res.plot_selection().axes[0].get_xlabel()
+        'lambda_coef'
+        """
         from sparsevar.plotting.selection import plot_selection
 
-        return plot_selection(self.selection, type(self._settings.select).__name__, ax)
+        others = {member.name: member.score for member in self._estimate.members[1:]}
+        return plot_selection(self.selection, type(self._settings.select).__name__, ax, others)

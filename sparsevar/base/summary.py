@@ -1,7 +1,11 @@
 """The tables of ``summary()``."""
 
-import numpy as np
+from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Floats, Ints
 from sparsevar.base.network_results import NetworkResults
 from sparsevar.checks import check_flag, check_integer
 from sparsevar.inputs.frames import row_text, text
@@ -11,40 +15,77 @@ from sparsevar.selection.grid import Grid
 
 Facts = list[tuple[str, str]]
 
+# Own lags are usually the largest coefficients, and would crowd all others out of a short list.
+OWN_LAG_SHARE = 0.25
+_METHODS = {
+    "joint": "coefficients and error correlations in turn",
+    "approximate": "error correlations once, then coefficients",
+    "pwl": "error correlations first, then coefficients",
+    "pwgl": "coefficients first, then error correlations",
+    "separate": "each equation on its own",
+    "ensemble": "an average of the members below",
+}
+_PENALTIES = {
+    "group": "group lasso: keeps or drops whole predictors",
+    "lasso": "lasso: keeps or drops single coefficients",
+    "sparse_group": "sparse group lasso: drops predictors, or parts of them",
+    "hierarchical": "hierarchical lasso: drops the longest lags first",
+}
+
 
 def summarize(
     results: NetworkResults,
     title: str,
     model_facts: Facts,
-    shape_facts: Facts,
     max_rows: int,
     pvalues: bool,
+    shape_facts: Sequence[tuple[str, str]] = (),
+    exog: tuple[pd.DataFrame, pd.DataFrame] | None = None,
 ) -> Report:
+    """``exog`` has the unpenalised coefficients to list, as they are and standardised."""
     rows, max_rows = results._labels.rows, check_integer("max_rows", max_rows, 1)
     sample = [
         ("Sample", f"{row_text(rows[0])} to {row_text(rows[-1])}"),
         ("Observations", f"{results.nobs:,}"),
         *model_facts,
-        *_discounted(results),
         *_sparsity(results),
+        *_discounted(results),
         ("Log likelihood", f"{results.llf:,.2f}"),
         ("AIC, BIC, HQIC", ", ".join(map(number, (results.aic, results.bic, results.hqic)))),
     ]
     tables = [
         Table(title, None, sample, "ll"),
-        Table("Selection", None, _selection(results, shape_facts), "ll"),
+        Table("How it was fitted", None, _selection(results, shape_facts), "ll"),
         *_members(results),
-        _coefficients(results, max_rows),
+        _selected_coefficients(results, max_rows),
+        *([_exog_coefficients(*exog, max_rows)] if exog and exog[0].size else []),
         *([_edge_tests(results, max_rows)] if check_flag("pvalues", pvalues) else []),
         _partial_correlations(results, min(max_rows, max(max_rows // 4, 10)), pvalues),
     ]
-    notes = [
+    return Report(tables, _notes(results, pvalues))
+
+
+def _notes(results: NetworkResults, pvalues: bool) -> list[str]:
+    notes = ["coef is in the data's units. std coef is in standard deviations of both variables."]
+    if results._problem.lag.any():
+        notes.append(
+            "L2.x is x two steps earlier. A directed edge: one series' past helps to predict "
+            "another."
+        )
+    if results.neqs > 1:
+        notes.append(
+            "A contemporaneous edge is a partial correlation: of two errors, given all the others."
+        )
+    if results._estimate.members:
+        notes.append(
+            "Edges are the sparse member's. coef is the average's, in which no pair is dropped."
+        )
+    caution = (
         "P-values allow for selection, but not for the number of pairs. edges(fdr=) does both."
         if pvalues
-        else "Coefficients are shrunk and selected. summary(pvalues=True) adds valid tests.",
-        "std coef is in standard deviations of the response per one of the predictor.",
-    ]
-    return Report(tables, notes)
+        else "Coefficients are shrunk, and selection is no test. summary(pvalues=True) adds tests."
+    )
+    return [*notes, caution]
 
 
 def _share(count: int, total: int) -> str:
@@ -57,22 +98,29 @@ def _discounted(results: NetworkResults) -> Facts:
         return []
     cells, light = found.cells.sum(axis=1), found.row_weights < 1
     worst = np.lexsort((-cells, found.row_weights))[: min(np.count_nonzero(light | (cells > 0)), 3)]
-    facts = [("Outliers discounted", f"{cells.sum():,} cells, {light.sum():,} whole rows")]
-    return facts + [("Most discounted", ", ".join(map(row_text, rows[worst])))] * bool(worst.size)
+    if not worst.size:
+        return [("Outliers", "none found")]
+    return [
+        ("Outliers discounted", f"cells: {cells.sum():,}, whole rows: {light.sum():,}"),
+        ("Most outlying rows", ", ".join(map(row_text, rows[worst]))),
+    ]
 
 
 def _members(results: NetworkResults) -> list[Table]:
-    members = results._estimate.members
-    rows = [[name, f"{weight:.2f}", number(score)] for name, weight, score in members]
-    title = "Members (the graphs are the sparse one's)"
+    rows = [
+        [name, f"{weight:.2f}" if weight else "left out", number(score)]
+        for name, weight, score in results._estimate.members
+    ]
+    title = "Members (a ridge shrinks all coefficients, and drops none)"
     return [Table(title, ["member", "weight", "validation error"], rows, "lrr")] if rows else []
 
 
 def _sparsity(results: NetworkResults) -> Facts:
-    coef, q = results._estimate.coef, results.neqs
+    coef, q = results._network.coef, results.neqs
     edges = (int(np.count_nonzero(results._estimate.graph_precision)) - q) // 2
+    kind = "Selected" if results._estimate.members else "Nonzero"
     facts = [
-        ("Nonzero coefficients", _share(int(np.count_nonzero(coef)), coef.size)),
+        (f"{kind} coefficients", _share(int(np.count_nonzero(coef)), coef.size)),
         ("Contemporaneous edges", _share(edges, q * (q - 1) // 2) + _given_factors(results)),
     ]
     if count := results.loadings.shape[1]:
@@ -85,62 +133,82 @@ def _given_factors(results: NetworkResults) -> str:
     return "" if results.loadings.empty else ", given the factors"
 
 
-def _selection(results: NetworkResults, shape_facts: Facts) -> Facts:
+def _selection(results: NetworkResults, shape_facts: Sequence[tuple[str, str]]) -> Facts:
     settings, fitted = results._settings, results._estimate
     select = settings.select
     selector = type(select).__name__
     if isinstance(select, CV):
-        selector = "rolling-origin validation" if shape_facts else f"{select.folds}-fold validation"
+        selector = "validation on later rows" if shape_facts else f"{select.folds}-fold validation"
     elif isinstance(select, ValidationSet):
         selector = "a validation set"
 
-    def lambda_(grid: Grid, value: object) -> str:
-        shown = "one per response" if isinstance(value, np.ndarray) else f"{value:.4g}"
-        return f"{shown} ({'given' if grid.fixed else 'chosen by ' + selector})"
+    def level(name: str, grid: Grid, value: object) -> str:
+        shown = " per response" if isinstance(value, np.ndarray) else f"={value:.4g}"
+        return f"{name}{shown} ({'given' if grid.fixed else 'chosen by ' + selector})"
 
-    penalty = next(name for name, kind in PENALTIES.items() if isinstance(settings.penalty, kind))
+    kind = next(name for name, kind in PENALTIES.items() if isinstance(settings.penalty, kind))
+    penalty = "adaptive " * bool(settings.adaptive) + _PENALTIES[kind]
+    method = f"{settings.method}: {_METHODS[settings.method]}"
     facts = [
-        ("Method", "given precision" if settings.precision is not None else settings.method),
-        (
-            "Penalty",
-            penalty
-            + ", adaptive weights" * bool(settings.adaptive)
-            + ", prescreened" * settings.prescreen,
-        ),
-        ("lambda_coef", lambda_(settings.lambda_coef, fitted.lambda_coef)),
+        ("Method", method if settings.precision is None else "given precision"),
+        ("Penalty", penalty + ", prescreened" * settings.prescreen),
+        ("Penalty on coefficients", level("lambda_coef", settings.lambda_coef, fitted.lambda_coef)),
     ]
     if fitted.lambda_precision is not None:
-        facts.append(
-            ("lambda_precision", lambda_(settings.lambda_precision, fitted.lambda_precision))
-        )
-    use = "yes" if fitted.use_precision else "no"
+        value = level("lambda_precision", settings.lambda_precision, fitted.lambda_precision)
+        facts.append(("Penalty on correlations", value))
+    use = "used" if fitted.use_precision else "ignored"
+    use += " in fitting coefficients" + " (chosen)" * (settings.use_precision == "if_better")
     alternates = settings.sparse_member.method == "joint" and settings.precision is None
     if alternates and fitted.use_precision and not fitted.alternated:
-        use += ", held fixed because alternating drifted away"
-    verdict = "yes" if fitted.converged else "NO"
-    return [
-        *facts,
-        *shape_facts,
-        ("Weighted by precision", use + " (chosen)" * (settings.use_precision == "if_better")),
-        ("Converged", f"{verdict} (KKT violation {fitted.violation:.0e})"),
-    ]
+        use += ", but held fixed"
+    verdict = "yes" if fitted.converged else f"NO: {fitted.violation:.0e} short of an optimum"
+    return [*facts, *shape_facts, ("Error correlations", use), ("Converged", verdict)]
 
 
-def _coefficients(results: NetworkResults, limit: int) -> Table:
-    coef, standardized, labels = results._estimate.coef, results._standardized, results._labels
-    cells = np.argwhere(coef != 0)
-    title = "Nonzero coefficients"
-    if len(cells) > limit:
-        title += f" (the {limit} largest of {len(cells):,}; all are in params)"
-        sizes = np.abs(standardized[coef != 0])
-        cells = cells[np.sort(np.argsort(-sizes, kind="stable")[:limit])]
-    rows, previous = [], None
-    for k, j in cells:
-        equation = text(labels.responses[k]) if k != previous else ""
-        rows.append(
-            [equation, text(labels.predictors[j]), number(coef[k, j]), number(standardized[k, j])]
+def _largest(sizes: Floats, limit: int) -> Ints:
+    return np.argsort(-sizes, kind="stable")[:limit]
+
+
+def _selected_coefficients(results: NetworkResults, limit: int) -> Table:
+    selected = results._network.coef != 0
+    coef, standardized = results._by_predictor(results._estimate.coef), results._standardized
+    title = (
+        "Coefficients that the sparse member selected"
+        if results._estimate.members
+        else "Nonzero coefficients"
+    )
+    equation, predictor = np.nonzero(selected)
+    if len(equation) > limit:
+        sizes, own = np.abs(standardized[selected]), results._problem.own[predictor] == equation
+        most_own = max(int(OWN_LAG_SHARE * limit), limit - np.count_nonzero(~own))
+        remark = f"; at most {most_own} own lags" * int(
+            own[_largest(sizes, limit)].sum() > most_own
         )
-        previous = k
+        title += f" (the {limit} largest of {len(sizes):,}{remark or '; all are in params'})"
+        sizes[np.flatnonzero(own)[_largest(sizes[own], len(sizes))[most_own:]]] = -np.inf
+        kept = np.sort(_largest(sizes, limit))
+        equation, predictor = equation[kept], predictor[kept]
+    return _coefficients(title, coef, standardized, equation, predictor)
+
+
+def _exog_coefficients(coef: pd.DataFrame, standardized: pd.DataFrame, limit: int) -> Table:
+    title = "Exog coefficients, not shrunk"
+    if coef.size > limit:
+        title += f" (the {limit} largest of {coef.size:,}; all are in params)"
+    kept = np.sort(_largest(np.abs(standardized.to_numpy()).ravel(), limit))
+    return _coefficients(title, coef, standardized.to_numpy(), *np.divmod(kept, coef.shape[1]))
+
+
+def _coefficients(
+    title: str, coef: pd.DataFrame, standardized: Floats, equation: Ints, predictor: Ints
+) -> Table:
+    starts = np.diff(equation, prepend=-1) > 0
+    rows = [
+        [text(coef.index[k]) * int(start), text(coef.columns[j]), number(coef.iat[k, j]),
+         number(standardized[k, j])]
+        for k, j, start in zip(equation, predictor, starts, strict=True)
+    ]  # fmt: skip
     headers = ["equation", "predictor", "coef", "std coef"]
     return Table(title, headers, rows or [["none", "", "", ""]], "llrr")
 
@@ -158,10 +226,10 @@ def _edge_tests(results: NetworkResults, limit: int) -> Table:
 
 def _partial_correlations(results: NetworkResults, limit: int, pvalues: bool) -> Table:
     edges = results._contemporaneous_edges(pvalues)
-    title = "Partial correlations" + _given_factors(results)
+    title = "Partial correlations of the errors" + _given_factors(results)
     if len(edges) > limit:
         title += f" (the {limit} strongest of {len(edges):,})"
-    headers = ["error", "error", "partial corr", "p-value"][: 3 + pvalues]
+    headers = ["equation", "equation", "partial corr", "p-value"][: 3 + pvalues]
     rows = [
         [text(edge.source), text(edge.target), number(edge.weight)]
         + ([f"{edge.pvalue:.2g}"] if pvalues else [])

@@ -1,5 +1,6 @@
 """The scores that chose the penalties."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,11 +10,13 @@ from sparsevar.arrays import Floats
 from sparsevar.plotting import canvas
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 _LEVELS = {"coefficients": "lambda_coef", "precision": "lambda_precision"}
+_SUBJECTS = {"lambda_coef": "coefficients", "lambda_precision": "partial correlations"}
 _VALIDATED = {"CV": "Cross-validated loss", "ValidationSet": "Validation loss"}
 _CHOICE: dict[str, Any] = {
     "marker": "o", "markersize": 10, "linestyle": "none", "markerfacecolor": "none",
@@ -21,15 +24,23 @@ _CHOICE: dict[str, Any] = {
 }  # fmt: skip
 
 
-def plot_selection(table: pd.DataFrame, selector: str, ax: "Axes | None" = None) -> "Figure":
-    """The surface if pairs were searched, and otherwise the path that gave the penalty."""
+def plot_selection(
+    table: pd.DataFrame,
+    selector: str,
+    ax: "Axes | None" = None,
+    other_members: Mapping[str, float] | None = None,
+) -> "Figure":
+    """The surface if pairs were searched, and otherwise the path that gave the penalty.
+
+    ``other_members`` has the scores of an ensemble's dense fits, to set beside the sparse one's.
+    """
     figure, ax = canvas.one_panel(ax, (6.4, 4.2))
     score_name = _VALIDATED.get(selector, selector)
     pairs = table[table["stage"] == "both"]
     if len(pairs):
         _draw_surface(ax, pairs, score_name)
     elif (path := _deciding_path(table)) is not None:
-        _draw_curve(ax, path, score_name)
+        _draw_curve(ax, path, score_name, other_members or {})
     else:
         canvas.say(ax, "No penalty was tuned")
         ax.set_axis_off()
@@ -73,16 +84,24 @@ def _log_scale(ax: "Axes", axis: "Axis", levels: Floats) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _draw_curve(ax: "Axes", path: pd.DataFrame, score_name: str) -> None:
+def _draw_curve(
+    ax: "Axes", path: pd.DataFrame, score_name: str, other_members: Mapping[str, float]
+) -> None:
     name = _LEVELS[path["stage"].iloc[0]]
     levels, scores = path[name].to_numpy(dtype=float), path["score"].to_numpy(dtype=float)
     finite = np.isfinite(scores)
     _log_scale(ax, ax.xaxis, levels)
     ax.plot(levels[finite], scores[finite], "o-", color=canvas.BLUE, markersize=4)
-    entries = []
+    entries: list[tuple[Artist, str]] = []
     for row in path[path["selected"] & finite].to_dict("records"):
-        (ring,) = ax.plot(row[name], row["score"], **_CHOICE)
-        entries.append((ring, f"chosen: {row[name]:.3g} (df {row['df']:,.0f})"))
+        ax.plot(row[name], row["score"], **_CHOICE)
+        line = ax.vlines(
+            row[name], 0, 0.75, canvas.VERMILION, "dotted", transform=ax.get_xaxis_transform()
+        )
+        entries.append((line, f"chosen: {row[name]:.3g}"))
+    if name == "lambda_coef":
+        for (member, score), colour in zip(other_members.items(), canvas.PALETTE[2:], strict=False):
+            entries.append((ax.axhline(score, color=colour, linestyle="dashed"), member))
     if not finite.all():
         (crosses,) = ax.plot(
             levels[~finite], np.full((~finite).sum(), 0.98), "x", color=canvas.GREY,
@@ -91,7 +110,13 @@ def _draw_curve(ax: "Axes", path: pd.DataFrame, score_name: str) -> None:
         entries.append((crosses, "no finite score"))
     if entries:
         canvas.add_legend(ax, entries, loc="best")
-    canvas.set_title(ax, f"Choice of {name}")
+    whose = "the sparse member's" if other_members else "the"
+    canvas.set_title(ax, f"Penalty on {whose} {_SUBJECTS[name]}")
+    for side, place, hint in (("left", 0, "← more are kept"), ("right", 1, "fewer are kept →")):
+        ax.annotate(
+            hint, (place, 0), (0, -21), xycoords="axes fraction", textcoords="offset points",
+            ha=side, va="top", fontsize=canvas.SMALL, color=canvas.GREY,
+        )  # fmt: skip
     ax.set_xlabel(name, fontsize=canvas.NORMAL, **canvas.literal())
     ax.set_ylabel(f"{score_name} (lower is better)", fontsize=canvas.NORMAL)
 
