@@ -76,10 +76,21 @@ def fetch_stock04(cache_dir: str | os.PathLike[str] | None = None) -> pd.DataFra
     cache_dir : path, optional
         Where the download is kept; by default the user's cache folder.
 
+    Returns
+    -------
+    DataFrame
+        One column per stock.
+
     Raises
     ------
     OSError
         If the file is not cached and cannot be downloaded intact.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> sv.datasets.fetch_stock04().shape  # doctest: +SKIP
+    (52, 9)
     """
     values, names = _read(_STOCK04, cache_dir)
     frame = pd.DataFrame(values, pd.RangeIndex(1, len(values) + 1, name="week"), names)
@@ -91,7 +102,28 @@ def fetch_mammary(cache_dir: str | os.PathLike[str] | None = None) -> pd.DataFra
     """Expression of 30 genes in the mouse mammary gland, indexed by 3 replicates and 18 times.
 
     From Stein et al. (2004), through the R package SparseTSCGM. The credit is also in
-    ``attrs["source"]``. Caching and errors are as in :func:`fetch_stock04`.
+    ``attrs["source"]``.
+
+    Parameters
+    ----------
+    cache_dir : path, optional
+        Where the download is kept; by default the user's cache folder.
+
+    Returns
+    -------
+    DataFrame
+        One column per gene, and one row per ``replicate`` and ``time``.
+
+    Raises
+    ------
+    OSError
+        If the file is not cached and cannot be downloaded intact.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> genes = sv.datasets.fetch_mammary()  # doctest: +SKIP
+    >>> res = sv.SparseVAR(genes, replicates="replicate").fit()  # doctest: +SKIP
     """
     values, names = _read(_MAMMARY, cache_dir)
     # The file lists the three replicates of time 1 first, and R keeps these labels elsewhere.

@@ -41,6 +41,13 @@ class GroupLasso(Penalty):
         their last value predicts better than their mean does.
     size_power : float
         A group of ``m`` coefficients has the factor ``m ** size_power``.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+    >>> model.fit(penalty=sv.GroupLasso(own_weight=0.2)).own_weight
+    0.2
     """
 
     size_power: float = 0.5
@@ -56,10 +63,17 @@ class Lasso(Penalty):
 
     Parameters
     ----------
-    own_weight, lag_decay, random_walk
+    own_weight, lag_decay, random_walk : optional
         As in :class:`GroupLasso`.
     per_response : bool
         Tune one penalty for each equation. Needs ``method="separate"`` or ``"pwgl"``.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+    >>> model.fit(penalty=sv.Lasso(lag_decay=1)).lag_decay
+    1.0
     """
 
     per_response: bool = False
@@ -75,10 +89,17 @@ class SparseGroupLasso(Penalty):
 
     Parameters
     ----------
-    own_weight, lag_decay, random_walk
+    own_weight, lag_decay, random_walk : optional
         As in :class:`GroupLasso`.
     mix : float
         The lasso's share, from 0 (group lasso) to 1 (lasso).
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+    >>> model.fit(penalty=sv.SparseGroupLasso(mix=0.3)).converged
+    True
     """
 
     mix: float = 0.5
@@ -96,8 +117,16 @@ class HierarchicalLasso(Penalty):
 
     Parameters
     ----------
-    own_weight, lag_decay, random_walk
+    own_weight, lag_decay, random_walk : optional
         As in :class:`GroupLasso`.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+    >>> first, second = model.fit(penalty=sv.HierarchicalLasso()).coefs != 0
+    >>> bool((second & ~first).any())  # No second lag without the first.
+    False
     """
 
 
@@ -120,6 +149,12 @@ class BIC(Criterion):
     corrected : bool
         Allow for shrinkage within groups, for short samples, and for having more predictors
         than rows. False gives the textbook ``-2 llf + log(n) * nonzeros``.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+    >>> textbook = model.fit(select=sv.BIC(corrected=False))
     """
 
 
@@ -131,6 +166,13 @@ class AIC(Criterion):
     ----------
     corrected : bool
         As in :class:`BIC`.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+    >>> len(model.fit(select=sv.AIC()).edges()) >= len(model.fit().edges())
+    True
     """
 
 
@@ -144,6 +186,13 @@ class EBIC(Criterion):
         As in :class:`BIC`.
     gamma : float
         From 0 (BIC) to 1.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+    >>> len(model.fit(select=sv.EBIC(gamma=1)).edges()) <= len(model.fit().edges())
+    True
     """
 
     gamma: float = 0.5
@@ -171,6 +220,13 @@ class CV:
         predictive likelihood, one after the other, instead of searching all pairs.
     n_jobs : int
         Workers that share the candidates, through joblib.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+    >>> model.fit(select=sv.CV(folds=3)).forecast(2).shape
+    (2, 4)
     """
 
     folds: int = 5
@@ -197,8 +253,16 @@ class ValidationSet:
     ----------
     endog, exog : array_like
         Responses and predictors, with the model's columns.
-    sequential, n_jobs
+    sequential, n_jobs : optional
         As in :class:`CV`.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> data = sv.simulate_network(5, 100, seed=0).data
+    >>> y, x = data[["y1", "y2"]], data[["y3", "y4", "y5"]]
+    >>> sv.MRCE(y[:70], x[:70]).fit(select=sv.ValidationSet(y[70:], x[70:])).nobs
+    70
     """
 
     endog: Any
@@ -223,6 +287,13 @@ class Joint:
     start : {"zero", "separate"}, optional
         Begin from no coefficients, or from tuned separate fits. By default "zero" when
         ``lambda_coef`` is a number, or a grid validated in a regression, and else "separate".
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+    >>> model.fit(sv.Joint(use_precision=True)).use_precision
+    True
     """
 
     use_precision: bool | None = None
@@ -249,6 +320,12 @@ class Adaptive:
     precision : bool
         Also weight the precision's entries by ``1 / |pilot precision| ** gamma``. That pilot is
         a tuned graphical lasso, or the inverse residual covariance when ``pilot="ols"``.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+    >>> res = model.fit(adaptive=sv.Adaptive(gamma=1, pilot="ols"))
     """
 
     gamma: float = 0.75
@@ -273,6 +350,14 @@ class Prior:
         Edges held at zero.
     unpenalized : sequence of (source, target)
         Edges that are always estimated, without shrinkage.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+    >>> res = model.fit(prior=sv.Prior(regulators=["y1"], unpenalized=[("y1", "y2")]))
+    >>> {source for source, target in res.directed_graph(self_loops=False).edges}
+    {'y1'}
     """
 
     regulators: Sequence[Hashable] | None = None

@@ -27,6 +27,13 @@ class Simulation:
         Laid out as a result's ``coefs``.
     sigma_u : ndarray
         The errors' covariance.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> truth = sv.simulate_network(5, 80, seed=0)
+    >>> truth.data.shape, truth.coefs.shape, truth.sigma_u.shape
+    ((80, 5), (2, 5, 5), (5, 5))
     """
 
     data: pd.DataFrame
@@ -59,6 +66,18 @@ def simulate_var(
         Rows drawn first, starting from zero, and discarded.
     seed : int or Generator, optional
         Fixes the draw.
+
+    Returns
+    -------
+    DataFrame
+        One column per series, oldest row first.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> data = sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)  # y1 drives y2.
+    >>> list(data), len(data)
+    (['y1', 'y2'], 200)
     """
     matrices = np.array(coefs, dtype=float, ndmin=3)
     k = matrices.shape[-1]
@@ -102,6 +121,18 @@ def simulate_network(
         For the sparse precision; 0.6 by default.
     seed : int or Generator, optional
         Fixes the network and the series.
+
+    Returns
+    -------
+    Simulation
+        The series as ``data``, with the true ``coefs`` and ``sigma_u``.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> truth = sv.simulate_network(10, 200, seed=0)
+    >>> int(truth.coefs.any(axis=0).sum())  # The true edges.
+    10
     """
     k = check_integer("n_series", n_series, 2)
     distance = np.abs(np.subtract.outer(np.arange(k), np.arange(k))).astype(float)

@@ -147,6 +147,18 @@ class Model(ABC, Generic[ResultsType]):
         Returns
         -------
         SparseVARResults or MRCEResults
+            The estimate, with its networks, its summary and its predictions.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> model = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2)
+        >>> model.fit().converged
+        True
+        >>> model.fit("ensemble").forecast(2).shape
+        (2, 4)
+        >>> model.fit(penalty="lasso", lambda_coef=0.1, lambda_precision=0.1).lambda_coef
+        0.1
         """
         options = self._options(
             method=method,
