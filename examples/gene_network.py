@@ -1,81 +1,185 @@
-"""Infer a gene network from replicated time courses, and see which edges can be trusted.
+"""Infer a gene network from time courses, and test its edges.
 
-python gene_network.py           30 genes of the mouse mammary gland, 3 replicates of 18 times
-python gene_network.py mine.csv  the columns "replicate" and "time", then one per gene
+python gene_network.py           simulated counts of 20 genes, whose true network is known
+python gene_network.py mine.csv  one row per gene and one column per sample, named like A_0_5 or
+                                 4h_rep2; or one row per sample, with "replicate" and "time"
 """
 
+# %% set-up
 import argparse
 from importlib.util import find_spec
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
 import sparsevar as sv
 
+# Ways to read a sample's name, in the order in which they are tried. 0_5 is read as 0.5.
+SAMPLE_NAMES = [
+    r"(?P<time>\d+(?:\.\d+)?)[a-z]*[-_. ](?P<replicate>r[a-z]*_?\d+|[a-z])$",  # 4h_rep2, ZT4_B
+    r"^(?:t|zt|ct|d|day)(?P<time>\d+)[-_. ](?P<replicate>\d+)$",  # T4_2
+    r"(?P<time>\d+(?:\.\d+)?)(?:h|hr|min|d)[-_. ](?P<replicate>\d+)$",  # 4h_2
+    r"^(?P<replicate>.+?)[-_. ][a-z]*(?P<time>\d+(?:[._]\d+)?)[a-z]*$",  # B_V_0_5, rep2_4h
+    r"^(?P<replicate>[a-z]*)(?P<time>\d+(?:\.\d+)?)[a-z]*$",  # B4, 4h
+]
 
-def load(csv: Path | None, replicates: str) -> pd.DataFrame:
-    """The time courses, with the replicate as the first level of the index."""
-    if csv:
-        print(f"Data: {csv}")
-        table = pd.read_csv(csv)
-        if replicates not in table:
-            raise SystemExit(f"{csv} has no column {replicates!r}. Name it with --replicates.")
-        return table.set_index([replicates, "time"] if "time" in table else replicates)
-    try:
-        genes = sv.datasets.fetch_mammary()
-    except (ImportError, OSError) as error:
-        print(f"{error}\nData: simulated, because the public data could not be had")
-        truth = sv.simulate_network(12, seed=0)
-        runs = {
-            r: sv.simulate_var(truth.coefs, 30, sigma_u=truth.sigma_u, seed=r) for r in (1, 2, 3)
-        }
-        return pd.concat(runs, names=["replicate", "time"])
-    print(f"Data: {genes.attrs['source']}")
-    return genes
+
+def write_sample(path: Path) -> Path:
+    """Simulate a stimulus that moves every gene, and three regulators with four targets each."""
+    rng = np.random.default_rng(0)
+    regulators = ["TFA", "TFB", "TFC"]
+    targets = [f"{letter}{n}" for letter in "abc" for n in (1, 2, 3, 4)]
+    genes = [*regulators, *targets, *(f"x{n}" for n in (1, 2, 3, 4, 5))]
+    coefs = 0.4 * np.eye(20)
+    coefs[np.arange(3, 15), np.arange(12) // 4] = np.tile([0.7, -0.6, 0.5, 0.3], 3)
+    hours = np.arange(12)
+    response = np.exp(-(((hours[:, None] - rng.uniform(2, 9, 20)) / 2.5) ** 2))
+    profile = rng.uniform(6, 10, 20) + rng.choice([-2, 2], 20) * response
+    runs = [profile + 0.25 * sv.simulate_var(coefs, 12, seed=rng).to_numpy() for _ in range(10)]
+    samples = [f"rep{run}_{hour}h" for run in range(1, 11) for hour in hours]
+    pd.DataFrame(np.exp2(np.vstack(runs)).T, genes, samples).round().to_csv(path, sep="\t")
+    return path
+
+
+def read_sample_names(samples: pd.Index, pattern: str | None) -> pd.MultiIndex:
+    """Each sample's replicate and time, by the first pattern that tells all of them apart."""
+    for candidate in [pattern] if pattern else SAMPLE_NAMES:
+        keys = samples.str.extract(f"(?i){candidate}").reindex(columns=["replicate", "time"])
+        if keys.notna().all(axis=None) and not keys.duplicated().any():
+            keys["time"] = pd.to_numeric(keys["time"].str.replace("_", "."))
+            return pd.MultiIndex.from_frame(keys)
+    raise SystemExit(
+        f"Cannot find a replicate and a time in each of the names {list(samples[:4])}. Pass a "
+        r"regular expression, such as --pattern '(?P<replicate>\w+)-(?P<time>\d+)'."
+    )
+
+
+def read_genes(path: Path, replicates: str | None, pattern: str | None) -> pd.DataFrame:
+    """One column per gene, and one row per replicate and time."""
+    table = pd.read_csv(path, sep=None, engine="python", encoding="utf-8-sig")
+    table = table if isinstance(table.index, pd.RangeIndex) else table.reset_index()
+    names = {name.lower(): name for name in table}
+    time = next((names[key] for key in ("time", "hour", "day", "date") if key in names), None)
+    replicates = replicates or names.get("replicate")
+    if replicates and replicates not in table:
+        raise SystemExit(f"{path} has no column {replicates!r}. Name it with --replicates.")
+    if not (time or replicates) and table.dtypes.iloc[0].kind == "O":  # Genes are in rows.
+        table = table.groupby(table.columns[0], sort=False).mean(numeric_only=True).T
+        return table.set_axis(read_sample_names(table.index, pattern)).rename_axis(columns=None)
+    times = table.pop(time) if time else None
+    if replicates:
+        runs = table.pop(replicates)
+    else:  # A replicate begins wherever the time starts again.
+        runs = (times == times[0]).cumsum() if time else pd.Series(1, table.index)
+    times = runs.groupby(runs).cumcount() if times is None else times
+    keys = pd.MultiIndex.from_arrays([runs, times], names=["replicate", "time"])
+    return table.select_dtypes("number").set_axis(keys)
 
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("csv", nargs="?", type=Path, help="your own time courses")
-parser.add_argument("--replicates", default="replicate", help="the column that tells them apart")
-parser.add_argument("--resamples", type=int, default=50, help="subsamples to refit on (50)")
+parser.add_argument("--replicates", help="the column that tells them apart (replicate)")
+parser.add_argument("--pattern", help="a regular expression for the names of the samples")
+parser.add_argument("--genes", type=int, default=100, help="keep the most variable genes (100)")
+parser.add_argument("--lags", type=int, default=1, help="the most lags to consider (1)")
+parser.add_argument("--fdr", type=float, default=0.1, help="the false discovery rate (0.1)")
+parser.add_argument("--keep-profile", action="store_true", help="leave the shared course in")
+parser.add_argument("--resamples", type=int, default=20, help="subsamples to refit on (20)")
 parser.add_argument("--output", type=Path, default=Path(), help="the folder to write to")
 args = parser.parse_args()
-
-genes = load(args.csv, args.replicates)
-
-# The replicates share one model, and no lag crosses from one to the next.
-res = sv.SparseVAR(genes, lags=2, replicates=genes.index.names[0]).fit()
-print(res.summary(max_rows=5))
-
-print("\nHubs")
-print(res.hubs().head(5).round(2).to_string())
-
-# Scores rank every pair, those that the fit left out included: a list of what to test first.
-scores = res.edge_scores(n_resamples=args.resamples).rename_axis(index="source")
-ranking = scores.reset_index().melt("source", var_name="target", value_name="score")
-ranking = ranking.query("source != target").sort_values("score", ascending=False)
-print("\nHighest edge scores")
-print(ranking.head(5).round(3).to_string(index=False))
-
-stable = res.edge_stability(args.resamples).edges().query("source != target")
-print(f"\nStable edges, found again in most halves of the data: {len(stable)}")
-if len(stable):
-    print(stable.drop(columns="weight").head(10).to_string(index=False))
-
 args.output.mkdir(parents=True, exist_ok=True)
-ranking.to_csv(args.output / "genes_edge_scores.csv", index=False)
-nx.write_graphml(res.directed_graph(), args.output / "genes_directed.graphml")
-nx.write_graphml(res.contemporaneous_graph(), args.output / "genes_contemporaneous.graphml")
-
-if find_spec("matplotlib"):
-    # Wilms and Croux's Figures 3 and 4 show a VAR(2) of the first replicate alone, with all lags
-    # penalised alike. So few rows can leave a network empty under BIC, so the liberal AIC chooses.
-    alike = sv.GroupLasso(own_weight=1, lag_decay=0, random_walk=False)
-    first_replicate = genes.loc[genes.index.get_level_values(0)[0]]
-    first = sv.SparseVAR(first_replicate, lags=2).fit(penalty=alike, select="aic")
-    first.plot_network("directed").savefig(args.output / "genes_first_directed.png")
-    first.plot_network("contemporaneous").savefig(args.output / "genes_first_contemporaneous.png")
+can_plot = find_spec("matplotlib") is not None
+if can_plot:
+    import matplotlib.pyplot as plt
 else:
-    print("\nSkipped the pictures, which need matplotlib: pip install 'sparsevar[plot]'")
-print(f"\nWrote genes_* to {args.output.resolve()}")
+    print("Skipping the pictures, which need matplotlib: pip install 'sparsevar[plot]'")
+
+# %% read
+path = args.csv or write_sample(args.output / "simulated_counts.tsv")
+table = read_genes(path, args.replicates, args.pattern)
+are_counts = table.min().min() >= 0 and table.max().max() > 100
+logs = np.log2(table + 1) if are_counts else table
+genes = logs.loc[:, logs.var().rank(ascending=False, method="first") <= args.genes]
+
+replicates, times = (genes.index.unique(level) for level in ("replicate", "time"))
+print(f"{path.name}: {'counts, as log2(count + 1)' if are_counts else 'values as they stand'}")
+print(f"{genes.shape[1]} of {table.shape[1]} genes, {len(genes)} samples")
+print(f"{len(replicates)} replicates: {', '.join(map(str, replicates[:12]))}")
+print(f"{len(times)} times: {', '.join(map(str, times[:12]))}")
+print(genes.iloc[:3, :6].round(2).to_string())
+
+# %% profile
+options = {"lags": args.lags, "replicates": "replicate", "time": "time", "missing": "em"}
+res = sv.SparseVAR(genes, **options).fit()
+print(f"Edges in a fit of the data as they are: {len(res.directed_graph(self_loops=False).edges)}")
+
+centred = len(replicates) > 1 and not args.keep_profile
+if centred:
+    res = sv.SparseVAR(genes, center_times=True, **options).fit()
+    print(f"Without the shared course: {len(res.directed_graph(self_loops=False).edges)}")
+
+if can_plot:
+    figure, axes = plt.subplots(1, 4, figsize=(10, 2.6), layout="constrained")
+    for ax, gene in zip(axes, genes.var().nlargest(4).index, strict=False):
+        courses = genes[gene].unstack("replicate")
+        courses.plot(ax=ax, color="tab:blue", alpha=0.3, legend=False, title=gene)
+        courses.mean(axis=1).plot(ax=ax, color="black")
+    figure.savefig(args.output / "genes_courses.png")
+
+# %% test
+tested = res.edges(fdr=args.fdr).query("source != target")
+n_pairs = res.neqs * (res.neqs - 1)
+print(f"Edges at a false discovery rate of {args.fdr:.0%}: {len(tested)} of {n_pairs} pairs")
+if len(tested):
+    columns = ["source", "target", "coefficient", "pvalue"]
+    formats = {"coefficient": "{:+.2f}".format, "pvalue": "{:.4f}".format}
+    print(tested[columns].head(15).to_string(index=False, formatters=formats))
+    if can_plot:
+        res.plot_network(fdr=args.fdr).savefig(args.output / "genes_directed.png")
+else:
+    print(
+        "So there is no directed network to draw, which does not show that there are no edges.\n"
+        f"Among so many pairs, a lone edge needs a p-value near {args.fdr / n_pairs:.0e}, and the "
+        f"data hold only\n{res.nobs} steps from one sample to the next. More replicates would "
+        "help, and so would fewer genes,\nchosen beforehand. The ranking below says which pairs "
+        "to study first."
+    )
+
+# %% rank
+pairs = pd.MultiIndex.from_product([res.names, res.names], names=["source", "target"])
+measures = {
+    "score": res.edge_scores(n_resamples=args.resamples),
+    "stability": res.edge_stability(args.resamples).directed,
+    "pvalue": res.edge_pvalues(),
+}
+ranking = pd.DataFrame({name: np.ravel(square) for name, square in measures.items()}, pairs)
+ranking["passes"] = pairs.isin(list(zip(tested["source"], tested["target"], strict=True)))
+ranking = ranking.query("source != target").sort_values("score", ascending=False)
+print("The pairs with the highest scores")
+print(ranking.head(15).reset_index().round(2).to_string(index=False))
+
+if can_plot:
+    best = ranking.head(20).iloc[::-1]
+    figure, ax = plt.subplots(layout="constrained")
+    labels = [f"{source} → {target}" for source, target in best.index]
+    ax.barh(labels, best["score"], color=np.where(best["passes"], "tab:blue", "silver"))
+    ax.set(title="Best-ranked pairs. Grey ones do not pass the test.", xlabel="score")
+    figure.savefig(args.output / "genes_ranking.png")
+
+# %% together
+together = res.edges("contemporaneous", fdr=args.fdr)
+print(f"Pairs that move together within a sample, at the same rate: {len(together)}")
+if len(together):
+    print(together.head(5).round(3).to_string(index=False))
+    if can_plot:
+        figure = res.plot_network("contemporaneous", fdr=args.fdr)
+        figure.savefig(args.output / "genes_contemporaneous.png")
+
+# %% save
+ranking.to_csv(args.output / "genes_edge_scores.csv")
+nx.write_graphml(res.directed_graph(fdr=args.fdr), args.output / "genes_directed.graphml")
+undirected = res.contemporaneous_graph(fdr=args.fdr)
+nx.write_graphml(undirected, args.output / "genes_contemporaneous.graphml")
+print(f"Wrote genes_* to the folder '{args.output}'")

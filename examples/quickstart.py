@@ -2,6 +2,9 @@
 
 python quickstart.py                  US macroeconomic data, which ship with statsmodels
 python quickstart.py mine.csv --plot  one column per series, and perhaps one of dates
+
+For prices, gene counts or FRED-MD as they are published, see asset_returns.py, gene_network.py
+and macro_forecast.py.
 """
 
 import argparse
@@ -54,7 +57,7 @@ args = parser.parse_args()
 print(f"Data: {args.csv or 'the US macroeconomic series in statsmodels'}\n")
 data = pd.read_csv(args.csv) if args.csv else us_economy()
 
-res = sv.SparseVAR(data, lags=args.lags).fit()
+res = sv.SparseVAR(data, lags=args.lags, missing="em").fit()
 print(res.summary(max_rows=10))
 
 print("\nForecast")

@@ -1,9 +1,11 @@
+"""The examples read users' files. tests/test_docs.py runs the tutorials on their own data."""
+
 import runpy
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,153 +13,171 @@ import sparsevar as sv
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 NAMES = ["alpha", "beta", "gamma", "delta"]
-QUICK = {"gene_network": ["--resamples", "3"], "expanding_window": ["--refit-every", "20"]}
-HAS_MATPLOTLIB = find_spec("matplotlib") is not None
+MONTHS = pd.date_range("2020-01-01", periods=60, freq="MS", name="date")
+QUICK = {"gene_network": ["--resamples", "2"], "macro_forecast": ["--refits", "1"]}
 
 
-def series(seed=0):
+def series(seed=0, rows=60):
+    """Alpha raises beta and lowers gamma."""
     coefs = [[0, 0, 0, 0], [0.8, 0, 0, 0], [-0.8, 0, 0, 0], [0, 0, 0, 0.4]]
-    return sv.simulate_var(coefs, 60, seed=seed).set_axis(NAMES, axis=1)
+    return sv.simulate_var(coefs, rows, seed=seed).set_axis(NAMES, axis=1)
+
+
+def prices():
+    return 100 * np.exp(series().set_axis(MONTHS).cumsum() / 100)
 
 
 def time_courses():
-    return pd.concat({r: series(r) for r in (1, 2, 3)}, names=["replicate", "time"])
-
-
-@pytest.fixture(autouse=True)
-def offline(monkeypatch):
-    def fail():
-        raise OSError("No connection.")
-
-    monkeypatch.setattr(sv.datasets, "fetch_stock04", fail)
-    monkeypatch.setattr(sv.datasets, "fetch_mammary", fail)
+    return pd.concat({r: series(r, 20) for r in (1, 2, 3, 4)}, names=["replicate", "time"])
 
 
 @pytest.fixture
-def without_matplotlib(monkeypatch):
+def run(tmp_path, monkeypatch, capsys):
+    """Run an example without matplotlib, on a file of this text. Gives its variables and output."""
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
 
-
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    (tmp_path / "here").mkdir()
-    monkeypatch.chdir(tmp_path / "here")
-    yield tmp_path / "here"
-    if pyplot := sys.modules.get("matplotlib.pyplot"):
-        pyplot.close("all")
-
-
-@pytest.fixture
-def run(folder, monkeypatch, capsys):
-    def run(name, *arguments):
-        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments), *QUICK.get(name, [])])
-        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
-        return capsys.readouterr().out
+    def run(name, text=None, *options):
+        if text is not None:
+            Path("mine.csv").write_text(text)
+        file = [] if text is None else ["mine.csv"]
+        monkeypatch.setattr(sys, "argv", [name, *file, *options, *QUICK.get(name, [])])
+        variables = runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+        return variables, capsys.readouterr().out
 
     return run
 
 
-@pytest.fixture
-def csv(tmp_path):
-    dates = pd.date_range("2020-01-01", periods=60, freq="MS", name="date")
-    series().set_axis(dates).to_csv(tmp_path / "mine.csv")
-    return tmp_path / "mine.csv"
-
-
-def assert_wrote(folder, tables, pictures):
-    expected = {*tables, *(pictures if HAS_MATPLOTLIB else ())}
-    assert {path.name for path in folder.iterdir()} == expected
-
-
-def test_quickstart_needs_no_extra_and_writes_nothing(run, folder, without_matplotlib):
-    out = run("quickstart", "--plot")
+def test_quickstart_needs_no_extra_and_writes_nothing(run, tmp_path):
+    _, out = run("quickstart", None, "--plot")
     for part in ("Sparse VAR", "2009Q4", "consumption -> ", "GDP -- investment", "Skipped"):
         assert part in out
-    assert_wrote(folder, [], [])
+    assert list(tmp_path.iterdir()) == []
 
 
-def test_quickstart_on_a_csv(run, folder, csv):
-    out = run("quickstart", csv, "--plot", "--output", "new/folder")
+def test_quickstart_on_a_csv(run):
+    _, out = run("quickstart", series().set_axis(MONTHS).to_csv())
     assert "2025-01-01" in out
     assert "alpha -> " in out
-    assert_wrote(folder, [], ["new"])
-    if HAS_MATPLOTLIB:
-        assert (folder / "new/folder/quickstart.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_asset_returns_on_a_csv(run, folder, csv, tmp_path):
-    out = run("asset_returns", csv, "--output", tmp_path / "out")
-    assert "Diebold-Mariano p against the mean: 0.0" in out
-    table = pd.read_csv(tmp_path / "out/returns_forecast.csv")
-    assert table["series"].tolist() == NAMES
-    assert set(table["date"]) == {"2025-01-01"}
-    pictures = ["returns_forecast.png", "returns_network.png"]
-    assert_wrote(tmp_path / "out", ["returns_forecast.csv"], pictures)
-    assert_wrote(folder, [], [])
+def stacked_tables():
+    table = (100 * np.log(prices()).diff()).fillna(-99.99).set_axis(MONTHS.strftime("%Y%m"))
+    monthly = table.to_csv(index_label="")
+    return f"Made in 2024, from prices.\n\n  Monthly\n{monthly}\n  Annual\n,a\n2020,1\n"
 
 
-def test_gene_network_on_a_csv(run, folder, tmp_path):
-    time_courses().rename_axis(["mouse", "time"]).to_csv(tmp_path / "genes.csv")
-    out = run("gene_network", tmp_path / "genes.csv", "--replicates", "mouse")
-    assert out.split("Hubs\n")[1].splitlines()[1].startswith("alpha")
-    assert "Stable edges" in out
-    ranking = pd.read_csv(folder / "genes_edge_scores.csv")
-    assert len(ranking) == 12
-    assert set(ranking["source"][:2] + ranking["target"][:2]) == {"alphabeta", "alphagamma"}
-    graph = nx.read_graphml(folder / "genes_directed.graphml")
-    assert graph.edges["alpha", "gamma"]["sign"] == -1
-    assert_wrote(
-        folder,
-        ["genes_edge_scores.csv", "genes_directed.graphml", "genes_contemporaneous.graphml"],
-        ["genes_first_directed.png", "genes_first_contemporaneous.png"],
-    )
+def download(levels):
+    fields = pd.concat({"Close": prices(), "Open": 1 / prices()}, axis=1, names=["Price", "Ticker"])
+    return fields.reorder_levels(levels, axis=1).to_csv()
 
 
-def test_gene_network_asks_for_the_replicates_column(run, csv):
-    with pytest.raises(SystemExit, match="--replicates"):
-        run("gene_network", csv)
+ASSET_FILES = {
+    "plain": lambda: prices().to_csv(),
+    "newest and day first": lambda: prices()[::-1].to_csv(sep=";", date_format="%d.%m.%Y"),
+    "yfinance": lambda: download(["Price", "Ticker"]),
+    "yfinance by ticker": lambda: download(["Ticker", "Price"]),
+    "long": lambda: prices().rename_axis(columns="Ticker").stack().to_csv(header=["Close"]),
+    "stacked tables": stacked_tables,
+}
 
 
-def test_expanding_window_on_a_csv(run, folder, csv):
-    out = run("expanding_window", csv)
-    table = pd.read_csv(folder / "backtest_forecasts.csv")
+@pytest.mark.parametrize("layout", ASSET_FILES)
+def test_every_layout_of_assets_gives_the_same_returns(run, layout):
+    variables, out = run("asset_returns", ASSET_FILES[layout](), "--output", "new/folder")
+    np.testing.assert_allclose(variables["returns"][NAMES], series()[1:], atol=1e-8)
+    forecast = pd.read_csv("new/folder/returns_forecast.csv")
+    assert sorted(forecast["series"]) == sorted(NAMES)
+    assert forecast["date"].str.startswith("2025-01").all()
+    assert "pip install 'sparsevar[plot]'" in out
+
+
+def genes_in_rows(name):
+    table = time_courses()
+    return table.set_axis([name.format(*key) for key in table.index]).T.to_csv(sep="\t")
+
+
+GENE_FILES = {
+    "columns": (lambda: time_courses().to_csv(),),
+    "named column": (
+        lambda: time_courses().rename_axis(["mouse", "time"]).to_csv(),
+        "--replicates=mouse",
+    ),
+    "time starts again": (lambda: time_courses().droplevel("replicate").to_csv(),),
+    "replicate first": (lambda: genes_in_rows("S{0}_V_{1}_5"),),
+    "time first": (lambda: genes_in_rows("wt_{1}h_rep{0}"),),
+    "bare numbers": (lambda: genes_in_rows("T{1}_{0}"),),
+    "pattern": (lambda: genes_in_rows("{1}/{0}"), r"--pattern=(?P<time>\d+)/(?P<replicate>\d)"),
+}
+
+
+@pytest.mark.parametrize("layout", GENE_FILES)
+def test_every_layout_of_genes_gives_the_true_edges(run, layout):
+    text, *options = GENE_FILES[layout]
+    variables, _ = run("gene_network", text(), "--fdr=0.01", *options)
+    assert variables["genes"].index.levshape == (4, 20)
+    graph = nx.read_graphml("genes_directed.graphml")
+    signs = {(one, other): sign for one, other, sign in graph.edges(data="sign") if one != other}
+    assert signs == {("alpha", "beta"): 1, ("alpha", "gamma"): -1}
+    ranking = pd.read_csv("genes_edge_scores.csv")
+    assert ranking["passes"].tolist() == 2 * [True] + 10 * [False]
+
+
+def test_an_empty_gene_network_is_explained(run):
+    shuffled = time_courses().apply(np.random.default_rng(0).permutation)
+    _, out = run("gene_network", shuffled.to_csv(), "--fdr=0.01")
+    assert "no directed network to draw" in out
+    assert "highest scores" in out
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "advice"),
+    [("a,b\n1,2\n", ["--replicates=mouse"], "--replicates"), ("id,a,b\nx,1,2\n", [], "--pattern")],
+)
+def test_unreadable_genes_get_advice(run, text, options, advice):
+    with pytest.raises(SystemExit, match=advice):
+        run("gene_network", text, *options)
+
+
+@pytest.mark.parametrize("has_codes", [True, False])
+def test_a_ragged_file_is_nowcast_in_its_own_units(run, has_codes):
+    ragged = prices()
+    ragged.iloc[-1, 1] = np.nan
+    if has_codes:
+        header, rows = ragged.to_csv(date_format="%m/%d/%Y").split("\n", 1)
+        arguments = [f"{header}\nfactors,1,1,1,1\ntransform,5,5,5,5\n{rows},,,,\n"]
+    else:
+        arguments = [ragged[::-1].to_csv(), "--transform=log_diff"]
+    variables, _ = run("macro_forecast", *arguments)
+    assert list(variables["nowcast"].index) == ["beta"]
+    nowcast, se = variables["nowcast"].loc["beta"]
+    assert abs(nowcast - prices()["beta"].iloc[-1]) < 3 * se < 5
+    assert pd.read_csv("macro_forecast.csv")["date"].min() == "2025-01-01"
+
+
+def test_expanding_window_on_a_csv(run):
+    _, out = run("expanding_window", series().set_axis(MONTHS).to_csv(), "--refit-every=20")
+    table = pd.read_csv("backtest_forecasts.csv")
     fits = ["group joint", "group separate", "lasso joint", "lasso separate"]
     assert table["model"].unique().tolist() == [*fits, "mean", "random_walk", "ar"]
     assert table["target"].nunique() == 15
     assert out.split("Lowest mean absolute forecast error: ")[1].splitlines()[0] in fits
-    assert_wrote(folder, ["backtest_forecasts.csv"], ["backtest_losses.png"])
 
 
-def test_expanding_window_on_replicates(run, tmp_path, without_matplotlib):
-    time_courses().to_csv(tmp_path / "genes.csv")
-    out = run("expanding_window", tmp_path / "genes.csv", "--replicates", "replicate")
-    assert "expanding from 45 rows" in out
+def test_expanding_window_on_replicates(run):
+    options = "--replicates=replicate", "--refit-every=20"
+    assert "expanding from 15 rows" in run("expanding_window", time_courses().to_csv(), *options)[1]
 
 
-@pytest.mark.parametrize("name", ["asset_returns", "gene_network", "expanding_window"])
-def test_simulated_data_stand_in_when_offline(name, run, folder, without_matplotlib):
-    out = run(name)
-    assert out.startswith("No connection.\nData: simulated")
-    assert "pip install 'sparsevar[plot]'" in out
-    assert list(folder.glob("*.csv"))
-    assert not list(folder.glob("*.png"))
-
-
+@pytest.mark.filterwarnings("ignore::sparsevar.SparseVARWarning")
 @pytest.mark.parametrize(
-    ("name", "fetcher", "make"),
+    ("name", "file", "options", "n_series"),
     [
-        ("asset_returns", "fetch_stock04", series),
-        ("gene_network", "fetch_mammary", time_courses),
-        ("expanding_window", "fetch_mammary", time_courses),
+        ("asset_returns", "48_Industry_Portfolios.CSV", ["--rows=100"], 48),
+        ("asset_returns", "crypto_data_raw.csv", ["--rows=100"], 5),
+        ("gene_network", "cpm_V.txt", [], 37),
     ],
 )
-def test_public_data_are_credited(
-    name, fetcher, make, run, folder, monkeypatch, without_matplotlib
-):
-    frame = make()
-    frame.attrs["source"] = "Someone (2004)"
-    monkeypatch.setattr(sv.datasets, fetcher, lambda: frame)
-    out = run(name)
-    assert "Someone (2004)" in out
-    assert "simulated" not in out
-    assert "delta" in next(folder.glob("*.csv")).read_text()
+def test_files_as_they_were_published(run, data_dir, name, file, options, n_series):
+    variables, _ = run(name, (data_dir / "raw" / file).read_text("utf-8"), *options)
+    assert variables["res"].neqs == n_series

@@ -1,0 +1,148 @@
+"""Nowcast and forecast an economy from a ragged file, and judge the forecasts by a backtest.
+
+python macro_forecast.py           US quarterly data to 2009, which ship with statsmodels
+python macro_forecast.py mine.csv  FRED-MD or FRED-QD as published, or a plain table with the
+                                   dates first and one column per series; cells may be empty
+"""
+
+# %% set-up
+import argparse
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from statsmodels.datasets import macrodata
+
+import sparsevar as sv
+
+HEADLINES = ["GDPC1", "INDPRO", "UNRATE", "CPIAUCSL", "FEDFUNDS"]  # Shown, if the file has them.
+
+
+def write_sample(path: Path) -> Path:
+    """Lay out statsmodels' data like FRED-MD, before the last national accounts were published."""
+    series = {
+        "realgdp": ("GDP", 5),
+        "realinv": ("investment", 5),
+        "unemp": ("unemployment", 2),
+        "cpi": ("prices", 6),
+        "realcons": ("consumption", 5),
+        "realdpi": ("income", 5),
+        "m1": ("money", 5),
+        "tbilrate": ("interest rate", 2),
+    }
+    names, codes = zip(*series.values(), strict=True)
+    table = macrodata.load_pandas().data[list(series)].set_axis(names, axis=1)
+    table.index = pd.period_range("1959Q1", periods=len(table), freq="Q").astype(str)
+    table.loc["2009Q3", ["GDP", "investment", "income"]] = np.nan
+    first_row = pd.DataFrame([codes], ["Transform:"], names)
+    pd.concat([first_row, table]).to_csv(path, index_label="date")
+    return path
+
+
+def read_economy(path: Path) -> tuple[pd.DataFrame, pd.Series | None]:
+    """The series, oldest first, and their transformation codes if the file has a row of them."""
+    table = pd.read_csv(path, sep=None, engine="python", na_values=".", encoding="utf-8-sig")
+    table, codes = table.dropna(how="all"), None
+    if table.dtypes.iloc[0].kind != "f":  # The first column holds dates or counts the rows.
+        table = table.set_index(table.columns[0])
+    if table.index.dtype.kind == "O":
+        labels = table.index.str.lower().str.rstrip(":")
+        codes = table[labels == "transform"].iloc[0] if "transform" in labels else None
+        table = table[~labels.isin(["transform", "factors"])]
+        years = table.index.str.extract(r"(\d{4})", expand=False).astype(float)
+        table = table.iloc[::-1] if years[0] > years[-1] else table
+    return table.dropna(how="all"), codes
+
+
+def show(table: pd.DataFrame) -> None:
+    """Print each column to about four digits, whatever its units."""
+    magnitude = np.log10(table.abs().median().fillna(1).clip(lower=1e-4))
+    print(table.round(np.ceil(3 - magnitude).clip(lower=0).astype(int)).to_string())
+
+
+parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+parser.add_argument("csv", nargs="?", type=Path, help="your own series")
+parser.add_argument("--series", nargs="+", help="the series to show")
+parser.add_argument("--transform", choices=["log", "diff", "log_diff"], help="for all series")
+parser.add_argument("--seasonal", action="store_true", help="if not seasonally adjusted")
+parser.add_argument("--lags", type=int, default=2, help="the most lags to consider (2)")
+parser.add_argument("--steps", type=int, default=4, help="how far to forecast (4)")
+parser.add_argument("--rows", type=int, default=300, help="use this many latest rows (300)")
+parser.add_argument("--refits", type=int, default=3, help="fits in the backtest (3)")
+parser.add_argument("--output", type=Path, default=Path(), help="the folder to write to")
+args = parser.parse_args()
+args.output.mkdir(parents=True, exist_ok=True)
+can_plot = find_spec("matplotlib") is not None
+if not can_plot:
+    print("Skipping the pictures, which need matplotlib: pip install 'sparsevar[plot]'")
+
+# %% read
+path = args.csv or write_sample(args.output / "us_economy.csv")
+table, codes = read_economy(path)
+table = table.tail(args.rows)
+
+start = 2 * len(table) // 3  # The rows in the backtest's first window.
+too_short = table.columns[table.iloc[:start].isna().mean() > 0.75]
+table = table.drop(columns=too_short)
+shown = args.series or [name for name in HEADLINES if name in table] or list(table.columns[:4])
+if unknown := [name for name in shown if name not in table]:
+    raise SystemExit(f"{unknown} are not among the series, which begin {list(table.columns[:8])}.")
+
+print(f"{path.name}: {table.shape[1]} series, {len(table)} rows")
+if len(too_short):
+    print(f"Left out, with too few values to backtest: {', '.join(too_short)}")
+show(table[shown].tail(3))
+
+# %% fit
+transform = args.transform or (None if codes is None else codes[table.columns])
+model = sv.SparseVAR(table, args.lags, transform=transform, seasonal=args.seasonal, missing="em")
+res = model.fit("ensemble")
+print(res.summary(max_rows=3))
+
+# %% nowcast
+late = res.imputed_se.iloc[-1] > 0
+nowcast = pd.DataFrame({"nowcast": res.imputed.iloc[-1], "se": res.imputed_se.iloc[-1]})[late]
+print(f"Series that the last row lacks: {late.sum()}")
+if late.any():
+    show(nowcast.head(10))
+
+# %% forecast
+forecast = res.get_forecast(args.steps, volatility="dynamic")
+print("Forecasts, in the file's units")
+show(forecast.predicted_mean[shown])
+if can_plot:
+    forecast.plot(shown).savefig(args.output / "macro_forecast.png")
+
+# %% scenario
+lever = shown[0]
+low = forecast.conf_int(0.2)["lower"][lever]
+scenario = res.forecast(args.steps, given=low.to_frame(lever))
+print(f"If {lever} follows the lower end of its 80% interval")
+show(scenario[shown])
+
+# %% backtest
+backtest = model.backtest(
+    start,
+    horizon=sorted({1, args.steps}),
+    refit_every=(len(table) - start) // args.refits + 1,
+    fits={"ensemble": {"method": "ensemble"}, "sparse": {}},
+    volatility="dynamic",
+)
+print(backtest.summary())
+if can_plot:
+    backtest.plot().savefig(args.output / "macro_backtest.png")
+
+# %% series
+errors = backtest.scores(["model", "horizon", "series"])["relative_mse"].xs(1, level="horizon")
+gain = errors["ensemble"] / errors["ar"]
+print(f"One step ahead, the ensemble beats 'ar' on {(gain < 1).sum()} of {len(gain)} series")
+for name in shown:
+    test = backtest.diebold_mariano("ensemble", "ar", series=name)
+    print(f"  {name}: {gain[name]:.2f} times its squared error (p = {test.pvalue:.2f})")
+
+# %% save
+res.imputed.to_csv(args.output / "macro_filled.csv")
+forecast.summary_frame().to_csv(args.output / "macro_forecast.csv")
+backtest.scores(["model", "horizon", "series"]).to_csv(args.output / "macro_scores.csv")
+print(f"Wrote macro_* to the folder '{args.output}'")
