@@ -62,10 +62,12 @@ class Sample:
         self.x, self.y = x.residuals / self.x_scale, y.residuals / self.y_scale
         self.holdout = Holdout(self.x[:0], self.y[:0], self.y[:0])
         if holdout is not None:
+            # No fit of these rows can predict an event whose dummy moves only in the holdout.
+            unseen = (np.ptp(problem.free, axis=0) == 0) & (holdout.free != problem.free[0])
             self.holdout = Holdout(
                 x.remove(holdout.free, holdout.x) / self.x_scale,
                 y.remove(holdout.free, holdout.y) / self.y_scale,
-                row_weights(holdout)[:, None] * _evidence(holdout),
+                (row_weights(holdout) * ~unseen.any(axis=1))[:, None] * _evidence(holdout),
             )
         self._centred: dict[str, tuple[Centre, Floats, Floats]] = {}
         self._grams: dict[float, Gram] = {}

@@ -101,7 +101,15 @@ def _likeliest_causes(
         causes = np.column_stack([causes, np.full(len(own), -1)])
         causes[going, -1], noise[going] = best, lower
         evidence += np.maximum(gain - np.log(max(sample.n, sample.p**2)), 0).sum() / 2
-    return causes, evidence
+    return np.hstack([causes, _next_lags(sample, causes)]), evidence
+
+
+def _next_lags(sample: Sample, causes: Ints) -> Ints:
+    """A cause acts over several lags, and own lags would stand in for the one that is left out."""
+    lags, following = sample.own_lags(np.inf)[1], np.full(sample.p + 1, -1)
+    following[lags] = np.roll(lags, -1, axis=1)
+    found = following[causes]
+    return np.where((found[:, :, None] == causes[:, None]).any(axis=2), -1, found)
 
 
 def _posterior(

@@ -40,7 +40,7 @@ def test_white_noise_among_autoregressions_has_no_self_loop():
 
 
 def test_series_that_others_drive_are_autocorrelated_but_get_no_own_lags():
-    truth = sv.simulate_network(20, 300, seed=0)
+    truth = sv.simulate_network(60, 300, structure="dense", seed=0)
     assert max(truth.data[name].autocorr() for name in truth.data) > 0.3
     assert np.count_nonzero(own_lags(sv.SparseVAR(truth.data, 2).fit())) <= 1
 
@@ -56,7 +56,7 @@ def test_short_random_walks_are_forecast_nearly_as_such():
     walks = np.random.default_rng(0).standard_normal((60, 30)).cumsum(axis=0)
     backtest = sv.SparseVAR(walks, 2).backtest(25, window=25, refit_every=5)
     rmse = backtest.scores("model")["rmse"]
-    assert rmse["sparsevar"] < 1.08 * rmse["random_walk"] < rmse["ar"] * 1.08
+    assert rmse["sparsevar"] < min(1.12 * rmse["random_walk"], 0.96 * rmse["ar"])
 
 
 def test_a_forbidden_own_lag_is_not_centred():

@@ -178,3 +178,18 @@ def test_a_tuned_fit_whose_precision_runs_away_holds_it_fixed():
     assert results.converged
     assert "held fixed" in str(results.summary())
     assert recovery(judges.slopes(results), coef)[0] < 0.5 * np.abs(coef).mean()
+
+
+@pytest.mark.parametrize("robust", [True, False])
+def test_events_that_a_fold_has_not_seen_do_not_decide_validation(robust):
+    data = sv.simulate_var(0.7 * np.eye(4), 120, seed=0)
+    data.iloc[95:97] += np.outer([-40, 20], np.ones(4))
+    events = np.eye(120)[:, 95:98]
+    results = sv.SparseVAR(data, exog=events).fit(select="cv", robust=robust)
+    np.testing.assert_allclose(results.coefs[0].diagonal(), 0.7, atol=0.15)
+
+
+@pytest.mark.parametrize("model", [sv.MRCE(Y, X), sv.SparseVAR(judges.chain(100))], ids=repr)
+def test_a_grid_on_which_nothing_enters_warns(model):
+    with pytest.warns(sv.SelectionWarning, match="Every lambda_coef on the grid"):
+        model.fit("separate", lambda_coef=[1e5, 1e4])

@@ -54,6 +54,14 @@ def fit_notes(tuner: Tuner, solution: Solution) -> list[Warning]:
     if fit.own_lambdas is None:
         empty = not solution.coef.any()
         notes += _about_grid("lambda_coef", settings.lambda_coef, fit.lambda_coef, empty)
+        rows = [row for row in fit.search.candidates if row.stage == "coefficients"]
+        if len(settings.lambda_coef.values) > 1 and rows and not any(row.df for row in rows):
+            notes.append(
+                SelectionWarning(
+                    "Every lambda_coef on the grid is so large that no coefficient enters. Extend "
+                    "the grid downward, or leave lambda_coef=None."
+                )
+            )
     if solution.choice is not None:
         grid, empty = settings.lambda_precision, edge_count(solution.precision) == 0
         notes += _about_grid("lambda_precision", grid, solution.choice.lambda_precision, empty)
