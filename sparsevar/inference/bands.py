@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import chain, islice
 from typing import cast
 
@@ -97,7 +98,7 @@ def draw_responses(
     estimate = bootstrap.parameters(world)
     truth = estimate._replace(corrections=np.zeros(estimate.coefs.shape))
     held = list(islice(refits, max(HELD_VALUES // sum(map(np.size, truth)), DRAWS_PER_TASK)))
-    means = [sum(part) / len(held) for part in zip(*held, strict=True)]
+    means = [reduce(np.add, part) / len(held) for part in zip(*held, strict=True)]
     shifts = [a + b - 2 * mean for a, b, mean in zip(estimate, truth, means, strict=True)]
     draws = np.empty(shape)
     with np.errstate(over="ignore", invalid="ignore"):  # An explosive draw may overflow.
