@@ -382,7 +382,7 @@ Selector = Criterion | CV | ValidationSet
 SelectOption = Literal["bic", "ebic", "aic", "cv"] | Selector
 
 # The centre of the penalty that each value of ``random_walk`` asks for.
-CENTRES: dict[Any, str] = {False: "zero", True: "random_walk", "persistent": "persistent"}
+CENTRE_NAMES: dict[Any, str] = {False: "zero", True: "random_walk", "persistent": "persistent"}
 PENALTIES: dict[str, type[Penalty]] = {
     "group": GroupLasso,
     "lasso": Lasso,

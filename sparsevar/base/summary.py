@@ -147,8 +147,8 @@ def _selection(results: NetworkResults, shape_facts: Sequence[tuple[str, str]]) 
         return f"{name}{shown} ({'given' if grid.fixed else 'chosen by ' + selector})"
 
     kind = next(name for name, kind in PENALTIES.items() if isinstance(settings.penalty, kind))
-    penalty = "adaptive " * bool(settings.adaptive) + _PENALTIES[kind]
-    method = f"{settings.method}: {_METHODS[settings.method]}"
+    penalty = "adaptive " * bool(settings.adaptive) + _PENALTIES.get(kind, kind)
+    method = f"{settings.method}: {_METHODS.get(settings.method, '')}".removesuffix(": ")
     facts = [
         ("Method", method if settings.precision is None else "given precision"),
         ("Penalty", penalty + ", prescreened" * settings.prescreen),

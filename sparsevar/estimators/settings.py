@@ -13,7 +13,7 @@ from sparsevar.core.problem import Problem
 from sparsevar.core.subproblems import Accuracy
 from sparsevar.options import (
     BIC,
-    CENTRES,
+    CENTRE_NAMES,
     CV,
     PENALTIES,
     SELECTORS,
@@ -24,7 +24,6 @@ from sparsevar.options import (
     Lasso,
     Penalty,
     Selector,
-    ValidationSet,
 )
 from sparsevar.selection.grid import Grid
 from sparsevar.selection.shapes import ShapeOptions
@@ -53,13 +52,15 @@ class Settings:
     lambda_coef: Grid
     lambda_precision: Grid
     use_precision: Literal["always", "never", "if_better"]
-    start: str
-    equalize: bool  # Measure each equation's penalty against its own noise.
+    start: Literal["initial", "separate"]  # From ``initial`` below, or from tuned separate fits.
+    # Measure each equation's penalty against its own noise. Only the papers' plain objective, whose
+    # shape and pilot are the user's, does not.
+    equalize: bool
     standardize: bool | str
     accuracy: Accuracy
     prescreen: bool = False
     robust: bool = False
-    factors: int | None = False  # False also leaves a tuned precision as the penalty made it.
+    factors: int | None = False  # As in ``fit``: None chooses, and False skips the refit too.
     weights: Floats | None = None  # One per coefficient, constant within groups.
     dropped: Bools | None = None  # Coefficients that an earlier fit left at their centre.
     precision_weights: Floats | None = None
@@ -103,20 +104,18 @@ def _grid(name: str, value: Any) -> Grid:
     return Grid(tuple(sorted({check_number(name, each) for each in value}, reverse=True)))
 
 
-def _factors(value: Any) -> int | None:
-    return value if value is None or value is False else check_integer("factors", value, 0)
-
-
-def _shapes(problem: Problem, penalty: Penalty, offered: ShapeOptions) -> ShapeOptions:
-    """What the user gave, or else what is offered, where it can make a difference."""
-    given = (penalty.own_weight, penalty.lag_decay, CENTRES.get(penalty.random_walk))
+def _open_fields(problem: Problem, penalty: Penalty) -> tuple[str, ...]:
+    """The fields of the shape that the user left open, and that can make a difference."""
     lags = len(set(problem.lag.tolist()) - {0})
-    fields = zip(given, offered, ShapeOptions(), (lags > 0, lags > 1, lags > 0), strict=True)
-    options: list[Any] = [
-        (value,) if value is not None else values if matters else neutral
-        for value, values, neutral, matters in fields
-    ]
-    return ShapeOptions(*options)
+    matters = {"own_weight": lags > 0, "lag_decay": lags > 1, "centre": lags > 0}
+    return tuple(
+        name for name, value in _given_shape(penalty).items() if value is None and matters[name]
+    )
+
+
+def _given_shape(penalty: Penalty) -> dict[str, Any]:
+    given = (penalty.own_weight, penalty.lag_decay, CENTRE_NAMES.get(penalty.random_walk))
+    return dict(zip(Shape._fields, given, strict=True))
 
 
 def resolve(
@@ -137,15 +136,15 @@ def resolve(
     **arrays: Any,
 ) -> Settings:
     """``arrays`` are the settings that the caller has already aligned by name."""
-    joint, name = (method, "joint") if isinstance(method, Joint) else (Joint(), method)
+    joint, method = (method, "joint") if isinstance(method, Joint) else (Joint(), method)
     if not isinstance(penalty, Penalty):
         penalty = PENALTIES[check_choice("penalty", penalty, PENALTIES)]()
-    if not isinstance(select, Criterion | CV | ValidationSet):
+    if not isinstance(select, Selector):
         select = SELECTORS[check_choice("select", select, SELECTORS)]()
+    if method == "ensemble" and select == BIC():  # That is fit's default, so it was not asked for.
+        select = CV()
     if not isinstance(adaptive, Adaptive):
         adaptive = check_choice("adaptive", adaptive, (None, True, False))
-    if method == "ensemble":
-        select, name = CV() if select == BIC() else select, "joint"
     offered = conventions.shapes(problem, penalty, select)
     coef_grid = _grid("lambda_coef", lambda_coef)
     precision_grid = _grid("lambda_precision", lambda_precision)
@@ -158,49 +157,45 @@ def resolve(
     elif conventions.validates_pairs:
         search = "sequential" if select.sequential else "pairs"
     adaptive = Adaptive() if adaptive is True else adaptive or None
-    shapes = _shapes(problem, penalty, offered if tuned else ShapeOptions())
+    alternates = method in ("joint", "ensemble") and joint.use_precision is not False
     use_precision: Any = "never" if joint.use_precision is False else "always"
-    if conventions.precision_optional and tuned and name == "joint":
-        use_precision = (
-            "if_better" if joint in (Joint(), Joint(start="separate")) else use_precision
-        )
-    joint_pairs = name == "joint" and search != "in_turn"
-    from_zero = (name == "joint" and not tuned) or (joint_pairs and not coef_grid.automatic)
+    if conventions.precision_optional and tuned and alternates and joint.use_precision is None:
+        use_precision = "always" if joint.start == "zero" else "if_better"
+    joint_pairs = alternates and search != "in_turn"
+    from_zero = (method == "joint" and not tuned) or (joint_pairs and not coef_grid.automatic)
     if check_choice("prescreen", prescreen, (None, True, False)) is None:
         # Here the exact joint fit either sticks at zero or interpolates (Lee and Liu, 2012).
-        plain = arrays.get("precision") is None and arrays.get("weights") is None
+        unguided = arrays.get("precision") is None and arrays.get("weights") is None
         wide = problem.x.shape[1] >= len(problem.x)
-        prescreen = (
-            joint_pairs and use_precision != "never" and coef_grid.automatic and plain and wide
-        )
-    start = joint.start or ("zero" if from_zero else "separate")
+        prescreen = joint_pairs and coef_grid.automatic and unguided and wide
     if (robust := check_choice("robust", robust, (None, True, False))) is None:
         robust = tuned and search == "in_turn"  # Validated pairs are the papers' estimator.
-    # Any of these weighs the equations against each other, which takes a common unit.
-    unset = None in (penalty.own_weight, penalty.random_walk) or (
-        penalty.lag_decay is None and problem.lag.max(initial=0) > 1
-    )
-    reweighted = (unset and problem.lag.any()) or (
-        adaptive is not None and adaptive.pilot == "auto"
-    )
+    if factors is not None and factors is not False:
+        factors = check_integer("factors", factors, 0)
+    open_fields = _open_fields(problem, penalty) if tuned else ()
     settings = Settings(
-        method=method if isinstance(method, str) else name,
+        method=method,
         penalty=penalty,
         select=select,
         search=search,
-        shapes=shapes,
+        shapes=ShapeOptions(
+            **{
+                name: (value,) for name, value in _given_shape(penalty).items() if value is not None
+            },
+            **{name: getattr(offered, name) for name in open_fields},
+        ),
         adaptive=adaptive,
         lambda_coef=coef_grid,
         lambda_precision=precision_grid,
         use_precision=use_precision,
-        start="separate" if start == "separate" else "initial",
-        equalize=tuned and bool(reweighted),
+        start="initial" if joint.start == "zero" or (from_zero and not joint.start) else "separate",
+        equalize=bool(open_fields) or (tuned and adaptive is not None and adaptive.pilot == "auto"),
         standardize=check_choice("standardize", standardize, (True, False, "predictors")),
         accuracy=Accuracy(
             check_number("tol", tol, 0, 1, strict=True), check_integer("max_iter", max_iter, 1)
         ),
         prescreen=bool(prescreen),
-        factors=_factors(factors),
+        factors=factors,
         robust=robust,
         **arrays,
     )
@@ -215,8 +210,8 @@ def _refuse_contradictions(problem: Problem, settings: Settings, joint: Joint) -
         raise ValueError("precision=... fixes the precision, so leave method at its default.")
     if given_precision and settings.factors:
         raise ValueError("precision=... fixes the covariance, so it leaves no room for factors.")
-    plain = tuned and settings.weights is None and isinstance(settings.select, CV)
-    if method == "ensemble" and not plain:
+    validated = tuned and isinstance(settings.select, CV)
+    if method == "ensemble" and not (validated and settings.weights is None):
         raise ValueError(
             "method='ensemble' averages fits that are tuned by select='cv', some of them dense. It "
             "takes no other select, no number for lambda_coef, and no weights or prior."

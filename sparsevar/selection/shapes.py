@@ -26,10 +26,6 @@ class ShapeOptions(NamedTuple):
     def first(self) -> Shape:
         return Shape(self.own_weight[0], self.lag_decay[0], self.centre[0])
 
-    @property
-    def settled(self) -> bool:
-        return all(len(values) == 1 for values in self)
-
 
 def _path(
     scorer: Scorer,
@@ -58,7 +54,7 @@ def choose_shape(
 ) -> tuple[Shape, Search]:
     """Move one field at a time to a neighbouring value, while the best of its path is better."""
     current = options.first
-    if options.settled:
+    if all(len(values) == 1 for values in options):
         return current, Search()
     paths: dict[Shape, Search] = {}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsevar.core.estimate import Candidate, Estimate, Member, Shape
 from sparsevar.core.outliers import Outliers
-from sparsevar.options import CENTRES
+from sparsevar.options import CENTRE_NAMES
 
 _PLAIN = (
     "coef", "free_coef", "intercept", "precision", "varying", "df", "lambda_coef",
@@ -55,10 +55,10 @@ def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
         "members": [],
         "outliers": None,
         "df": np.count_nonzero(record["coef"], axis=1).astype(float),
-        "shape": {**shape, "centre": CENTRES[shape["random_walk"]]},
+        "shape": {**shape, "centre": CENTRE_NAMES[shape["random_walk"]]},
         "candidates": {
             **table,
-            "centre": [CENTRES[option] for option in table["random_walk"]],
+            "centre": [CENTRE_NAMES[option] for option in table["random_walk"]],
             "selected": [row in record["selected"] for row in range(len(table["stage"]))],
         },
     }

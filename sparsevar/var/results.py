@@ -13,7 +13,7 @@ from sparsevar.base.results import NOTEBOOK_ROWS
 from sparsevar.core.projection import Projection
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.frames import text
-from sparsevar.options import CENTRES
+from sparsevar.options import CENTRE_NAMES
 from sparsevar.storage import archive, records
 from sparsevar.var.connectedness_results import ConnectednessResults
 from sparsevar.var.diagnostic_results import DiagnosticResults
@@ -36,7 +36,7 @@ _SHRUNK_TOWARD = {
 
 
 def _random_walk(centre: str) -> Any:
-    return next((option for option, name in CENTRES.items() if name == centre), False)
+    return next((option for option, name in CENTRE_NAMES.items() if name == centre), False)
 
 
 def _chosen(argument: str, wanted: Any, known: list[Any], complaint: str) -> Ints:
