@@ -96,13 +96,13 @@ class PrecisionSubproblem:
 
 
 def edge_count(precision: Floats) -> int:
-    return int(np.count_nonzero(precision) - len(precision)) // 2
+    return int(np.count_nonzero(precision != 0) - len(precision)) // 2
 
 
 def solve_precision(
     solver: PrecisionSolver, scatter: Floats, penalty: Floats, accuracy: Accuracy, certify: bool
 ) -> PrecisionFit:
-    if not penalty.any():
+    if not (penalty[0].any() or penalty.any()):
         factor = cholesky(scatter)
         if factor is None or (factor.diagonal() ** 2 < SINGULAR * scatter.diagonal()).any():
             raise ValueError(

@@ -36,7 +36,7 @@ class Factored:
             pivots = self._factor_sparse(matrix, entries)
         elif (factor := cholesky(matrix)) is not None:
             self._dense, pivots = factor, factor.diagonal() ** 2
-        self.definite = pivots is not None
+        self.definite, self.sparse = pivots is not None, self._sparse is not None
         self.log_det = np.nan if pivots is None else float(np.log(pivots).sum())
 
     def _factor_sparse(self, matrix: Floats, entries: Ints) -> Floats | None:

@@ -17,6 +17,8 @@ SAFE_MOVE = 0.5
 ROUNDING = 1e-15  # No change of a correlation below this can be asked for.
 # After a failed certificate, the sweeps aim between these shares of their last change.
 LEAST_TIGHTENING, MOST_TIGHTENING = 0.5, 0.01
+INDEFINITE_TIGHTENING = 0.1  # And at this share if the precision is not even definite.
+TRIAL_SWEEPS = 50  # Several times what a sparse problem needs from a sound start.
 
 
 class PrecisionFit(NamedTuple):
@@ -39,39 +41,48 @@ class PrecisionSolver:
         self, scatter: Floats, penalty: Floats, tol: float, max_sweeps: int, certify: bool = True
     ) -> PrecisionFit:
         scales = (scatter.diagonal() + penalty.diagonal()) ** -0.5
-        if not penalty[0, -1] and np.count_nonzero(penalty) == np.count_nonzero(penalty.diagonal()):
+        # The first row alone nearly always shows that something is penalised.
+        if not penalty[0, 1:].any() and np.count_nonzero(penalty) == np.count_nonzero(
+            penalty.diagonal()
+        ):
             fit = _unpenalised(scatter, scales)
             if fit is not None:
                 return fit
-        dual, change = self._start(scatter, penalty, scales)
-        sweeps, goal = 0, float(tol)
+        # Checking the start would cost a dense factorisation, which a large sparse fit otherwise
+        # avoids. It is nearly always definite, and a definite solution is right from any start.
+        trusting = self._last is not None and self._last.sparse and max_sweeps > TRIAL_SWEEPS
+        dual, change = self._start(scatter, penalty, scales, trusting)
+        sweeps, goal, limit = 0, float(tol), TRIAL_SWEEPS if trusting else int(max_sweeps)
         while True:
-            change, made = ascend(dual, self._workspace, goal, change, max_sweeps - sweeps)
+            change, made = ascend(dual, self._workspace, goal, change, limit - sweeps)
             sweeps += made
-            exhausted = sweeps >= max_sweeps or goal < ROUNDING
+            exhausted = sweeps >= limit or goal < ROUNDING
             if change > goal and not exhausted:
                 continue
             precision = np.zeros(scatter.shape)
             top = assemble_precision(dual, scales, precision)
             factored = Factored(precision)
-            self._top_eigenvalue = top if factored.definite and not exhausted else np.inf
+            sound = factored.definite and not exhausted
+            if trusting and not sound:
+                self._last, self._top_eigenvalue = None, 1.0
+                return self.solve(scatter, penalty, tol, max_sweeps, certify)
             if not factored.definite and not exhausted:
-                goal *= 0.1
+                goal *= INDEFINITE_TIGHTENING
                 continue
             if not factored.definite:
                 precision, factored = made_definite(precision, scales**2)
-            self._last = factored
+            self._last, self._top_eigenvalue = factored, top if sound else np.inf
             if not certify:
                 return PrecisionFit(precision, factored.log_det, np.nan)
             violation = _violation(dual.correlation, dual.penalty, precision, factored, scales)
             if violation <= tol or exhausted:
                 return PrecisionFit(precision, factored.log_det, violation)
-            tightening = min(
-                max(LEAST_TIGHTENING * tol / violation, MOST_TIGHTENING), LEAST_TIGHTENING
-            )
-            goal = min(goal, change) * tightening
+            shortfall = max(LEAST_TIGHTENING * tol / violation, MOST_TIGHTENING)
+            goal = min(goal, change) * min(shortfall, LEAST_TIGHTENING)
 
-    def _start(self, scatter: Floats, penalty: Floats, scales: Floats) -> tuple[Dual, float]:
+    def _start(
+        self, scatter: Floats, penalty: Floats, scales: Floats, trusting: bool
+    ) -> tuple[Dual, float]:
         """A positive definite W within the penalty of the correlation, and how far it may move."""
         q = len(scatter)
         if self._last is None:
@@ -84,7 +95,8 @@ class PrecisionSolver:
 
         share(load, panels(q), ENTRY_WORK * q * q)
         largest, total = moves.max(axis=1).tolist()
-        if not total * self._top_eigenvalue < SAFE_MOVE and cholesky(dual.covariance) is None:
+        safe = trusting or total * self._top_eigenvalue < SAFE_MOVE
+        if not safe and cholesky(dual.covariance) is None:
             dual.covariance[:] = _blend(dual.correlation, self._anchor(q), dual.penalty)
         return dual, COLD_CHANGE if self._last is None else min(largest, COLD_CHANGE)
 

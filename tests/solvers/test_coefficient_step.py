@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sparsevar as sv
-from sparsevar.solvers import gram
+from sparsevar.solvers import blocks, coefficients, gram, newton
 from tests import judges
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsevar.StabilityWarning")
@@ -118,3 +118,41 @@ def test_gram_rows_on_demand_give_the_same_fit(monkeypatch):
     monkeypatch.setattr(gram, "is_wide", lambda n, p: True)
     assert np.count_nonzero(judges.slopes(whole)) > 0
     np.testing.assert_allclose(model.fit(**options).params, whole.params, atol=1e-5)
+
+
+def block_solver(y, x, precision, size, kind=blocks.GROUP, mix=0.0):
+    matrix, (n, p) = gram.Gram(x), x.shape
+    partition = blocks.decompose(matrix, np.arange(0, p + 1, size), kind, mix)
+    weights = np.full((y.shape[1], p // size), np.sqrt(size))
+    solver = coefficients.BlockSolver(matrix, y.T @ x / n, partition, weights)
+    solver.set_precision(precision, np.ones(len(precision)))
+    return solver
+
+
+@pytest.mark.parametrize(
+    ("size", "kind", "mix"),
+    [
+        (1, blocks.GROUP, 0),
+        (3, blocks.GROUP, 0),
+        (3, blocks.SPARSE_GROUP, 0.4),
+        (3, blocks.HIERARCHICAL, 0),
+    ],
+)
+def test_newton_steps_finish_what_descent_began(size, kind, mix):
+    y, x = judges.regression(60, 12, 3, collinearity=0.99)
+    x, precision = x - x.mean(axis=0), judges.some_precision(3)
+    solver = block_solver(y, x, precision, size, kind, mix)
+    solver.solve(0.02, 1e-5, 2000)
+    rough = solver.solve(0.02, np.inf, 0)
+    for _ in range(2):
+        newton.polish(np.arange(3), solver._state, precision, solver.gram, solver.blocks, 0.02)
+    assert solver.solve(0.02, np.inf, 0) < 0.01 * rough
+    np.testing.assert_allclose(solver.cross, (y - x @ solver.coef.T).T @ x / 60, atol=1e-10)
+
+
+def test_a_working_set_may_outgrow_its_workspace(monkeypatch):
+    y, x = judges.regression(80, 60, 2)
+    monkeypatch.setattr(coefficients, "FIRST_CAPACITY", 4)
+    solver = block_solver(y, x, judges.some_precision(2), 2)
+    assert solver.solve(0.0, 1e-9, 2000) <= 1e-9
+    np.testing.assert_allclose(solver.coef.T, np.linalg.lstsq(x, y, rcond=None)[0], atol=1e-6)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+from sparsevar.solvers import definite
 from sparsevar.solvers.precision import PrecisionSolver
 from tests import judges
 
@@ -42,3 +43,27 @@ def test_an_unfinished_solution_is_positive_definite_and_says_so():
     fit = PrecisionSolver().solve(covariance(5, 30), judges.off_diagonal(30, 1e-3), 1e-8, 1)
     assert np.linalg.eigvalsh(fit.precision).min() > 0
     assert fit.violation > 1e-8
+
+
+@pytest.mark.parametrize("spoilt", [False, True])
+def test_a_large_sparse_path_is_optimal_even_from_an_indefinite_start(spoilt, monkeypatch):
+    monkeypatch.setattr(definite, "SPARSE_SIZE", 5)
+    scatter = 0.7 ** np.abs(np.subtract.outer(np.arange(12), np.arange(12)))
+    solver = PrecisionSolver()
+    for level in (0.6, 0.45):
+        penalty = judges.off_diagonal(12, level)
+        assert_optimal(solver.solve(scatter, penalty, 1e-7, 1000), scatter, penalty)
+        assert solver._last.sparse
+        if spoilt:
+            solver._dual.covariance[:] = np.nan
+
+
+@pytest.mark.parametrize("sparse_size", [5, 100])
+def test_sparse_and_dense_factors_agree_with_numpy(sparse_size, monkeypatch):
+    monkeypatch.setattr(definite, "SPARSE_SIZE", sparse_size)
+    chain = np.eye(9, k=1) + np.eye(9, k=-1)
+    matrix = np.diag(np.arange(2.0, 11)) - chain
+    factored = definite.Factored(matrix)
+    assert factored.log_det == pytest.approx(np.linalg.slogdet(matrix)[1])
+    np.testing.assert_allclose(factored.inverse(), np.linalg.inv(matrix), atol=1e-14)
+    assert not definite.Factored(np.eye(9) - chain).definite
