@@ -1,8 +1,9 @@
 import os
 import threading
-import time
 import traceback
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -102,50 +103,52 @@ def test_dask_gives_the_serial_results(cluster):
         assert_same_as_serial(-1)
 
 
-def test_dask_gets_the_data_once(cluster, tmp_path):
-    log = str(tmp_path / "copies")
+LONG_WORK = {
+    "backtest": lambda n_jobs: MODEL.backtest(76, n_jobs=n_jobs).forecasts["forecast"],
+    "rolling": lambda n_jobs: (
+        MODEL.fit(lambda_coef=0.05, lambda_precision=0.1)
+        .rolling_connectedness(60, n_jobs=n_jobs)
+        .total
+    ),
+    "stability": lambda n_jobs: MODEL.fit().edge_stability(24, n_jobs=n_jobs).directed,
+}
 
-    def arrive(log):
+
+@pytest.mark.parametrize("name", LONG_WORK)
+def test_dask_ships_the_data_once_to_each_worker(cluster, name, tmp_path, monkeypatch):
+    log = str(tmp_path / "arrivals")
+
+    def arrive(arguments):
         with open(log, "a") as file:
-            file.write("x")
-        return Data()
+            print(os.getpid(), file=file)
+        return sv.parallel._Shared(arguments)
 
-    class Data:
+    class Counted(sv.parallel._Shared):
         def __reduce__(self):
-            return arrive, (log,)
+            return arrive, (self.arguments,)
 
-    def slowly(data, task):
-        time.sleep(0.11)  # Long enough that joblib does not batch all tasks together.
-        return task, os.getpid()
-
+    monkeypatch.setattr(sv.parallel, "_Shared", Counted)
     with joblib.parallel_config("dask"):
-        tasks, workers = zip(*parallel_map(slowly, (Data(),), range(30), -1), strict=True)
-    assert tasks == tuple(range(30))
-    assert len(set(workers)) == 2
-    assert 1 <= len((tmp_path / "copies").read_text()) <= 3
+        LONG_WORK[name](-1)
+    arrivals = Counter(map(int, Path(log).read_text().split()))
+    assert max(arrivals[worker] for worker in cluster.run(os.getpid).values()) == 1
 
 
-def test_a_backtest_finishes_when_a_dask_worker_is_killed(cluster):
-    model, killed = sv.SparseVAR(sv.simulate_network(20, 200, seed=0).data, 2), []
-    processes = cluster.run(os.getpid)
+@pytest.mark.parametrize("name", LONG_WORK)
+def test_dask_gives_the_serial_result_when_a_worker_is_killed_midway(cluster, name, monkeypatch):
+    cluster.wait_for_workers(2)
+    processes, on_workers, killed = cluster.run(os.getpid), sv.parallel._on_workers, []
 
-    def kill_the_holder_of_the_data():
-        deadline = time.monotonic() + 60
-        while not killed and time.monotonic() < deadline:
-            holders = [
-                who for key, who in cluster.who_has().items() if "Shared" in str(key) and who
-            ]
-            if holders:
-                os.kill(processes[holders[0][0]], 9)
-                killed.append(holders[0][0])
+    def killing_a_holder_of_the_data(*arguments):
+        results = on_workers(*arguments)
+        yield next(results)
+        holders = [who[0] for key, who in cluster.who_has().items() if "Shared" in str(key) and who]
+        killed.append(processes[holders[-1]])
+        os.kill(killed[-1], 9)
+        yield from results
 
-    killer = threading.Thread(target=kill_the_holder_of_the_data)
-    killer.start()
+    monkeypatch.setattr(sv.parallel, "_on_workers", killing_a_holder_of_the_data)
     with joblib.parallel_config("dask"):
-        backtest = model.backtest(120, refit_every=2, n_jobs=-1)
-    killer.join()
+        result = LONG_WORK[name](-1)
     assert killed
-    serial = model.backtest(120, refit_every=2)
-    np.testing.assert_allclose(
-        backtest.forecasts["forecast"], serial.forecasts["forecast"], atol=1e-8
-    )
+    np.testing.assert_allclose(result, LONG_WORK[name](1), rtol=1e-7, atol=1e-10)

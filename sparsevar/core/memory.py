@@ -11,7 +11,7 @@ def gigabytes_needed(n: int, p: int, q: int, samples: int) -> float:
 
     ``samples`` counts the full sample and its validation folds.
     """
-    gram = p * min(p, n * q) if is_wide(n, p) else 2 * p * p
+    gram = p * min(p, n * q) if is_wide(n, p, q) else 2 * p * p
     per_sample = gram + 8 * p * q + 12 * q * q + 3 * n * (p + q)
     return 8 * (samples * per_sample + 6 * p * q + 16 * q * q + 4 * n * (p + q)) / 1e9
 

@@ -83,7 +83,7 @@ class Sample:
     def gram(self, decay: float) -> Gram:
         if decay not in self._grams:
             factors = self.decay_factors(decay)
-            self._grams[decay] = self.gram(0).scaled(factors) if decay else Gram(self.x)
+            self._grams[decay] = self.gram(0).scaled(factors) if decay else Gram(self.x, self.q)
         return self._grams[decay]
 
     def blocks(self, decay: float, grouping: Grouping) -> Blocks:

@@ -37,7 +37,7 @@ def search_coefficients(
         top = max(solver.entry_lambda(subproblem.accuracy.max_iter) for solver in solvers.values())
     grouping = subproblem.regressions[last].grouping
     capacity = np.count_nonzero(grouping.spread(subproblem.weights[last]) < np.inf)
-    best, coefs = Best(), {}
+    best, coefs = Best(), {sample: np.empty((sample.q, sample.p)) for sample in solvers}
     scores: list[Score] = []
     candidates: list[Candidate] = []
     for lambda_coef in grid.walk(top, RATIO**subproblem.power, DEPTH):
@@ -51,7 +51,8 @@ def search_coefficients(
         score, size, gain = scores[-1].total, float(df.sum()), best.score - scores[-1].total
         candidates.append(subproblem.candidate(label, lambda_coef, size, score))
         if best.improved_by(score, size):
-            coefs = {sample: solver.coef.copy() for sample, solver in solvers.items()}
+            for sample, solver in solvers.items():
+                coefs[sample][:] = solver.coef
             done = incumbent is not None and (
                 size > DENSER * incumbent.search.best.df
                 and score - GAINS_TO_CATCH_UP * gain > scorer.to_beat(incumbent)

@@ -51,7 +51,9 @@ class BlockSolver(CoefficientSolver):
         allowed = weights < np.inf
         if start is not None:
             start = np.where(np.repeat(allowed, self.sizes, axis=1), start, 0.0)
-        super().__init__(gram.serving(len(target)), target, weights, start)
+        if gram.lazy:  # It grows as it is used, so solvers must not share it.
+            gram = Gram(gram.x)
+        super().__init__(gram, target, weights, start)
         q, complete = (
             len(target),
             allowed.sum(axis=1) <= max(FEW_BLOCKS, FEW_SHARE * len(self.sizes)),

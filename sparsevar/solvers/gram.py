@@ -1,7 +1,5 @@
 """The predictors' Gram matrix, whole or row by row on demand."""
 
-from functools import cached_property
-
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
@@ -14,35 +12,25 @@ PREDICTORS_PER_ROW = 4  # An equation uses at most as many predictors as there a
 PREDICTORS_PER_EQUATION = 20  # Along a path it uses at least these, as a rule.
 
 
-def is_wide(n_rows: int, n_predictors: int) -> bool:
-    """Whether one sparse equation would leave most rows of the Gram matrix unused."""
-    return n_predictors > max(MOST_CHEAP_PREDICTORS, PREDICTORS_PER_ROW * n_rows)
+def is_wide(n_rows: int, n_predictors: int, n_equations: int) -> bool:
+    """Whether a sparse fit would leave most rows of the Gram matrix unused."""
+    usable = max(PREDICTORS_PER_ROW * n_rows, PREDICTORS_PER_EQUATION * n_equations)
+    return n_predictors > max(MOST_CHEAP_PREDICTORS, usable)
 
 
 class Gram:
     """``X'X / n``. Row ``j`` is ``rows[slot[j]]``, where that slot is not negative."""
 
-    def __init__(self, x: Floats, whole: Floats | None = None) -> None:
+    def __init__(self, x: Floats, n_equations: int = 1, whole: Floats | None = None) -> None:
         n, p = x.shape
         self.x = x
-        self.lazy = whole is None and is_wide(n, p)
+        self.lazy = whole is None and is_wide(n, p, n_equations)
         if self.lazy:
             self.rows = np.empty((0, p))
             self.slot = np.full(p, ABSENT)
         else:
             self.rows = second_moments(x) if whole is None else whole
             self.slot = np.arange(p)
-
-    @cached_property
-    def _whole(self) -> "Gram":
-        return Gram(self.x, second_moments(self.x))
-
-    def serving(self, n_equations: int) -> "Gram":
-        """The matrix for one solver. A lazy one grows as it is used, so it is not shared."""
-        if not self.lazy:
-            return self
-        crowded = PREDICTORS_PER_EQUATION * n_equations > len(self.slot) > MOST_CHEAP_PREDICTORS
-        return self._whole if crowded else Gram(self.x)
 
     def supply(self) -> bool:
         """Compute the rows that a kernel has marked as wanted, and say if there were any."""
@@ -76,4 +64,4 @@ class Gram:
             return Gram(self.x * factors)
         whole = self.rows * factors
         whole *= factors[:, None]
-        return Gram(self.x * factors, whole)
+        return Gram(self.x * factors, whole=whole)

@@ -115,7 +115,7 @@ def test_gram_rows_on_demand_give_the_same_fit(monkeypatch):
     model = sv.MRCE(*judges.regression(25, 60, 3), groups=np.arange(60) // 2)
     options = {"lambda_coef": 0.1, "precision": judges.some_precision(3), "tol": 1e-9}
     whole = model.fit(**options)
-    monkeypatch.setattr(gram, "is_wide", lambda n, p: True)
+    monkeypatch.setattr(gram, "is_wide", lambda n, p, q: True)
     assert np.count_nonzero(judges.slopes(whole)) > 0
     np.testing.assert_allclose(model.fit(**options).params, whole.params, atol=1e-5)
 
