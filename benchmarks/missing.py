@@ -1,7 +1,8 @@
 """Missing cells: what they cost the estimate, how well they are filled, and time and memory."""
 
+import resource
 import time
-import tracemalloc
+from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
@@ -55,13 +56,17 @@ def real_panels():
         yield "diary", diary.filter(regex=r"^Q\d"), options
 
 
+def filled_by_em(data, options):
+    return sv.SparseVAR(data, missing="em", **options).fit()
+
+
 def print_real():
     """Squared errors of hidden cells, each series in units of its own spread; prices in logs."""
     print_row("panel", "EM over interpolation", "95% coverage", "rounds", "converged", header=True)
     for name, data, options in real_panels():
         hidden = (np.random.default_rng(0).random(data.shape) < HIDDEN_SHARE) & data.notna()
         holed = data.mask(hidden)
-        res = quietly(sv.SparseVAR(holed, missing="em", **options).fit)
+        res = quietly(filled_by_em, holed, options)
         scale = np.log if "transform" in options else pd.DataFrame
         runs = scale(holed).groupby(
             data.index.get_level_values(0) if name == "diary" else len(data) * [0]
@@ -76,39 +81,36 @@ def print_real():
         print_row(name, ratio, f"{covered:.3f}", res.em_rounds, res.em_converged)
 
 
-def cost(data, **options):
-    """Seconds of processor time, the peak of the arrays' memory in MB, and the fit."""
-    tracemalloc.start()
+def measured(data, complete, options):
+    """Seconds with holes and without, the process's peak memory in MB, and the rounds."""
+    sv.SparseVAR(sv.simulate_network(20, 100, seed=0).data).fit()  # Loads the compiled kernels.
     start = time.process_time()
-    res = quietly(sv.SparseVAR(data, lags=2, **options).fit)
-    seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak / 1e6, res
+    res = sv.SparseVAR(data, lags=2, missing="em", **options).fit()
+    seconds = time.process_time() - start
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    model = sv.SparseVAR(res.imputed if complete is None else complete, lags=2, **options)
+    start = time.process_time()
+    model.fit()
+    return seconds, time.process_time() - start, megabytes, res.em_rounds
 
 
 def print_cost():
-    """The raw FRED-MD file, and simulated panels with its width and its holes, end to end."""
+    """The raw FRED-MD file, and simulated panels with its holes, each in a process of its own."""
     if not available(FRED_MD):
         return
     raw = pd.read_csv(DATA_DIR / FRED_MD, index_col=0)
     codes, levels = raw.iloc[0], raw.iloc[1:]
-    cost(sv.simulate_network(5, 100, seed=0).data)  # Loads the compiled kernels.
-    print_row("panel", "rows", "seconds", "over a complete panel", "MB", "rounds", header=True)
-    panels = [("FRED-MD", levels, {"transform": codes})]
+    panels = [("FRED-MD", levels, None, {"transform": codes})]
     for copies in (1, 10):
         holes = np.repeat(levels.isna().to_numpy(), copies, axis=0)
-        data = sv.simulate_network(holes.shape[1], len(holes), seed=0).data
-        panels.append(("simulated", data.mask(holes), {}))
-    for name, data, options in panels:
-        seconds, megabytes, res = cost(data, missing="em", **options)
-        complete = (
-            res.imputed
-            if name == "FRED-MD"
-            else sv.simulate_network(*data.shape[::-1], seed=0).data
-        )
-        ratio = seconds / cost(complete, **options)[0]
-        figures = f"{seconds:.1f}", f"{ratio:.1f}", f"{megabytes:.0f}", res.em_rounds
-        print_row(name, len(data), *figures)
+        complete = sv.simulate_network(holes.shape[1], len(holes), seed=0).data
+        panels.append(("simulated", complete.mask(holes), complete, {}))
+    print_row("panel", "rows", "seconds", "over a complete panel", "peak MB", "rounds", header=True)
+    for name, *task in panels:
+        with get_context("spawn").Pool(1) as pool:
+            seconds, complete, megabytes, rounds = pool.apply(quietly, (measured, *task))
+        figures = f"{seconds:.1f}", f"{seconds / complete:.1f}", f"{megabytes:.0f}", rounds
+        print_row(name, len(task[0]), *figures)
 
 
 if __name__ == "__main__":
