@@ -78,6 +78,7 @@ class BandedFactor:
             slopes = -inverse @ rows[:, done - start :]
             cross = slopes @ later
             own = inverse @ inverse.T + cross @ slopes.T
+            own = (own + own.T) / 2  # Any asymmetry from rounding would grow from front to front.
             covariance = np.vstack([np.hstack([own, cross]), np.hstack([cross.T, later])])
             yield Front(start, done, stop), covariance
 

@@ -4,6 +4,7 @@ A sparse fit of poorly filled data drops weak edges, and data filled without an 
 it back. So the first rounds use a cheap dense fit, and the estimator is tuned on what they leave.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -23,6 +24,8 @@ from sparsevar.exceptions import ConvergenceWarning
 # A fit has stopped when a round moves the typical series by a tenth of its sampling error, and no
 # series seems to be further than its sampling error from where it would end.
 TOLERANCE, LARGEST_REMAINDER = 0.1, 1.0
+# A borderline outlier can make the fit swing for ever. Coming back to a recent fit is an end too.
+LONGEST_CYCLE = 4
 DENSE_ROUNDS = 8  # A start need not converge.
 # A tuning inherits part of the last fill's false edges: about three times the share of missing
 # cells, as a hole blurs a response, a lag and its neighbours' errors. Tuning is repeated until
@@ -80,7 +83,7 @@ def _first_process(holes: Holes) -> Process:
 
 
 class Round(NamedTuple):
-    """``movement`` is each series' change since the round before, over its sampling error."""
+    """``movement`` is each series' change since the last rounds, over its sampling error."""
 
     estimate: Estimate
     movement: Floats
@@ -115,10 +118,12 @@ def _rounds(holes: Holes, process: Process, estimator: Estimator) -> Iterator[Ro
     """Tune in the first round, and hold that tuning in all the others."""
     last, seen = estimator.fit(expected_problem(holes, process)), holes.seen
     yield Round(last, np.full(len(seen), np.inf), seen)
+    recent: deque[Estimate] = deque(maxlen=LONGEST_CYCLE)
     while True:
+        recent.append(last)
         problem = expected_problem(holes, holes.grid.process(last))
-        before, last = last, (last.settled or estimator).fit(problem)
-        yield Round(last, _movement(problem, before, last), seen)
+        last = (last.settled or estimator).fit(problem)
+        yield Round(last, np.min([_movement(problem, each, last) for each in recent], axis=0), seen)
 
 
 def _until_stopped(last: Round, rounds: Iterator[Round], most: int) -> tuple[Round, int]:

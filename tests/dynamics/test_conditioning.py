@@ -126,6 +126,15 @@ def test_a_long_twice_integrated_future_keeps_its_digits():
     assert_allclose(law.variances()[2:, 0], np.cumsum(np.arange(1, 3001) ** 2.0), rtol=1e-7)
 
 
+def test_many_twice_integrated_series_that_start_late_keep_their_variances():
+    k, rng = 30, np.random.default_rng(0)
+    covariance = np.corrcoef(rng.normal(size=(k, 3 * k)))
+    noise = Process(np.zeros((0, k, k)), np.zeros(k), np.empty((k, 0)), covariance)
+    path = np.vstack([np.full((200, k), np.nan), np.zeros((2, k))])
+    variances = condition(noise, path, 0.0, differences=np.full(k, 2)).variances()
+    assert_allclose(variances[199::-1, 0], np.cumsum(np.arange(1, 201) ** 2.0), rtol=1e-4)
+
+
 def test_units_do_not_matter():
     units, path = np.array([1e9, 1.0, 1e-9]), holed_path(40)
     scaled = replace(
