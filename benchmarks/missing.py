@@ -115,9 +115,12 @@ def print_cost():
 
 if __name__ == "__main__":
     options = arguments(__doc__, runs=30, parts=("simulation", "real", "cost"))
-    if "simulation" in options.only:
-        print_simulation(options.runs, options.jobs)
-    for part, print_part in (("real", print_real), ("cost", print_cost)):
+    parts = {
+        "cost": print_cost,  # First, since a new process starts with its parent's peak memory.
+        "simulation": lambda: print_simulation(options.runs, options.jobs),
+        "real": print_real,
+    }
+    for part, print_part in parts.items():
         if part in options.only:
-            print()
             print_part()
+            print()

@@ -165,13 +165,15 @@ class ConditionalLaw:
         Those cells are distinct, and lie within the reach of the row's equation.
         """
         pattern, total = self._pattern, np.zeros((len(lags), len(lags)))
-        number = np.cumsum(pattern.unknown).reshape(pattern.unknown.shape) - 1
+        number = np.full(pattern.unknown.shape, -1)
+        number[pattern.unknown] = np.arange(len(self._cell_row))
         wanted = np.isin(np.arange(len(number)), rows)
         fronts = zip(pattern.groups[::-1], self._factor.covariances(), strict=True)
         for group, (front, covariance) in fronts:
             for row in np.array(group)[wanted[group]]:
-                holes = np.flatnonzero(pattern.unknown[row - lags, series])
-                cells = number[row - lags[holes], series[holes]] - front.start
+                cells = number[row - lags, series]
+                holes = np.flatnonzero(cells >= 0)
+                cells = cells[holes] - front.start
                 total[holes[:, None], holes] += covariance[cells[:, None], cells]
         return total
 
@@ -192,10 +194,11 @@ class ConditionalLaw:
         else:
             noise = shocks[:, rows] @ self._whitening.T
         noise = noise @ self._whitening / self._scale[rows]
-        pull = np.zeros((count, *unknown.shape))
+        series = np.flatnonzero(unknown.any(axis=0))
+        pull = np.zeros((count, len(unknown), len(series)))
         for lag, matrix in self._terms:
-            pull[:, rows - lag] += noise @ matrix
-        pull = pull[:, unknown].T
+            pull[:, rows - lag] += noise @ matrix[:, series]
+        pull = pull[:, unknown[:, series]].T
         for first, prior in self._priors.items():
             noise = rng.standard_normal((len(prior.root), count))
             pull[self._prior_cells(first)] += prior.root.T @ noise

@@ -47,13 +47,16 @@ class DenseStart:
 
     def fit(self, problem: Problem) -> Estimate:
         sample = Sample(problem, standardize=True)
-        gram, coef = sample.x.T @ sample.x / len(sample.x), np.zeros(sample.cross.shape)
+        x, coef = sample.x, np.zeros((sample.q, sample.p))
         for k in range(sample.q):
-            own = np.flatnonzero(problem.own == k)
-            coef[k, own] = np.linalg.lstsq(gram[own[:, None], own], sample.cross[k, own], 1e-10)[0]
-        ridge = np.eye(sample.p) * sample.p / (SIGNAL * sample.n)
-        coef += np.linalg.solve(gram + ridge, (sample.cross - coef @ gram).T).T
-        residuals = sample.y - sample.x @ coef.T
+            own = problem.own == k
+            coef[k, own] = np.linalg.lstsq(x[:, own], sample.y[:, k], rcond=1e-8)[0]
+        left, ridge = sample.y - x @ coef.T, len(x) * sample.p / (SIGNAL * sample.n)
+        if sample.p <= len(x):
+            coef += np.linalg.solve(x.T @ x + ridge * np.eye(sample.p), x.T @ left).T
+        else:
+            coef += np.linalg.solve(x @ x.T + ridge * np.eye(len(x)), left).T @ x
+        residuals = sample.y - x @ coef.T
         covariance = _shrunk(residuals.T @ residuals / len(residuals), sample.n)
         precision = np.linalg.inv(covariance) / np.outer(sample.y_scale, sample.y_scale)
         return Estimate.of(problem, coef * sample.y_scale[:, None] / sample.x_scale, precision)

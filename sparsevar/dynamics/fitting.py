@@ -64,11 +64,6 @@ class FittedVAR:
         """Residuals to resample or test. Holes are drawn, since their means leave too little."""
         return self.estimate.residuals(self.drawn)
 
-    @property
-    def with_holes(self) -> Timeline:
-        """The timeline without what was filled in."""
-        return _emptied(self.timeline)
-
 
 def _emptied(timeline: Timeline) -> Timeline:
     """A resample rebuilds only the modelled series, so those stand in for the user's values."""

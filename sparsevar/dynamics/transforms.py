@@ -103,10 +103,6 @@ class Transform:
             return values
         return difference(self.to_levels(values), self.differences, linked)
 
-    def difference(self, levels: Floats) -> Floats:
-        """The modelled series of one run's levels. It is NaN where earlier rows are lacking."""
-        return difference(levels, self.differences)
-
     def to_levels(self, values: Floats) -> Floats:
         """The levels of one run's values, NaN where those are missing."""
         levels = np.where(np.isfinite(values), values, np.nan)

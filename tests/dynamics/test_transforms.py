@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sparsevar.dynamics.process import Process
-from sparsevar.dynamics.transforms import Transform, read_transform
+from sparsevar.dynamics.transforms import Transform, difference, read_transform
 
 ALL_CODES = Transform((1, 2, 3, 4, 5, 6, 7))
 VALUES = np.exp(np.random.default_rng(0).normal(0.01, 0.05, (30, 7)).cumsum(axis=0))
@@ -39,7 +39,7 @@ def test_the_var_of_the_levels_has_the_same_paths():
     pushes, levels = rng.normal(size=(6, 7)), ALL_CODES.to_levels(VALUES)
     path = np.vstack([levels, ALL_CODES.integrate(process).run(levels[-4:], pushes)])
     expected = process.run(by_pandas(VALUES)[-2:], pushes)
-    assert_allclose(ALL_CODES.difference(path)[-6:], expected, atol=1e-10)
+    assert_allclose(difference(path, ALL_CODES.differences)[-6:], expected, atol=1e-10)
 
 
 @pytest.mark.parametrize(
