@@ -8,6 +8,7 @@ from sparsevar.checks import check_number
 from sparsevar.regression.model import MRCE
 from sparsevar.regression.results import MRCEResults
 from sparsevar.storage import archive, estimates, records
+from sparsevar.storage.sizes import require_short_gaps
 from sparsevar.var.model import SparseVAR
 from sparsevar.var.results import SparseVARResults
 
@@ -60,7 +61,10 @@ def _model(saved: archive.Saved) -> SparseVAR | MRCE:
     model: SparseVAR | MRCE
     if saved["model"] == "SparseVAR":
         model = SparseVAR.__new__(SparseVAR)
-        model._set_up(records.read_panel_record(saved["data"]), **saved["specification"])
+        panel, specification = records.read_panel_record(saved["data"]), saved["specification"]
+        if specification.get("missing") == "em":
+            require_short_gaps(panel.position)
+        model._set_up(panel, **specification)
     elif saved["model"] == "MRCE":
         model = MRCE.__new__(MRCE)
         model._set_up(records.read_table_record(saved["data"]), **saved["specification"])

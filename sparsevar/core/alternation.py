@@ -18,6 +18,8 @@ FORCING, COEF_FORCING = 0.3, 0.03
 # The graphical lasso climbs its dual, so a rough solution can be worse than the last one. It is
 # then solved again, to these shares of the tolerance.
 REFINEMENTS = (1.0, 0.03, 0.001)
+ROUNDING = 1e-13  # An objective that rose by a smaller share has not risen.
+LAST_GOAL = 0.5  # Of the tolerance, so that the precision's certificate has room to spare.
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def alternate(
                 extrapolation = Extrapolation()
 
         for share in REFINEMENTS:
-            if after <= before + 1e-13 * abs(before) and fit is not None:
+            if after <= before + ROUNDING * abs(before) and fit is not None:
                 break
             fit = solve_precision(
                 glasso, scatter, penalty, Accuracy(share * goal, max_iter), finest
@@ -89,7 +91,7 @@ def alternate(
         )
         if degenerate or (violation <= tol and finest) or round_ == max_iter:
             break
-        goal = max(min(goal, FORCING * violation), 0.5 * tol)
+        goal = max(min(goal, FORCING * violation), LAST_GOAL * tol)
         start = solver.coef.copy()
         solver.solve(lambda_coef, COEF_FORCING * max(violation, tol), max_iter)
         guess = extrapolation.guess(start, solver.coef) if round_ and violation > tol else None

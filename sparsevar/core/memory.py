@@ -4,6 +4,12 @@ from sparsevar.checks import check_number
 from sparsevar.solvers.gram import is_wide
 
 DEFAULT_LIMIT = 8.0  # GB
+# Matrices that are alive at the peak, as (for each sample, once). They include one step's
+# temporaries, and err on the high side.
+LIKE_COEFFICIENTS = (8, 6)  # Cross products, weights, and the solutions of paths and pilots.
+LIKE_PRECISION = (12, 16)  # Scatters, penalties, solutions and the graphical lasso's state.
+LIKE_DATA = (3, 6)  # Raw, cleaned, arranged and scaled rows.
+GRAMS = 2  # With and without the lag decay.
 
 
 def gigabytes_needed(n: int, p: int, q: int, samples: int) -> float:
@@ -11,9 +17,10 @@ def gigabytes_needed(n: int, p: int, q: int, samples: int) -> float:
 
     ``samples`` counts the full sample and its validation folds.
     """
-    gram = p * min(p, n * q) if is_wide(n, p, q) else 2 * p * p
-    per_sample = gram + 8 * p * q + 12 * q * q + 3 * n * (p + q)
-    return 8 * (samples * per_sample + 6 * p * q + 16 * q * q + 4 * n * (p + q)) / 1e9
+    gram = p * min(p, n * q) if is_wide(n, p, q) else GRAMS * p * p
+    kinds = ((LIKE_COEFFICIENTS, p * q), (LIKE_PRECISION, q * q), (LIKE_DATA, n * (p + q)))
+    cells = samples * gram + sum((samples * each + once) * size for (each, once), size in kinds)
+    return 8 * cells / 1e9
 
 
 def require_memory(n: int, p: int, q: int, samples: int, limit: float) -> None:

@@ -17,6 +17,8 @@ from sparsevar.solvers.threads import second_moments
 # Residual variances are kept above this share of the response's: below it lies only rounding.
 VARIANCE_FLOOR = 1e-13
 CLOSE_FIT = 1e-3  # Below this unexplained share, a difference of moments loses too many digits.
+EXACT_FIT = 10 * VARIANCE_FLOOR  # The floor, with room for the rounding on top of it.
+RANK_TOLERANCE = 1e-11  # Least squares ignores directions with a smaller share of the spread.
 
 
 class Regression:
@@ -73,7 +75,7 @@ class Regression:
         return root_mean_square(self._residuals(coef)) ** 2 + VARIANCE_FLOOR * self.sample.spread**2
 
     def exactly_fitted(self, variances: Floats) -> Bools:
-        return variances < 10 * VARIANCE_FLOOR * self.sample.spread**2
+        return variances < EXACT_FIT * self.sample.spread**2
 
     def holdout_errors(self, coef: Floats) -> Floats:
         """Each scaled by the root of its weight."""
@@ -86,11 +88,11 @@ class Regression:
         spread[spread == 0] = 1.0
         x = self.gram.x / spread
         if allowed.all():
-            return np.ascontiguousarray(np.linalg.lstsq(x, self.y, rcond=1e-11)[0].T / spread)
+            return np.ascontiguousarray(np.linalg.lstsq(x, self.y, RANK_TOLERANCE)[0].T / spread)
         coef = np.zeros(allowed.shape)
         for k in np.flatnonzero(allowed.any(axis=1)):
             columns = allowed[k]
-            coef[k, columns] = np.linalg.lstsq(x[:, columns], self.y[:, k], rcond=1e-11)[0]
+            coef[k, columns] = np.linalg.lstsq(x[:, columns], self.y[:, k], RANK_TOLERANCE)[0]
         return coef / spread
 
     def start(self, weights: Floats, lambda_coef: float, guess: Floats | None) -> Floats | None:

@@ -14,6 +14,8 @@ from sparsevar.solvers.gram import Gram
 from sparsevar.solvers.threads import product
 
 ROWS_PER_COEFFICIENT = 4  # With fewer, least squares' residuals say little about the noise.
+RIDGE = 1e-10  # Of a variance: lifts it clear of the rounding in a Gram matrix.
+TINY = 1e-300  # Stands in for the variance of a constant.
 
 
 class Centre(NamedTuple):
@@ -139,14 +141,14 @@ class Sample:
         """
         used, identity = columns >= 0, np.eye(columns.shape[1])
         gram = self.gram(0).diagonal_blocks(columns) * used[:, None] * used[:, :, None]
-        gram = gram * (1 + 1e-10 * identity) + 1e-300 * identity
+        gram = gram * (1 + RIDGE * identity) + TINY * identity
         return gram, self.cross[equations[:, None], columns] * used
 
     def least_squares(self, equations: Ints, columns: Ints) -> tuple[Floats, Floats]:
         """Those regressions' coefficients and residual standard deviations."""
         gram, cross = self.moments(equations, columns)
         coef, total = np.linalg.solve(gram, cross[..., None])[..., 0], self.spread[equations] ** 2
-        left = np.maximum(total - (coef * cross).sum(axis=1), 1e-10 * total)
+        left = np.maximum(total - (coef * cross).sum(axis=1), RIDGE * total)
         return coef, np.sqrt(
             left * self.room / np.maximum(self.room - (columns >= 0).sum(axis=1), 1)
         )

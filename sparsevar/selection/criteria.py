@@ -5,6 +5,7 @@ from math import lgamma, log
 import numpy as np
 
 from sparsevar.arrays import Floats
+from sparsevar.core.regression import VARIANCE_FLOOR
 from sparsevar.core.sample import Sample
 from sparsevar.core.subproblems import CoefficientSubproblem, PrecisionSubproblem, edge_count
 from sparsevar.options import AIC, EBIC, Criterion
@@ -16,6 +17,9 @@ from sparsevar.solvers.precision import PrecisionFit
 # Where predictors nearly fill the rows, the likelihood grows without bound as an equation nears
 # interpolation. It stops meaning anything at about half of the rows.
 WIDE, SATURATED = 0.8, 0.5
+FEW_ROWS = 2  # Per series. With fewer, a precision's likelihood is as good as unbounded.
+LEAST_ROOM = 4  # However few the rows, a chain of edges may still be chosen.
+LEAST_SPARE_ROWS = 0.5  # Keeps the correction for short samples finite.
 # Per coefficient: the optimism of 2 that it does not incur, and 1 as benefit of the doubt. Where
 # the model is wrong, as when a common factor is shrunk away, the shortfall is typically 4 to 10.
 REFUND = 3.0
@@ -38,7 +42,11 @@ class CriterionScorer(Scorer):
         """By equation. The correction for short samples is that of AICc."""
         full = self.full
         cost = self._price(full.p) * df
-        return cost * full.n / np.maximum(full.room - df, 0.5) if self.criterion.corrected else cost
+        return (
+            cost * full.n / np.maximum(full.room - df, LEAST_SPARE_ROWS)
+            if self.criterion.corrected
+            else cost
+        )
 
     def _search_cost(self, selected: int, among: int) -> float:
         """The extended BIC's term for the number of models of this size."""
@@ -49,7 +57,7 @@ class CriterionScorer(Scorer):
 
     def _by_equation(self, variances: Floats, df: Floats) -> Floats:
         """Each equation's criterion under its own Gaussian likelihood."""
-        relative = np.maximum(variances / self.full.spread**2, 1e-14)
+        relative = np.maximum(variances / self.full.spread**2, VARIANCE_FLOOR)
         return self.full.n_observed * np.log(relative) + self._size_cost(df)
 
     def degrees_of_freedom(self, solver: CoefficientSolver, lambda_coef: float) -> Floats:
@@ -63,8 +71,8 @@ class CriterionScorer(Scorer):
 
     def is_too_dense(self, edges: int) -> bool:
         """With few rows the likelihood is unbounded, and would buy any number of edges."""
-        full = self.full
-        return full.n < 2 * full.q and 2 * edges / full.q > SATURATED * max(full.room, 4)
+        full, degree = self.full, 2 * edges / self.full.q
+        return full.n < FEW_ROWS * full.q and degree > SATURATED * max(full.room, LEAST_ROOM)
 
     def score_coefficients(
         self,
@@ -104,8 +112,10 @@ class CriterionScorer(Scorer):
         assert theirs is not None
         precision = weighted.subproblem.precisions[self.full]
         unchased = 1 - 1 / (precision.diagonal() * inverse(precision).diagonal())
-        refunded = self._by_equation(ours.variances, ours.df).sum() - REFUND * (unchased @ ours.df)
-        return bool(refunded <= self._by_equation(theirs.variances, theirs.df).sum())
+        refunded = self._by_equation(ours.mean_squares, ours.df).sum() - REFUND * (
+            unchased @ ours.df
+        )
+        return bool(refunded <= self._by_equation(theirs.mean_squares, theirs.df).sum())
 
     def lenient(self) -> Scorer:
         return CriterionScorer(self.full, AIC())

@@ -20,7 +20,7 @@ from sparsevar.selection.coefficient_path import RATIO, search_coefficients
 from sparsevar.selection.grid import Best, Grid, Search
 from sparsevar.selection.precision_path import precision_at
 from sparsevar.selection.scorer import CoefficientFit, Scorer
-from sparsevar.selection.validation import SATURATED, ValidationScorer
+from sparsevar.selection.validation import MOST_ROWS_USED, ValidationScorer
 
 MAX_CELLS = 15  # To either side of a row's centre: a factor of about thirty in lambda.
 PRECISION_RATIO, PRECISION_DEPTH = 0.4, 4e-3  # Coarse, because each value costs a whole row.
@@ -145,4 +145,4 @@ class PairSearch:
         if not self.coef_grid.automatic:
             return alternate(*joint, Accuracy(FINE * tol, max_iter))
         rough = Accuracy(ROUGH * tol, min(MAX_ROUNDS, max_iter))
-        return alternate(*joint, rough, SATURATED * sample.room)
+        return alternate(*joint, rough, MOST_ROWS_USED * sample.room)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparsevar.core.estimate import Candidate
+from sparsevar.core.sample import BySample
 from sparsevar.core.subproblems import PrecisionSubproblem, edge_count
 from sparsevar.selection.grid import Best, Grid, Search
 from sparsevar.selection.scorer import PrecisionChoice, Scorer
@@ -38,21 +39,18 @@ def search_precision(
         elif grid.automatic and best.has_turned(edges):
             break
     search = Search(tuple(candidates), best.position)
-    return _on_all_samples(
-        PrecisionChoice(subproblem, search.best.lambda_precision, precisions, search)
+    return replace(
+        precision_at(subproblem, search.best.lambda_precision, precisions), search=search
     )
 
 
-def precision_at(subproblem: PrecisionSubproblem, lambda_precision: float) -> PrecisionChoice:
-    return _on_all_samples(PrecisionChoice(subproblem, lambda_precision, {}))
-
-
-def _on_all_samples(choice: PrecisionChoice) -> PrecisionChoice:
-    solved = {
-        sample: choice.subproblem.solve(
-            sample, choice.lambda_precision, PrecisionSolver()
-        ).precision
-        for sample in choice.subproblem.scatters
-        if sample not in choice.precisions
-    }
-    return replace(choice, precisions={**choice.precisions, **solved})
+def precision_at(
+    subproblem: PrecisionSubproblem, lambda_precision: float, known: BySample | None = None
+) -> PrecisionChoice:
+    """Solve on every sample whose precision is not yet ``known``."""
+    precisions = dict(known or {})
+    for sample in subproblem.scatters:
+        if sample not in precisions:
+            fit = subproblem.solve(sample, lambda_precision, PrecisionSolver())
+            precisions[sample] = fit.precision
+    return PrecisionChoice(subproblem, lambda_precision, precisions)

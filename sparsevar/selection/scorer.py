@@ -15,12 +15,12 @@ from sparsevar.solvers.precision import PrecisionFit
 
 
 class Score(NamedTuple):
-    """Lower is better. ``df`` and ``variances`` are by equation, on the last sample scored."""
+    """Lower is better. The arrays are by equation, on the last sample scored."""
 
     total: float
     by_equation: Floats
     df: Floats
-    variances: Floats
+    mean_squares: Floats  # Of the residuals, or under validation of the prediction errors.
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,6 @@ class Scorer(ABC):
         """Whether an equation is so near interpolation that a path should end."""
 
     @abstractmethod
-    def is_too_dense(self, edges: int) -> bool:
-        """Whether a precision has more edges than this scorer can judge."""
-
-    @abstractmethod
     def score_coefficients(
         self,
         subproblem: CoefficientSubproblem,
@@ -73,9 +69,13 @@ class Scorer(ABC):
         self, subproblem: PrecisionSubproblem, fits: dict[Sample, PrecisionFit]
     ) -> float: ...
 
-    @abstractmethod
+    def is_too_dense(self, edges: int) -> bool:
+        """Whether a precision has more edges than this scorer can judge."""
+        return False
+
     def prefers(self, weighted: CoefficientFit, separate: CoefficientFit) -> bool:
         """Whether the fit under a precision beats the one without, on the equations' own errors."""
+        return weighted.search.best.score < self.to_beat(separate)
 
     def degrees_of_freedom(self, solver: CoefficientSolver, lambda_coef: float) -> Floats:
         return solver.degrees_of_freedom(lambda_coef)

@@ -7,12 +7,11 @@ from sparsevar.core.estimate import Shape
 from sparsevar.core.subproblems import CoefficientSubproblem
 from sparsevar.parallel import parallel_map
 from sparsevar.selection.coefficient_path import search_coefficients
-from sparsevar.selection.grid import Grid, Search
+from sparsevar.selection.grid import TIE, Grid, Search
 from sparsevar.selection.scorer import Scorer
 
 # The own weight comes twice, because its best value depends on the other two.
 ORDER = ("own_weight", "centre", "lag_decay", "own_weight")
-TIE = 1e-9  # A shape must win by more than rounding.
 
 
 class ShapeOptions(NamedTuple):

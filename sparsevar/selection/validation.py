@@ -9,7 +9,9 @@ from sparsevar.selection.scorer import CoefficientFit, Score, Scorer
 from sparsevar.solvers.coefficients import CoefficientSolver
 from sparsevar.solvers.precision import PrecisionFit
 
-SATURATED = 0.9  # Of an equation's rows. Beyond it the solver crawls, and no fit predicts well.
+MOST_ROWS_USED = (
+    0.9  # Of an equation's rows. Beyond it the solver crawls, and no fit predicts well.
+)
 
 
 class ValidationScorer(Scorer):
@@ -35,10 +37,7 @@ class ValidationScorer(Scorer):
         return float(total / self._rows.mean())
 
     def is_saturated(self, df: Floats) -> bool:
-        return bool(df.max() > SATURATED * self.scored[-1].room)
-
-    def is_too_dense(self, edges: int) -> bool:
-        return False
+        return bool(df.max() > MOST_ROWS_USED * self.scored[-1].room)
 
     def score_coefficients(
         self,
@@ -55,9 +54,6 @@ class ValidationScorer(Scorer):
         self, subproblem: PrecisionSubproblem, fits: dict[Sample, PrecisionFit]
     ) -> float:
         return self.predictive_loss(subproblem.holdout_errors, fits)
-
-    def prefers(self, weighted: CoefficientFit, separate: CoefficientFit) -> bool:
-        return weighted.search.best.score < self.to_beat(separate)
 
     def to_beat(self, separate: CoefficientFit) -> float:
         assert separate.score is not None

@@ -50,7 +50,11 @@ def decompose(gram: Gram, starts: Ints, kind: int = GROUP, mix: float = 0.0) -> 
         eigenvectors[columns, :size] = vectors.transpose(0, 2, 1)
         spread[sizes == size] = np.sqrt(values.mean(axis=1))
     spread[spread == 0] = 1.0
-    nesting = None if kind == GROUP else Nesting(kind == HIERARCHICAL, float(mix))
+    nesting = {
+        GROUP: None,
+        SPARSE_GROUP: Nesting(False, float(mix)),
+        HIERARCHICAL: Nesting(True, 0.0),
+    }[kind]
     return Blocks(starts, eigenvalues, eigenvectors, spread, nesting)
 
 

@@ -133,6 +133,14 @@ def test_arrays_that_no_fit_has(path, change):
     assert load_in_little_memory(path) is None
 
 
+def test_rows_that_are_too_far_apart_to_fill_in(path):
+    parts = Parts(path)
+    parts["specification"]["missing"] = "em"
+    parts.put("data", "position", np.append(np.arange(39), 10**9))
+    parts.write(path)
+    assert load_in_little_memory(path) is None
+
+
 def test_a_manifest_that_inflates(path):
     Parts(path).write(path, padding=32_000_000)
     assert load_in_little_memory(path) is None

@@ -26,7 +26,7 @@ class CoefficientTuner:
         shape, self._shape_search = choose_shape(
             paths[0], tuner.separate_subproblem, tuner.settings.shapes, *paths[1:]
         )
-        self.separate = tuner.separate_subproblem(shape)
+        self.unweighted = tuner.separate_subproblem(shape)  # No precision couples it.
         self.candidates = self._shape_search.candidates  # All that was tried so far.
         self._common_pilot: BySample = {}  # Unless each subproblem is its own pilot.
         if self.adaptive is not None and self.adaptive.pilot == "ols":
@@ -37,37 +37,37 @@ class CoefficientTuner:
             self.candidates += lassos.search.candidates
 
     def initial(self) -> CoefficientFit:
-        given, regressions = self.tuner.settings.initial, self.separate.regressions
+        given, regressions = self.tuner.settings.initial, self.unweighted.regressions
         coefs = {sample: np.zeros((sample.q, sample.p)) for sample in regressions}
         if given is not None:
             coefs = {
                 s: r.locate(given * s.x_scale / s.y_scale[:, None]) for s, r in regressions.items()
             }
-        return CoefficientFit(self.separate, np.nan, coefs, Search(self.candidates))
+        return CoefficientFit(self.unweighted, np.nan, coefs, Search(self.candidates))
 
-    def separately(self) -> CoefficientFit:
+    def fit_separately(self) -> CoefficientFit:
         """Its search includes all the earlier ``candidates``."""
         searched = bool(self._shape_search.candidates)
         if searched and self.adaptive is None and not self._per_response:
             return self._shape_winner(self.tuner.scorer)
         if searched and self.adaptive is not None and not self._common_pilot:
             pilot = self._shape_winner(self.tuner.scorer.lenient())
-            fit = self._tuned(self._reweighted(self.separate, pilot.coefs), self.grid)
+            fit = self._search(self._reweighted(self.unweighted, pilot.coefs), self.grid)
         else:
-            fit = self.tuned(self.separate, self.grid)
+            fit = self._search_with_pilot(self.unweighted, self.grid)
         return replace(fit, search=fit.search.after(self.candidates))
 
-    def given(
+    def fit_given(
         self, precisions: BySample, lambda_precision: float, incumbent: CoefficientFit | None = None
     ) -> CoefficientFit:
-        subproblem = self.separate.under(precisions, lambda_precision)
-        return self.tuned(subproblem, self.tuner.settings.lambda_coef, incumbent)
+        subproblem = self.unweighted.under(precisions, lambda_precision)
+        return self._search_with_pilot(subproblem, self.tuner.settings.lambda_coef, incumbent)
 
-    def tuned(
+    def _search_with_pilot(
         self, subproblem: CoefficientSubproblem, grid: Grid, incumbent: CoefficientFit | None = None
     ) -> CoefficientFit:
         weighted, pilot = self.with_adaptive_weights(subproblem)
-        fit = self._tuned(weighted, grid, incumbent)
+        fit = self._search(weighted, grid, incumbent)
         return replace(fit, search=fit.search.after(pilot))
 
     def with_adaptive_weights(
@@ -86,7 +86,7 @@ class CoefficientTuner:
         penalty = self.tuner.settings.penalty
         return isinstance(penalty, Lasso) and penalty.per_response
 
-    def _tuned(
+    def _search(
         self, subproblem: CoefficientSubproblem, grid: Grid, incumbent: CoefficientFit | None = None
     ) -> CoefficientFit:
         if grid.fixed:
@@ -99,7 +99,7 @@ class CoefficientTuner:
     def _shape_winner(self, scorer: Scorer) -> CoefficientFit:
         """The separate fit whose path has already been run, in choosing the shape."""
         best = self._shape_search.best
-        fit = search_coefficients(scorer, self.separate, Grid.at(best.lambda_coef), best.stage)
+        fit = search_coefficients(scorer, self.unweighted, Grid.at(best.lambda_coef), best.stage)
         return on_all_samples(replace(fit, search=self._shape_search))
 
     def _reweighted(
@@ -115,7 +115,7 @@ class CoefficientTuner:
         return replace(subproblem, weights=weights, power=1 + gamma)
 
     def _least_squares(self) -> BySample:
-        allowed, regressions = self.tuner.grouping.allowed, self.separate.regressions
+        allowed, regressions = self.tuner.grouping.allowed, self.unweighted.regressions
         if any(allowed.sum(axis=1).max() >= sample.room for sample in regressions):
             raise ValueError(
                 "Adaptive(pilot='ols') needs more training rows than predictors. "

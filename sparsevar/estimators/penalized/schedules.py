@@ -48,7 +48,7 @@ def schedule_for(settings: Settings) -> Callable[[Tuner], Outcome]:
 
 def separate(tuner: Tuner) -> Outcome:
     """One penalised regression for each equation."""
-    fit = CoefficientTuner(tuner, tuner.settings.lambda_coef).separately()
+    fit = CoefficientTuner(tuner, tuner.settings.lambda_coef).fit_separately()
     return solve_coefficients(tuner, fit), fit.search.marked
 
 
@@ -56,13 +56,16 @@ def given_precision(tuner: Tuner) -> Outcome:
     given = tuner.settings.precision
     assert given is not None
     coefficients = CoefficientTuner(tuner, tuner.settings.lambda_coef)
-    fit = coefficients.given({s: s.scale_precision(given) for s in tuner.scorer.samples}, np.nan)
+    fit = coefficients.fit_given(
+        {s: s.scale_precision(given) for s in tuner.scorer.samples}, np.nan
+    )
     return solve_coefficients(tuner, fit), coefficients.candidates + fit.search.marked
 
 
 def pwgl(tuner: Tuner) -> Outcome:
     """Lee and Liu (2012): separate fits, and then the graphical lasso of their residuals."""
-    fit = CoefficientTuner(tuner, tuner.settings.lambda_coef).separately()
+    fit = CoefficientTuner(tuner, tuner.settings.lambda_coef).fit_separately()
+    # The papers' plain objective guards the diagonal. Ours need not, since B is settled.
     precision = tuner.precision_given(fit, guard_diagonal=not tuner.settings.equalize)
     table = fit.search.marked + precision.search.marked
     return solve_coefficients_first(tuner, fit, precision), table
@@ -71,10 +74,10 @@ def pwgl(tuner: Tuner) -> Outcome:
 def pwl(tuner: Tuner) -> Outcome:
     """Lee and Liu (2012): the graphical lasso of (Y, X), and then B given its block for Y."""
     coefficients, q = CoefficientTuner(tuner, tuner.settings.lambda_coef), tuner.full.q
-    stacked = _stacked(tuner, coefficients.separate)
+    stacked = _stacked(tuner, coefficients.unweighted)
     joint = search_precision(tuner.scorer, stacked, tuner.settings.lambda_precision, "precision")
     blocks = {sample: matrix[:q, :q].copy() for sample, matrix in joint.precisions.items()}
-    fit = coefficients.given(blocks, joint.lambda_precision)
+    fit = coefficients.fit_given(blocks, joint.lambda_precision)
     table = coefficients.candidates + joint.search.marked + fit.search.marked
     return solve_precision_first(tuner, fit, joint), table
 
@@ -82,8 +85,8 @@ def pwl(tuner: Tuner) -> Outcome:
 def approximate(tuner: Tuner) -> Outcome:
     """Rothman, Levina and Zhu (2010): separate fits, O from their residuals, and B given O."""
     coefficients, start = _start(tuner)
-    precision = tuner.precision_given(start, guard_diagonal=True)
-    fit = coefficients.given(precision.precisions, precision.lambda_precision)
+    precision = tuner.precision_given(start)
+    fit = coefficients.fit_given(precision.precisions, precision.lambda_precision)
     table = start.search.candidates + precision.search.marked + fit.search.marked
     return solve_precision_first(tuner, fit, precision), table
 
@@ -91,7 +94,7 @@ def approximate(tuner: Tuner) -> Outcome:
 def approximate_pairs(tuner: Tuner) -> Outcome:
     """The same, with the two lambdas validated as a pair, as in that paper."""
     settings, (_, start) = tuner.settings, _start(tuner)
-    glasso, pilot = tuner.precision_subproblem(start, guard_diagonal=True)
+    glasso, pilot = tuner.precision_subproblem(start)
     pairs = PairSearch(tuner.scorer, start, glasso, settings.lambda_coef, settings.lambda_precision)
     search = pairs.all_pairs(joint=False)
     precision = precision_at(glasso, search.best.lambda_precision)
@@ -109,7 +112,7 @@ def mrce(tuner: Tuner) -> Outcome:
     if settings.start == "initial":
         weighted, pilot = coefficients.with_adaptive_weights(start.subproblem)
         start, table = replace(start, subproblem=weighted), table + pilot
-    glasso, pilot = tuner.precision_subproblem(start, guard_diagonal=True)
+    glasso, pilot = tuner.precision_subproblem(start)
     grids = settings.lambda_coef, settings.lambda_precision
     fit = replace(start, subproblem=replace(start.subproblem, use_precision=True))
     if all(grid.fixed for grid in grids):
@@ -128,18 +131,18 @@ def wilms_croux(tuner: Tuner) -> Outcome:
     """The default: tune each lambda with the other subproblem held fixed, and then alternate."""
     optional = tuner.settings.use_precision == "if_better"
     coefficients, start = _start(tuner)
-    precision = tuner.precision_given(start, guard_diagonal=True)
+    precision = tuner.precision_given(start)
     if optional and edge_count(precision.precisions[tuner.full]) == 0:
         return _without_precision(tuner, start, precision, ())
     incumbent = start if optional else None
-    fit = coefficients.given(precision.precisions, precision.lambda_precision, incumbent)
+    fit = coefficients.fit_given(precision.precisions, precision.lambda_precision, incumbent)
     if optional and not tuner.scorer.prefers(fit, start):
         return _without_precision(tuner, start, precision, fit.search.candidates)
     table = start.search.candidates
     for _ in range(tuner.scorer.retunings):
         table += precision.search.candidates + fit.search.candidates
-        precision = tuner.precision_given(fit, guard_diagonal=True)
-        fit = coefficients.given(precision.precisions, precision.lambda_precision)
+        precision = tuner.precision_given(fit)
+        fit = coefficients.fit_given(precision.precisions, precision.lambda_precision)
     return solve_jointly(tuner, fit, precision), table + precision.search.marked + fit.search.marked
 
 
@@ -151,7 +154,7 @@ def _start(tuner: Tuner) -> tuple[CoefficientTuner, CoefficientFit]:
     # A lambda meant for the fit under a precision is on another scale than the separate fits'.
     optional = settings.use_precision == "if_better"
     coefficients = CoefficientTuner(tuner, settings.lambda_coef if optional else AUTOMATIC)
-    return coefficients, coefficients.separately()
+    return coefficients, coefficients.fit_separately()
 
 
 def _without_precision(

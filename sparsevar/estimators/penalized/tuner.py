@@ -125,7 +125,7 @@ class Tuner:
         return spread * spread[:, None]
 
     def precision_subproblem(
-        self, fit: CoefficientFit, guard_diagonal: bool
+        self, fit: CoefficientFit, guard_diagonal: bool = True
     ) -> tuple[PrecisionSubproblem, tuple[Candidate, ...]]:
         """The graphical lasso of a fit's residuals, and the candidates of its pilot, if any.
 
@@ -157,7 +157,7 @@ class Tuner:
         weights = {s: adaptive_weights(weights[s], sizes[s], adaptive.gamma) for s in scatters}
         return replace(plain, weights=weights, power=1 + adaptive.gamma), pilot.search.candidates
 
-    def precision_given(self, fit: CoefficientFit, guard_diagonal: bool) -> PrecisionChoice:
+    def precision_given(self, fit: CoefficientFit, guard_diagonal: bool = True) -> PrecisionChoice:
         subproblem, pilot = self.precision_subproblem(fit, guard_diagonal)
         grid = self.settings.lambda_precision
         choice = search_precision(self.scorer, subproblem, grid, "precision")
