@@ -47,7 +47,7 @@ class BlockSolver(CoefficientSolver):
         start: Floats | None = None,
     ) -> None:
         self.blocks, self.sizes = blocks, np.diff(blocks.starts)
-        target, weights = (np.require(array, float, "CW") for array in (target, weights))
+        target, weights = (np.require(array, float, ("C", "W")) for array in (target, weights))
         allowed = weights < np.inf
         if start is not None:
             start = np.where(np.repeat(allowed, self.sizes, axis=1), start, 0.0)

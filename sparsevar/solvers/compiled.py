@@ -76,10 +76,16 @@ def inner(function: Function) -> Function:
 
     It is compiled anew for an argument that starts as a literal, so counters start as ``ZERO``.
     """
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **COMPILER_OPTIONS)(function))
+    options: dict[str, Any] = {**COMPILER_OPTIONS, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
-@intrinsic
+def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a function that writes LLVM code. Callers leave out its first argument."""
+    return intrinsic(function)
+
+
+@instruction
 def keep_loops_plain(_: Any) -> Any:
     """Stop LLVM from unrolling and vectorising the calling function's loops.
 

@@ -87,7 +87,7 @@ class PrecisionSolver:
         q = len(scatter)
         if self._last is None:
             self._dual, self._workspace = Dual.allocate(q), Workspace.allocate(q)
-        scatter, penalty = (np.require(matrix, float, "CW") for matrix in (scatter, penalty))
+        scatter, penalty = (np.require(matrix, float, ("C", "W")) for matrix in (scatter, penalty))
         dual, moves = self._dual, np.empty((2, q))
 
         def load(rows: slice) -> None:

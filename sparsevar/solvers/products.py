@@ -31,7 +31,7 @@ def sparse_product(left: Floats, right: Floats) -> Floats:
     count = np.count_nonzero(left != 0)
     if count > SPARSE_SHARE * left.size:
         return product(left, right)
-    left, right = (np.require(factor, float, "CW") for factor in (left, right))
+    left, right = (np.require(factor, float, ("C", "W")) for factor in (left, right))
     out = np.empty((len(left), right.shape[1]))
 
     def fill(rows: slice) -> None:

@@ -22,6 +22,8 @@ from sparsevar.arrays import Floats
 
 Piece = TypeVar("Piece")
 
+# Those that this process may run on, unless NUMBA_NUM_THREADS says otherwise.
+CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 WORTH_SHARING = 2e6  # Multiply-adds. Waking a thread takes about as long as a tenth of them.
 ENTRY_WORK = 20  # A few of numpy's passes over an entry take as long as this many.
 PANEL = 256  # Rows of a matrix product in one piece: enough for BLAS to reach its full speed.
@@ -37,10 +39,10 @@ def _blas() -> Any:
 def _allowed_threads() -> int:
     if multiprocessing.current_process().daemon:  # One of a pool of processes.
         return 1
-    cores, setting = numba.config.NUMBA_NUM_THREADS, os.environ.get("OMP_NUM_THREADS", "")
+    setting = os.environ.get("OMP_NUM_THREADS", "")
     # Other packages may bring a BLAS without threads, and Apple's does not tell its number.
     counts = [library.num_threads for library in _blas().lib_controllers]
-    return min(cores, max(counts, default=int(setting) if setting.isdigit() else cores))
+    return min(CORES, max(counts, default=int(setting) if setting.isdigit() else CORES))
 
 
 class _Team:
@@ -51,7 +53,7 @@ class _Team:
         self.fitting: list[int] = []  # The calling threads, once for each nested block.
         self.size = 1
         self.blas_limit: Any = None
-        self.pool = ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, "sparsevar")
+        self.pool = ThreadPoolExecutor(CORES, "sparsevar")
 
     def enter(self) -> None:
         with self.lock:

@@ -13,10 +13,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import inner, keep_loops_plain
+from sparsevar.solvers.compiled import inner, instruction, keep_loops_plain
 
 LANES = 8  # One cache line.
 _BYTES = 8
@@ -53,7 +52,7 @@ def _for_each(builder: Any, length: Any, body: Callable[[Any, Callable[[Any], An
     loop(_NUMBER, whole, length, 1)
 
 
-@intrinsic
+@instruction
 def add_rows(_: Any, target: Any, factors: Any, matrix: Any, rows: Any, length: Any) -> Any:
     """``target[:length] += factors @ matrix[rows, :length]``, for tuples of factors and rows."""
 
@@ -80,7 +79,7 @@ def add_rows(_: Any, target: Any, factors: Any, matrix: Any, rows: Any, length: 
     return numba.void(target, factors, matrix, rows, numba.intp), generate
 
 
-@intrinsic
+@instruction
 def clear(_: Any, target: Any, length: Any) -> Any:
     """``target[:length] = 0``."""
 
@@ -92,7 +91,7 @@ def clear(_: Any, target: Any, length: Any) -> Any:
     return numba.void(target, numba.intp), generate
 
 
-@intrinsic
+@instruction
 def copy(_: Any, target: Any, source: Any, length: Any) -> Any:
     """``target[:length] = source[:length]``."""
 
@@ -126,7 +125,7 @@ def _reduce(
     return merge(parts[0], builder.load(totals[_NUMBER]))
 
 
-@intrinsic
+@instruction
 def dot(_: Any, left: Any, right: Any, length: Any) -> Any:
     """``left[:length] @ right[:length]``."""
 
@@ -137,7 +136,7 @@ def dot(_: Any, left: Any, right: Any, length: Any) -> Any:
     return numba.float64(left, right, numba.intp), generate
 
 
-@intrinsic
+@instruction
 def largest_excess(_: Any, left: Any, right: Any, allowed: Any, length: Any) -> Any:
     """``max(abs(left - right) - allowed)`` over the first ``length`` entries, or zero."""
 
