@@ -67,7 +67,7 @@ def block_sums(matrix: Floats, starts: Ints) -> Floats:
 
 
 @inner
-def extent(block: int, starts: Ints) -> tuple[Any, Any]:
+def extent(block: Any, starts: Ints) -> tuple[Any, Any]:
     """A block's first predictor and its size, unsigned: numba tests signed indexes for a minus."""
     return np.uint32(starts[block]), np.uint32(starts[block + 1] - starts[block])
 

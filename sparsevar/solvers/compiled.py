@@ -29,7 +29,7 @@ COMPILER_OPTIONS: dict[str, Any] = {
 
 # Multiply-adds after which a kernel hands control back to Python, so that Ctrl-C is seen.
 CALL_WORK = 5e8
-ZERO = np.intp(0)
+ZERO: Any = np.intp(0)
 
 
 class _PauseCollector(event.Listener):

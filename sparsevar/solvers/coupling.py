@@ -36,7 +36,8 @@ class Coupling(NamedTuple):
         """A greedy colouring: no two equations of one set are neighbours."""
         colours = np.zeros(len(self.diagonal), int)
         if not self.is_diagonal:
-            starts, neighbours, chosen = self.starts.tolist(), self.neighbours.tolist(), []
+            starts, neighbours = self.starts.tolist(), self.neighbours.tolist()
+            chosen: list[int] = []
             for k in range(len(colours)):
                 taken = {chosen[j] for j in neighbours[starts[k] : starts[k + 1]] if j < k}
                 chosen.append(next(c for c in range(k + 1) if c not in taken))

@@ -4,7 +4,7 @@ With the other equations held fixed, and after dividing by its diagonal entry of
 an equation is an ordinary penalised least-squares problem.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,8 @@ def cycle(
     keep_loops_plain()
     members, thresholds, hessian, coef, descent, _, scratch = equation
     proposal, rotated = scratch[0], scratch[1]
-    largest, at = 0.0, np.uint32(0)
+    largest = 0.0
+    at: Any = np.uint32(0)
     for position in range(count):
         block, threshold = members[position], thresholds[position]
         start, size = extent(block, blocks.starts)

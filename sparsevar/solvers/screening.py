@@ -1,6 +1,6 @@
 """An equation's optimality conditions, which both choose its working set and certify it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class State(NamedTuple):
 @inner
 def list_true(flags: Bools, out: Ints) -> int:
     keep_loops_plain()
-    count = np.uint32(0)
+    count: Any = np.uint32(0)
     for j in range(len(flags)):
         out[count] = j
         count = np.uint32(count + flags[j])
