@@ -134,7 +134,7 @@ def tuned():
 
 
 def small():
-    default_fit(20, 50, ["baseline"], seeds=3)
+    default_fit(20, 50, ["baseline"], seeds=10)
 
 
 def large():

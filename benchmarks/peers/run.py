@@ -13,7 +13,7 @@ import numpy as np
 
 FOLDER = Path(sys.argv[2])
 CALLS = 20  # Of a job that is too short to time alone.
-ENOUGH_SECONDS = 5
+ENOUGH_SECONDS = 4
 
 
 def read(name):
