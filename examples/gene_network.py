@@ -146,6 +146,11 @@ else:
         "help, and so would fewer genes,\nchosen beforehand. The ranking below says which pairs "
         "to study first."
     )
+if res.nobs < max(100, 2 * res.neqs):  # In smaller samples, pure noise passes too often.
+    print(
+        f"Caution: with {res.nobs} steps for {res.neqs} genes, the tests let through more false "
+        "edges than that rate,\nin both networks. Take any that pass as candidates."
+    )
 
 # %% rank
 pairs = pd.MultiIndex.from_product([res.names, res.names], names=["source", "target"])

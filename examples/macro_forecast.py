@@ -98,7 +98,7 @@ show(table[shown].tail(3))
 transform = args.transform or (None if codes is None else codes[table.columns])
 model = sv.SparseVAR(table, args.lags, transform=transform, seasonal=args.seasonal, missing="em")
 res = model.fit("ensemble")
-print(res.summary(max_rows=3))
+print(res.summary(max_rows=5))
 
 # %% nowcast
 late = res.imputed_se.iloc[-1] > 0
