@@ -1,7 +1,7 @@
 """Walking down a grid of lambdas, knowing when to stop, and reporting what was tried."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,9 @@ LARGE = 200  # Degrees of freedom beyond which the score is smooth along a path.
 # A path has turned once a model this much larger than the best has scored worse: a large one at
 # once, and any other on the second try, with some more degrees of freedom for the smallest.
 LARGE_GROWTH, GROWTH, EXTRA_DF = 1.4, 1.2, 4
+LEAD_IN = 3  # A path that is walked again begins this many lambdas above its earlier winner.
+
+Table = tuple[Candidate, ...]
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Grid:
 
     values: tuple[float, ...] = ()
     fixed: bool = False
+    skipped: int = 0  # At the top of a grid that is made from the data.
 
     @classmethod
     def at(cls, value: float) -> "Grid":
@@ -30,13 +34,20 @@ class Grid:
     def automatic(self) -> bool:
         return not self.values
 
+    def resumed(self, earlier: Table, stage: str) -> "Grid":
+        """Without the first lambdas, which lost clearly in that ``stage`` of an earlier search."""
+        rows = [row for row in earlier if row.stage == stage]
+        winner = int(np.argmin([row.score for row in rows])) if rows else 0
+        return replace(self, skipped=max(winner - LEAD_IN, 0))
+
     def walk(self, top: float, ratio: float, depth: float) -> Iterator[float]:
         """The user's values, or a geometric grid from ``top`` down to ``top * depth``."""
         if self.values or not top > 0:  # If nothing can enter, any lambda gives the same fit.
             yield from self.values or (1.0,)
             return
         value = top * (1 + 1e-9)  # Clear of the first entry, whatever the rounding.
-        for _ in range(MAX_LAMBDAS):
+        value *= ratio**self.skipped
+        for _ in range(MAX_LAMBDAS - self.skipped):
             yield value
             value *= ratio
             if value < top * depth:

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsevar.core.estimate import Candidate
 from sparsevar.core.sample import BySample
 from sparsevar.core.subproblems import CoefficientSubproblem
 from sparsevar.estimators.penalized.tuner import Tuner, adaptive_weights
 from sparsevar.options import Lasso
 from sparsevar.selection.coefficient_path import on_all_samples, search_coefficients
-from sparsevar.selection.grid import AUTOMATIC, Grid, Search
+from sparsevar.selection.grid import AUTOMATIC, Grid, Search, Table
 from sparsevar.selection.scorer import CoefficientFit, Scorer
 from sparsevar.selection.shapes import choose_shape
 
@@ -58,27 +57,40 @@ class CoefficientTuner:
         return replace(fit, search=fit.search.after(self.candidates))
 
     def fit_given(
-        self, precisions: BySample, lambda_precision: float, incumbent: CoefficientFit | None = None
+        self,
+        precisions: BySample,
+        lambda_precision: float,
+        incumbent: CoefficientFit | None = None,
+        earlier: Table = (),
     ) -> CoefficientFit:
+        """``earlier`` holds the candidates of the last such search, if this one repeats it."""
         subproblem = self.unweighted.under(precisions, lambda_precision)
-        return self._search_with_pilot(subproblem, self.tuner.settings.lambda_coef, incumbent)
+        grid = self.tuner.settings.lambda_coef
+        if not self._per_response:  # Some equations' own winners lie far above the common one.
+            grid = grid.resumed(earlier, "coefficients")
+        return self._search_with_pilot(subproblem, grid, incumbent, earlier)
 
     def _search_with_pilot(
-        self, subproblem: CoefficientSubproblem, grid: Grid, incumbent: CoefficientFit | None = None
+        self,
+        subproblem: CoefficientSubproblem,
+        grid: Grid,
+        incumbent: CoefficientFit | None = None,
+        earlier: Table = (),
     ) -> CoefficientFit:
-        weighted, pilot = self.with_adaptive_weights(subproblem)
+        weighted, pilot = self.with_adaptive_weights(subproblem, earlier)
         fit = self._search(weighted, grid, incumbent)
         return replace(fit, search=fit.search.after(pilot))
 
     def with_adaptive_weights(
-        self, subproblem: CoefficientSubproblem
-    ) -> tuple[CoefficientSubproblem, tuple[Candidate, ...]]:
+        self, subproblem: CoefficientSubproblem, earlier: Table = ()
+    ) -> tuple[CoefficientSubproblem, Table]:
         """Also returns the candidates of the pilot's path, if one had to be run."""
         if self.adaptive is None:
             return subproblem, ()
         if self._common_pilot:
             return self._reweighted(subproblem, self._common_pilot), ()
-        pilot = search_coefficients(self.tuner.scorer.lenient(), subproblem, AUTOMATIC, "pilot")
+        grid = AUTOMATIC.resumed(earlier, "pilot")
+        pilot = search_coefficients(self.tuner.scorer.lenient(), subproblem, grid, "pilot")
         return self._reweighted(subproblem, on_all_samples(pilot).coefs), pilot.search.candidates
 
     @property

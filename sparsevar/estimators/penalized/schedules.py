@@ -140,9 +140,10 @@ def wilms_croux(tuner: Tuner) -> Outcome:
         return _without_precision(tuner, start, precision, fit.search.candidates)
     table = start.search.candidates
     for _ in range(tuner.scorer.retunings):
-        table += precision.search.candidates + fit.search.candidates
-        precision = tuner.precision_given(fit)
-        fit = coefficients.fit_given(precision.precisions, precision.lambda_precision)
+        last = precision.search.candidates + fit.search.candidates
+        precision = tuner.precision_given(fit, earlier=last)
+        fit = coefficients.fit_given(precision.precisions, precision.lambda_precision, earlier=last)
+        table += last
     return solve_jointly(tuner, fit, precision), table + precision.search.marked + fit.search.marked
 
 

@@ -16,7 +16,7 @@ from sparsevar.estimators.settings import Settings
 from sparsevar.options import CV, Criterion, GroupLasso, Penalty
 from sparsevar.selection.coefficient_path import on_all_samples, search_coefficients
 from sparsevar.selection.criteria import CriterionScorer
-from sparsevar.selection.grid import AUTOMATIC
+from sparsevar.selection.grid import AUTOMATIC, Table
 from sparsevar.selection.precision_path import precision_at, search_precision
 from sparsevar.selection.scorer import CoefficientFit, PrecisionChoice, Scorer
 from sparsevar.selection.validation import ValidationScorer
@@ -128,7 +128,7 @@ class Tuner:
         return spread * spread[:, None]
 
     def precision_subproblem(
-        self, fit: CoefficientFit, guard_diagonal: bool = True
+        self, fit: CoefficientFit, guard_diagonal: bool = True, earlier: Table = ()
     ) -> tuple[PrecisionSubproblem, tuple[Candidate, ...]]:
         """The graphical lasso of a fit's residuals, and the candidates of its pilot, if any.
 
@@ -155,13 +155,17 @@ class Tuner:
             }
             pilot = precision_at(replace(plain, scatters=exact), 0.0)
         else:
-            pilot = search_precision(self.scorer, plain, AUTOMATIC, "precision pilot")
+            grid = AUTOMATIC.resumed(earlier, "precision pilot")
+            pilot = search_precision(self.scorer, plain, grid, "precision pilot")
         sizes = {s: pilot.precisions[s] * self._entry_units(scatters[s]) for s in scatters}
         weights = {s: adaptive_weights(weights[s], sizes[s], adaptive.gamma) for s in scatters}
         return replace(plain, weights=weights, power=1 + adaptive.gamma), pilot.search.candidates
 
-    def precision_given(self, fit: CoefficientFit, guard_diagonal: bool = True) -> PrecisionChoice:
-        subproblem, pilot = self.precision_subproblem(fit, guard_diagonal)
-        grid = self.settings.lambda_precision
+    def precision_given(
+        self, fit: CoefficientFit, guard_diagonal: bool = True, earlier: Table = ()
+    ) -> PrecisionChoice:
+        """``earlier`` holds the candidates of the last such search, if this one repeats it."""
+        subproblem, pilot = self.precision_subproblem(fit, guard_diagonal, earlier)
+        grid = self.settings.lambda_precision.resumed(earlier, "precision")
         choice = search_precision(self.scorer, subproblem, grid, "precision")
         return replace(choice, search=choice.search.after(pilot))
