@@ -3,8 +3,8 @@
 A score is the mean squared error over that of per-series autoregressions of the same order, as a
 geometric mean over series. Each panel is cut to its last 1,000 rows and to 40 evenly spaced series,
 and gives two tasks. "long" has four fits on a window that expands from 60% of the rows. "short" has
-six fits on 80 rows, each tested on at most 40. A slow rival runs on the tasks up to a stated size,
-and is compared with our fits on those same tasks.
+six fits on 80 rows, each tested on at most 40. peers/rivals.py says which tasks each rival runs,
+and it is compared with our fits on those same tasks.
 """
 
 import argparse
@@ -109,8 +109,8 @@ def our_forecaster(sample, lags, options):
 class Standardiser:
     """Series that are constant in the sample are kept from a rival, and forecast as constant."""
 
-    def __init__(self, sample):
-        self.varying = np.ptp(sample, axis=0) > 0
+    def __init__(self, sample, lags):
+        self.varying = np.ptp(sample[lags:-lags], axis=0) > 0  # As a response and at every lag.
         self.mean, self.spread = sample.mean(axis=0), sample.std(axis=0, ddof=1)[self.varying]
         self.sample = self.standardise(sample)
 
@@ -150,7 +150,7 @@ def score_ours(fit, task):
 
 def score_rival(rival, task):
     """None if it is not installed."""
-    scalers = [Standardiser(sample) for sample in task.samples]
+    scalers = [Standardiser(sample, task.lags) for sample in task.samples]
     coefs = RIVALS[rival].fit([scaler.sample for scaler in scalers], task.lags)
     if coefs is None:
         return None
@@ -167,7 +167,7 @@ def rival_scores(tasks, jobs, cache):
     known = json.loads(cache.read_text()) if cache and cache.exists() else {}
     for name, rival in RIVALS.items():
         scores = known.setdefault(name, {})
-        due = [t for t in tasks if t.size <= rival.largest_task and t.name not in scores]
+        due = [t for t in tasks if rival.runs_on(t) and t.name not in scores]
         scores.update(each_task(score_rival, name, due, jobs))
         if due and not scores:
             print(f"Skipping {name}: it is not installed.")
@@ -206,6 +206,8 @@ def report(scores, tasks):
             for name, pairs in scores.items()
         }
         table = pd.DataFrame(columns, index=[task.name for task in tasks], dtype=float)
+        if rivals := [name for name in table if name in RIVALS]:
+            table["best rival of each task, in hindsight"] = table[rivals].min(axis=1)
         print_tasks(table, horizon)
         print_headline(table, horizon)
 

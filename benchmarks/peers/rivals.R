@@ -32,6 +32,7 @@ fit <- switch(rival,
   Basic = function(y) big_var(y, "Basic"),
   OwnOther = function(y) big_var(y, "OwnOther"),
   Minnesota = function(y) {
+    # Each own first lag is shrunk toward zero or one, whichever is nearer its autocorrelation.
     nearer_one <- colMeans(y[-1, ] * y[-nrow(y), ]) > 0.5
     big_var(y, "Basic", list(MN = TRUE, C = as.numeric(nearer_one)))
   },

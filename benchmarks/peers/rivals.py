@@ -1,8 +1,4 @@
-"""Other packages' VARs as forecasters. Each tunes itself, on standardised training rows.
-
-Where a prior mean must be named for the own first lag, it is whichever of zero and one is nearer
-to the first autocorrelation.
-"""
+"""Other packages' VARs as forecasters. Each tunes itself, on standardised training rows."""
 
 import shutil
 import subprocess
@@ -34,7 +30,7 @@ def in_r(rival, samples, lags):
         return [np.loadtxt(file.with_suffix(".coef")) for file in files]
 
 
-def bayesian(samples, lags):
+def bayesian(stationary, samples, lags):
     """The posterior mean under a Minnesota prior whose tightness maximises the evidence."""
     try:
         import bvar
@@ -42,15 +38,24 @@ def bayesian(samples, lags):
         return None
 
     def fit(sample):
-        stationary = bool(np.median((sample[1:] * sample[:-1]).mean(axis=0)) <= 0.5)
-        frame = pd.DataFrame(sample, pd.period_range("1900", periods=len(sample), freq="M"))
-        frame = frame.add_prefix("y")
+        months = pd.period_range("1900", periods=len(sample), freq="M")
+        frame = pd.DataFrame(sample, months).add_prefix("y")
         model = bvar.BVAR(lags, bvar.NaturalConjugate(), stationary, random_state=0)
         model.optimise_hyperparameters(frame)
         model.sample(frame, point_only=True, progressbar=False)
         return model.beta_point.reshape(sample.shape[1], -1)
 
     return [fit(sample) for sample in samples]
+
+
+def is_persistent(task):
+    """Whether the median first autocorrelation is nearer to one than to zero."""
+    return pd.DataFrame(task.values).apply(pd.Series.autocorr).median() > 0.5
+
+
+def up_to(size):
+    """Each limit is set by running time alone."""
+    return lambda task: task.size <= size
 
 
 class Rival(NamedTuple):
@@ -60,13 +65,14 @@ class Rival(NamedTuple):
     """
 
     fit: Callable
-    largest_task: float  # In coefficients times training rows. Set by running time alone.
+    runs_on: Callable
 
 
 RIVALS = {
-    "bvar": Rival(bayesian, np.inf),
-    "bigtime": Rival(partial(in_r, "bigtime"), np.inf),
-    "BigVAR Basic": Rival(partial(in_r, "Basic"), 1e6),
-    "BigVAR Minnesota": Rival(partial(in_r, "Minnesota"), 1e6),
-    "BigVAR OwnOther": Rival(partial(in_r, "OwnOther"), 1.2e5),
+    "bvar, white noise": Rival(partial(bayesian, True), up_to(np.inf)),
+    "bvar, random walk": Rival(partial(bayesian, False), is_persistent),
+    "bigtime": Rival(partial(in_r, "bigtime"), up_to(1e6)),
+    "BigVAR Basic": Rival(partial(in_r, "Basic"), up_to(1e6)),
+    "BigVAR Minnesota": Rival(partial(in_r, "Minnesota"), up_to(1e6)),
+    "BigVAR OwnOther": Rival(partial(in_r, "OwnOther"), up_to(5e4)),
 }
