@@ -72,7 +72,7 @@ RIVALS = {
     "bvar, white noise": Rival(partial(bayesian, True), up_to(np.inf)),
     "bvar, random walk": Rival(partial(bayesian, False), is_persistent),
     "bigtime": Rival(partial(in_r, "bigtime"), up_to(1e6)),
-    "BigVAR Basic": Rival(partial(in_r, "Basic"), up_to(1e6)),
-    "BigVAR Minnesota": Rival(partial(in_r, "Minnesota"), up_to(1e6)),
+    "BigVAR Basic": Rival(partial(in_r, "Basic"), up_to(3.3e5)),
+    "BigVAR Minnesota": Rival(partial(in_r, "Minnesota"), up_to(1.45e5)),
     "BigVAR OwnOther": Rival(partial(in_r, "OwnOther"), up_to(5e4)),
 }
