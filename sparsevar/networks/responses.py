@@ -151,8 +151,8 @@ class ImpulseResponses:
 
         Returns
         -------
-        lower, upper : ndarray
-            Shaped like ``values``.
+        tuple of ndarray
+            The lower and the upper limits, each shaped like ``values``.
 
         Examples
         --------

@@ -196,7 +196,7 @@ class StabilityResults:
 
         Parameters
         ----------
-        kind, threshold
+        kind, threshold : optional
             As in :meth:`edges`.
         ax : Axes, optional
             Where to draw.

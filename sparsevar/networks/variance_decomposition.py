@@ -70,13 +70,13 @@ class VarianceDecomposition:
 
         Parameters
         ----------
-        alpha, n_resamples, seed, n_jobs
+        alpha, n_resamples, seed, n_jobs : optional
             As in :meth:`ImpulseResponses.bands`.
 
         Returns
         -------
-        lower, upper : ndarray
-            Shaped like ``decomp``.
+        tuple of ndarray
+            The lower and the upper limits, each shaped like ``decomp``.
 
         Examples
         --------
