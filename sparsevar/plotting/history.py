@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+NEGLIGIBLE = 1e-9  # Of the largest part. Such a part is rounding, and gets no place in the key.
+
 
 def plot_history(parts: pd.DataFrame, name: Hashable, ax: "Axes | None" = None) -> "Figure":
     """Positive parts stack upward and negative ones downward. A line shows their sum."""
@@ -20,13 +22,14 @@ def plot_history(parts: pd.DataFrame, name: Hashable, ax: "Axes | None" = None) 
     x, values = place_times(ax, parts.index), parts.to_numpy()
     sizes = np.linalg.norm(values, axis=0)
     largest = np.sort(np.argsort(-sizes, kind="stable")[: len(canvas.PALETTE)])
+    largest = largest[sizes[largest] >= NEGLIGIBLE * sizes.max()]
     layers = [
         (values[:, j], canvas.caption(parts.columns[j]), colour)
         for j, colour in zip(largest, canvas.PALETTE, strict=False)
     ]
-    if others := values.shape[1] - len(largest):
+    if others := np.count_nonzero(np.delete(sizes, largest) > NEGLIGIBLE * sizes.max()):
         rest = np.delete(values, largest, axis=1).sum(axis=1)
-        layers.append((rest, f"{others:,} other{'s' * (others > 1)}", canvas.FAINT))
+        layers.append((rest, f"{others:,} other{'s' * int(others > 1)}", canvas.FAINT))
 
     entries: list[tuple[Any, str]] = []
     reached = np.zeros((2, len(x)))

@@ -22,6 +22,7 @@ CLEAR_EDGES = 60  # Beyond this many, and one for each node, the weaker edges fa
 # Unsigned edges are shares of variance, which are hardly ever exactly zero.
 UNSIGNED_EDGES_PER_NODE = 3
 MOST_NAMES, HUB_NAMES = 50, 25  # Beyond the first number of nodes, only the hubs are named.
+MOST_LETTERS, TINY = 800, 6  # Names with more letters in all fit only in this smaller font.
 NAME_MARGIN = 45  # Points left free on either side, for the outermost names.
 BEND = 0.12  # Of an arrow, which keeps the two directions of a pair apart.
 NAMED, UNNAMED = "#3A3F47", "#A9AEB6"
@@ -63,15 +64,20 @@ def plot_network(
     edges, notes = _strongest_edges(graph)
     ends = {end for tie in ties for end in (tie.source, tie.target)}
     apart = [node for node in nodes if node not in ends]
-    floor = _draw_apart(ax, apart, graph, "without a strong edge" if notes else "without edges")
+    reason = "without a strong edge" if notes else "without edges"
+    if len(placed_by) > 1 and any(node in graph and not graph.degree(node) for node in ends):
+        reason += " in either network"
+    floor = _draw_apart(ax, apart, graph, reason, len(nodes) <= MOST_NAMES)
     places = _places(ax, [node for node in nodes if node in ends], ties, floor)
 
     shown = [node for node in places if node in graph]
     points, links = np.reshape([places[node] for node in shown], (-1, 2)), _links(shown, edges)
     radii, named = _draw_nodes(ax, points, edges, links, graph.is_directed())
     _draw_edges(ax, edges, links, points, radii, graph.is_directed())
-    size = canvas.NORMAL if len(shown) <= 15 else canvas.SMALL
     names = {i: canvas.caption(shown[i]) for i in named.tolist()}
+    size = canvas.NORMAL if len(shown) <= 15 else canvas.SMALL
+    if sum(map(len, names.values())) > MOST_LETTERS:
+        size = TINY
     name_nodes(ax, points, radii, names, links, BEND * graph.is_directed(), size)
     if len(named) < len(shown):
         notes.append(f"The {HUB_NAMES} largest hubs are named.")
@@ -135,7 +141,9 @@ def _draw_ring(ax: "Axes", nodes: list[Hashable], graph: "nx.Graph") -> None:
         )  # fmt: skip
 
 
-def _draw_apart(ax: "Axes", nodes: list[Hashable], graph: "nx.Graph", reason: str) -> float:
+def _draw_apart(
+    ax: "Axes", nodes: list[Hashable], graph: "nx.Graph", reason: str, named: bool
+) -> float:
     """Line up ``nodes`` along the bottom, and draw those that are in ``graph``.
 
     Returns the share of the height that they take.
@@ -145,8 +153,7 @@ def _draw_apart(ax: "Axes", nodes: list[Hashable], graph: "nx.Graph", reason: st
     width, height = canvas.size_in_points(ax)
     names, size = [canvas.caption(node) for node in nodes], canvas.SMALL
     cell, line = LETTER_WIDTH * size * max(map(len, names)) + 6, 2.8 * size
-    named = math.ceil(len(nodes) / max(width // cell, 1)) * line <= 0.3 * height
-    named &= len(nodes) <= MOST_NAMES
+    named &= math.ceil(len(nodes) / max(width // cell, 1)) * line <= 0.3 * height
     if not named:
         cell = line = min(9.0, math.sqrt(0.2 * width * height / len(nodes)))
     rows = math.ceil(len(nodes) / max(width // cell, 1))

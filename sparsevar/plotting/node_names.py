@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.plotting.canvas import INK, literal, size_in_points
+from sparsevar.plotting.canvas import GREY, INK, literal, size_in_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +47,8 @@ def name_nodes(
         ax.annotate(
             name, tuple(points[node]), tuple(offsets[best]), textcoords="offset points",
             ha=("right", "center", "left")[across + 1], va=("top", "center", "bottom")[up + 1],
-            fontsize=size, color=INK, path_effects=halo, zorder=4, **literal(name),
+            fontsize=size, color=INK if node in links else GREY, path_effects=halo, zorder=4,
+            **literal(name),
         )  # fmt: skip
         taken, halves = np.vstack([taken, boxes[best]]), np.vstack([halves, half])
 

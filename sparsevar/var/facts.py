@@ -8,6 +8,13 @@ from sparsevar.inputs.frames import text
 from sparsevar.inputs.keys import key_names
 from sparsevar.inputs.panel import Panel
 
+_TRENDS = {
+    "n": "no constant",
+    "c": "a constant",
+    "ct": "a constant and a linear trend",
+    "ctt": "a constant and a quadratic trend",
+}
+
 
 def model_facts(panel: Panel, timeline: Timeline) -> list[tuple[str, str]]:
     holes = int(pd.isna(panel.values).sum())
@@ -15,7 +22,7 @@ def model_facts(panel: Panel, timeline: Timeline) -> list[tuple[str, str]]:
         "Series": f"{len(panel.columns):,}",
         "Clock": _clock(panel),
         "Transform": not timeline.transform.is_identity and timeline.transform.describe(),
-        "Lags, trend": f"{_orders(timeline.lag_orders, 1)}, {timeline.terms.trend}",
+        "Lags, trend": f"{_orders(timeline.lag_orders, 1)}, {_TRENDS[timeline.terms.trend]}",
         "Seasons": timeline.period and f"period {timeline.period}",
         "Replicates": _replicates(panel, timeline),
         "Exog": _exog(panel, timeline),
@@ -55,6 +62,7 @@ def _replicates(panel: Panel, timeline: Timeline) -> str:
 
 def _exog(panel: Panel, timeline: Timeline) -> str:
     terms = timeline.terms
-    lags = f", lags {_orders(terms.exog_lags, 0)}" if any(terms.exog_lags) else ""
+    count, orders = len(panel.coding.columns), _orders(terms.exog_lags, 0)
+    lags = f" at lags {'0 to ' * orders.isdigit()}{orders}" if any(terms.exog_lags) else ""
     penalised = "unpenalised" if terms.exog_groups is None else "penalised"
-    return f"{len(panel.coding.columns)}{lags}, {penalised}" if len(panel.coding.columns) else ""
+    return f"{count} column{'s' * (count > 1)}{lags}, {penalised}" if count else ""
