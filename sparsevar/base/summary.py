@@ -181,10 +181,10 @@ def _selected_coefficients(results: NetworkResults, limit: int) -> Table:
     equation, predictor = np.nonzero(selected)
     if len(equation) > limit:
         sizes, own = np.abs(standardized[selected]), results._problem.own[predictor] == equation
-        most_own = max(1, int(OWN_LAG_SHARE * limit), limit - np.count_nonzero(~own))
+        most_own = max(1, int(OWN_LAG_SHARE * limit), limit - int(np.count_nonzero(~own)))
         remark = "all are in params"
         if own[_largest(sizes, limit)].sum() > most_own:
-            remark = f"at most {most_own} own lag{'s' * int(most_own > 1)}"
+            remark = f"at most {most_own} own lag{'s' * (most_own > 1)}"
         title += f" (the {limit} largest of {len(sizes):,}; {remark})"
         sizes[np.flatnonzero(own)[_largest(sizes[own], len(sizes))[most_own:]]] = -np.inf
         kept = np.sort(_largest(sizes, limit))
