@@ -200,13 +200,16 @@ def first_fit():
     def waits(baseline):
         with tempfile.TemporaryDirectory() as cache:
             variables = environment(1, baseline, NUMBA_CACHE_DIR=cache)
-            for _ in range(4):
+            for _ in range(3):
                 start = time.perf_counter()
                 options = {"env": variables, "cwd": cache, "stdout": subprocess.DEVNULL}
                 subprocess.run(fit_command(10, 100), check=True, **options)
                 yield time.perf_counter() - start
 
-    ours, theirs = list(waits(False)), list(waits(True)) if BASELINE else None
+    # The two take turns, twice, so that other load on the machine is unlikely to hit only one.
+    sides = (False, True) if BASELINE else (False,)
+    turns = [[list(waits(baseline)) for baseline in sides] for _ in range(2)]
+    ours, *theirs = np.min(turns, axis=0)
     for title, part in (
         ("first fit after installing", slice(1)),
         ("import and a small fit", slice(1, None)),
@@ -214,7 +217,7 @@ def first_fit():
         seconds = min(ours[part])
         print_row(title, "sparsevar", f"{seconds:.3g}", "", "", "", "")
         if theirs:
-            before = min(theirs[part])
+            before = min(theirs[0][part])
             print_row("", "baseline", f"{before:.3g}", "", f"{before / seconds:.1f}x", "", "")
 
 

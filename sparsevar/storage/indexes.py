@@ -94,7 +94,9 @@ def read_index(parts: dict[str, Any]) -> pd.Index:
         dtype = None if parts["dtype"] == "str" else parts["dtype"]
         with suppress(ImportError, TypeError, ValueError, NotImplementedError):
             if getattr(pd.api.types.pandas_dtype(dtype), "kind", "") in ("S", "U", "V"):
-                dtype = None if re.search(r"\d", dtype) else dtype  # A width could be any size.
+                dtype = (
+                    None if re.search(r"\d", str(dtype)) else dtype
+                )  # A width could be any size.
             return pd.Index(values, dtype, name=name, tupleize_cols=False)
     index = pd.Index(values, name=name, tupleize_cols=False)
     if parts.get("zone") is not None:
