@@ -24,6 +24,7 @@ class _Partials(NamedTuple):
     n_controls: Floats
     remainders: Floats  # [row, error]: what the other errors leave of each, at length one.
     leverage: Floats  # Of each row in those regressions.
+    flattery: Floats | float = 0.0  # [error, error]: as in ``Selection``, from both sides.
 
 
 def partial_correlation_tests(
@@ -41,7 +42,7 @@ def partial_correlation_tests(
     given = _given_all(errors) if ample else _given_selected(errors, n_factors, design.df)
     partial, remainders, df = given.partial, given.remainders, df - given.n_controls - 1
     statistic = df * partial**2 / np.maximum(1 - partial**2, COLLINEAR)
-    tests = FTests(statistic / inflation, np.ones(df.shape), df)
+    tests = FTests(statistic / inflation / np.exp(given.flattery), np.ones(df.shape), df)
     variances = relative_variances(remainders, given.leverage)
     pvalues = np.empty(df.shape)
     for j, remainder in enumerate(remainders.T):
@@ -73,7 +74,8 @@ def _given_selected(errors: Floats, n_factors: int, df: int) -> _Partials:
         factors = np.linalg.svd(errors, full_matrices=False)[0][:, :n_factors]
         errors = unit_columns(errors - factors @ (factors.T @ errors), np.sqrt(COLLINEAR))[0]
     gram, each = errors.T @ errors, np.arange(errors.shape[1])
-    neighbours = forward_selection(gram, None, df - n_factors, LENIENT) < np.inf
+    selection = forward_selection(gram, None, df - n_factors, LENIENT)
+    neighbours, flattery = selection.chosen, np.array([selection.flattery(each == j) for j in each])
     remainders = unit_columns(errors - errors @ least_squares(gram, gram, neighbours).T)[0]
     partial, n_controls, padded = np.empty(gram.shape), np.empty(gram.shape), bordered(gram)
     for j in each:
@@ -82,4 +84,10 @@ def _given_selected(errors: Floats, n_factors: int, df: int) -> _Partials:
         shared, own = partial_factors(padded, each[:0], columns)[0][:, -1, -2:].T
         partial[j], n_controls[j] = shared / np.hypot(shared, own), controls.sum(axis=1)
     leverage = leverages(errors, gram, neighbours)
-    return _Partials((partial + partial.T) / 2, n_controls + n_factors, remainders, leverage)
+    return _Partials(
+        (partial + partial.T) / 2,
+        n_controls + n_factors,
+        remainders,
+        leverage,
+        flattery + flattery.T,
+    )

@@ -1,9 +1,11 @@
 """Choosing the controls of a test by forward selection, for many regressions at once."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import chdtri
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.inference.regressions import COLLINEAR
 
 # Useless controls that a selection admits on average. One chosen to explain the response takes
@@ -12,8 +14,28 @@ from sparsevar.inference.regressions import COLLINEAR
 STRICT, LENIENT = 0.2, 1.0
 # A further lag (or dummy) of a chosen source needs only to raise the adjusted R-squared.
 FOLLOWER_PRICE = 1.0
+SUSPECT = 0.2  # A pick counts as useless unless under a fifth of useless ones would be as strong.
 ROWS_PER_CONTROL = 4  # Two selections together then leave half of the rows to test with.
 CHUNK_CELLS = 5e6  # Bounds the working memory.
+
+
+class Selection(NamedTuple):
+    """Each is [response, predictor]."""
+
+    entries: Floats  # The step at which a predictor entered, and inf if it never did.
+    luck: Floats  # Its cut in the log residual variance, so far as it may be useless.
+
+    @property
+    def chosen(self) -> Bools:
+        return self.entries < np.inf
+
+    def flattery(self, tested: Bools) -> Floats:
+        """[response]: the luck of the controls that entered after the ``tested`` predictors.
+
+        Those were picked to suit them, so they inflate the very statistics that are already large.
+        """
+        later = self.entries > self.entries[:, tested].min(axis=1, keepdims=True)
+        return np.sum(self.luck * (later & ~tested), axis=1)
 
 
 def most_controls(df: int) -> int:
@@ -22,8 +44,8 @@ def most_controls(df: int) -> int:
 
 def forward_selection(
     gram: Floats, cross: Floats | None, df: int, false_picks: float, group: Ints | None = None
-) -> Floats:
-    """[response, predictor]: the step at which each predictor enters, and inf if it never does.
+) -> Selection:
+    """Choose predictors for each response, one at a time.
 
     ``gram`` and ``cross`` [response, predictor] are the inner products of columns of length one.
     Without ``cross``, each predictor in turn is the response to all the others.
@@ -34,22 +56,24 @@ def forward_selection(
     cross = gram if cross is None else cross
     prices = np.where(barred, np.inf, chdtri(1, false_picks / (p + 1)))
     group = np.arange(p) if group is None else group
-    entries = np.full(cross.shape, np.inf)
+    entries, luck = np.full(cross.shape, np.inf), np.zeros(cross.shape)
     limit = min(most_controls(df), p)
     size = max(int(CHUNK_CELLS / max(limit * p, 1)), 1)
     for first in range(0, len(cross) if limit else 0, size):
         rows = slice(first, first + size)
-        entries[rows] = _select(gram, cross[rows], prices[rows], df, group, limit)
-    return entries
+        entries[rows], luck[rows] = _select(gram, cross[rows], prices[rows], df, group, limit)
+    return Selection(entries, luck)
 
 
-def _select(gram: Floats, cross: Floats, price: Floats, df: int, group: Ints, limit: int) -> Floats:
+def _select(
+    gram: Floats, cross: Floats, price: Floats, df: int, group: Ints, limit: int
+) -> Selection:
     """Grow one Cholesky factor for each response, until no likelihood ratio pays its price.
 
     ``cross`` and ``variance`` are kept conditional on the predictors that have entered.
     """
     live, unexplained = np.arange(len(cross)), np.ones(len(cross))
-    entries = np.full(cross.shape, np.inf)
+    entries, luck = np.full(cross.shape, np.inf), np.zeros(cross.shape)
     variance = np.where(price < np.inf, gram.diagonal(), 0.0)
     factor = np.empty((len(cross), 0, len(gram)))
     for step in range(limit):
@@ -62,7 +86,13 @@ def _select(gram: Floats, cross: Floats, price: Floats, df: int, group: Ints, li
             part[going] for part in (live, unexplained, price, factor, cross, variance, gain)
         )
         each, best = np.arange(len(live)), gain.argmax(axis=1)
-        entries[live, best] = step
+        drop, paid = (
+            -np.log(np.maximum(1 - gain[each, best] / unexplained, COLLINEAR)),
+            price[each, best],
+        )
+        # A useless predictor that clears the bar does so by an exponential margin, of mean two.
+        false = np.exp((paid - (df - step) * drop) / 2) * (paid > FOLLOWER_PRICE)
+        entries[live, best], luck[live, best] = step, drop * np.minimum(false / SUSPECT, 1)
         price = np.where(group[best, None] == group, FOLLOWER_PRICE, price)
         pivot = np.sqrt(variance[each, best])[:, None]
         column = (gram[best] - (factor[each, :, best][:, None] @ factor)[:, 0]) / pivot
@@ -70,4 +100,4 @@ def _select(gram: Floats, cross: Floats, price: Floats, df: int, group: Ints, li
         cross -= column * cross[each, best, None] / pivot
         variance -= column**2
         unexplained -= gain[each, best]
-    return entries
+    return Selection(entries, luck)

@@ -8,7 +8,7 @@ import numpy as np
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import row_weights
-from sparsevar.inference.controls import LENIENT, STRICT, forward_selection
+from sparsevar.inference.controls import LENIENT, STRICT, Selection, forward_selection
 from sparsevar.inference.regressions import least_squares
 
 # With this many rows for each predictor, controlling for all of them costs a tenth of the
@@ -65,16 +65,20 @@ class Design:
         return coef * self.y_scale[:, None] / np.where(self.x_scale > 0, self.x_scale, np.inf)
 
     @cached_property
+    def selection(self) -> Selection:
+        if self.is_ample:
+            return Selection(*np.zeros((2, *self.cross.shape)))
+        return forward_selection(self.gram, self.cross, self.df, STRICT, self.source)
+
+    @cached_property
     def support(self) -> Bools:
         """[response, predictor]: the predictors that explain each response."""
-        if self.is_ample:
-            return np.ones(self.cross.shape, bool)
-        return forward_selection(self.gram, self.cross, self.df, STRICT, self.source) < np.inf
+        return self.selection.chosen
 
     @cached_property
     def confounders(self) -> Floats:
         """[predictor, other]: the step at which each other one is chosen to explain it, or inf."""
-        return forward_selection(self.gram, None, self.df, LENIENT)
+        return forward_selection(self.gram, None, self.df, LENIENT).entries
 
 
 def unit_columns(columns: Floats, floor: Floats | float = 0.0) -> tuple[Floats, Floats]:

@@ -59,20 +59,21 @@ class GrangerTests:
         return self.design.regress(self.design.support)[1]
 
     @cached_property
-    def _loans(self) -> Floats:
-        """[equation, lender]: the multiples of other residuals that are taken off a response."""
+    def _lending(self) -> tuple[Floats, Floats]:
+        """[equation, lender]: the multiples of other residuals that are taken off a response, and
+        the luck in choosing each."""
         errors, length = unit_columns(self.residuals, np.sqrt(COLLINEAR))
         gram = errors.T @ errors
         if self.design.is_ample:  # Equations with the same predictors have nothing to lend.
-            return np.zeros(gram.shape)
-        lenders = forward_selection(gram, None, self.design.df, STRICT) < MOST_LENDERS
+            return np.zeros(gram.shape), np.zeros(gram.shape)
+        entries, luck = forward_selection(gram, None, self.design.df, STRICT)
         units = length[:, None] / np.where(length > 0, length, np.inf)
-        return BORROWED_SHARE * least_squares(gram, gram, lenders) * units
+        return BORROWED_SHARE * least_squares(gram, gram, entries < MOST_LENDERS) * units, luck
 
     @cached_property
     def _variances(self) -> Floats:
         design = self.design
-        noise = self.residuals - self.residuals @ self._loans.T
+        noise = self.residuals - self.residuals @ self._lending[0].T
         return relative_variances(noise, leverages(design.x, design.gram, design.support))
 
     @cached_property
@@ -91,7 +92,7 @@ class GrangerTests:
 
     def each_equation(self, tested: Bools) -> FTests:
         """A test in every equation that the ``tested`` predictors have no effect."""
-        design, loans = self.design, self._loans
+        design, (loans, luck) = self.design, self._lending
         p, q = len(tested), len(loans)
         shared = self._confounders(tested)
         controls = positions(design.support & ~tested & ~shared)
@@ -114,6 +115,9 @@ class GrangerTests:
         df_denom = design.df - rank - counted[:, :stop].sum(axis=1)
         effect = (parts * counted)[:, first:stop].sum(axis=1) / np.maximum(df_num, 1)
         statistic = effect * df_denom / np.maximum(parts[:, stop:].sum(axis=1), COLLINEAR)
+        # Lenders too were chosen for residuals from which a selected source had been removed.
+        lucky_loans = (luck * (loans != 0)).sum(axis=1) * design.support[:, tested].any(axis=1)
+        statistic /= np.exp(design.selection.flattery(tested) + lucky_loans)
         influence = _row_lengths(self._news(tested, shared)) ** 2
         tests = FTests(statistic / self.inflation[:, tested].max(axis=1), df_num, df_denom)
         return tests.deflated(influence, self._variances, cautious=not design.is_ample)

@@ -195,10 +195,21 @@ def test_forward_selection_adds_the_column_that_lowers_the_residuals_most():
     rng = np.random.default_rng(0)
     x = unit_columns(rng.standard_normal((60, 8)) + rng.standard_normal((60, 1)))[0]
     y = unit_columns(x[:, [1, 4, 6]] @ [[3], [-2], [1]] + 0.02 * rng.standard_normal((60, 1)))[0]
-    entries = forward_selection(x.T @ x, y.T @ x, 60, 0.2)[0]
+    entries = forward_selection(x.T @ x, y.T @ x, 60, 0.2).entries[0]
     chosen = []
     for _ in range(np.isfinite(entries).sum()):
         left = [j for j in range(8) if j not in chosen]
         chosen.append(min(left, key=lambda j: sm.OLS(y, x[:, [*chosen, j]]).fit().ssr))
     assert {1, 4, 6} <= set(chosen)
     assert entries[chosen].tolist() == list(range(len(chosen)))
+
+
+@pytest.mark.parametrize("kind", ["directed", "contemporaneous"])
+def test_short_wide_noise_seldom_has_a_discovery(kind):
+    """With no edge at all, the false discovery rate is the chance of finding any."""
+    found = []
+    for seed in range(20):
+        noise = np.random.default_rng(seed).standard_normal((3, 10, 30))
+        results = sv.SparseVAR(noise, center_times=True).fit(lambda_coef=1, lambda_precision=1)
+        found.append(len(results.edges(kind, fdr=0.1).query("source != target")) > 0)
+    assert sum(found) <= 5
