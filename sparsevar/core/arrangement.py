@@ -95,7 +95,9 @@ class Arrangement:
         problem, coef = self.original, self.restore(coef)
         for k in np.flatnonzero(self._flat & (problem.y[0] != 0) & (not problem.intercept)):
             allowed = weights is None or weights[k] < np.inf
-            coef[k] = (problem.own == k) & (problem.lag == 1) & allowed
+            coef[k] = (
+                (problem.own == k) & (problem.lag == problem.lag[problem.own == k].min()) & allowed
+            )
         whole = np.diag((CONSTANT_NOISE * np.maximum(np.abs(problem.y[0]), 1.0)) ** -2.0)
         whole = self.restore_square(precision, whole)
         return Estimate.of(problem, coef, whole, varying=self.varying, **fields)

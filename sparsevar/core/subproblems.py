@@ -4,9 +4,11 @@ All samples are treated alike, so a fold's weights and precision never see its h
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sparsevar.arrays import Floats
 from sparsevar.core.estimate import Candidate, Shape
@@ -73,6 +75,14 @@ class PrecisionSubproblem:
     accuracy: Accuracy
     residuals_of: Candidate  # The coefficients' fit, which the selection table names.
     power: float = 1.0  # As for the coefficients.
+
+    @cached_property
+    def ranks(self) -> dict[Sample, int]:
+        def rank(scatter: Floats) -> int:
+            spread = np.sqrt(scatter.diagonal())
+            return int(lapack.dpstrf(scatter / spread / spread[:, None], tol=SINGULAR)[2])
+
+        return {sample: rank(scatter) for sample, scatter in self.scatters.items()}
 
     def entry_lambda(self, sample: Sample) -> float:
         """The lambda below which the first edge enters."""

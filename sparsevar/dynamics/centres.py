@@ -1,5 +1,6 @@
 """What a VAR's own lags can be shrunk toward."""
 
+from collections.abc import Callable
 from functools import partial
 
 from sparsevar.core.projection import root_mean_square
@@ -19,7 +20,7 @@ def persistent(sample: Sample) -> Centre:
     return Centre(equations, columns, one * (changes < sample.spread[equations])[:, None])
 
 
-CENTRES = {
+CENTRES: dict[str, Callable[[Sample], Centre]] = {
     "autoregression": pooled_autoregression,
     "first_lag": partial(pooled_autoregression, longest=1),
     "marginal": marginal_autoregression,

@@ -95,12 +95,13 @@ def _likeliest_causes(
         best = pull.argmax(axis=1)
         coef, lower = sample.least_squares(equations[going], np.column_stack([used, best]))
         gain = 2 * n[going] * np.log(noise[going] / lower)
-        going, best, coef, lower, gain = (a[gain > price] for a in (going, best, coef, lower, gain))
+        worth = gain > price
+        going, best, coef = going[worth], best[worth], coef[worth]
         if not going.size:
             break
         causes = np.column_stack([causes, np.full(len(own), -1)])
-        causes[going, -1], noise[going] = best, lower
-        evidence += np.maximum(gain - np.log(max(sample.n, sample.p**2)), 0).sum() / 2
+        causes[going, -1], noise[going] = best, lower[worth]
+        evidence += np.maximum(gain[worth] - np.log(max(sample.n, sample.p**2)), 0).sum() / 2
     return np.hstack([causes, _next_lags(sample, causes)]), evidence
 
 

@@ -15,6 +15,7 @@ from sparsevar.core.outliers import WIDER, Outliers, believed, excesses
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, mean, root_mean_square, row_weights
 from sparsevar.core.sample import ROWS_PER_COEFFICIENT
+from sparsevar.estimators.recurrence import RECURRING, event_sizes, patterned
 from sparsevar.solvers.threads import ENTRY_WORK, panels, share
 
 BOUND = 4.0  # Standard deviations, which one Gaussian cell in 16,000 exceeds.
@@ -43,13 +44,13 @@ def _centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
     return centre, np.where(scale > 1e-9 * largest, scale, 0.0)
 
 
-def _surprises(errors: Floats) -> tuple[Floats, Floats]:
-    """Errors around their bulk, and their bounds."""
+def _surprises(errors: Floats, least: Floats) -> tuple[Floats, Floats]:
+    """Errors around their bulk, and their bounds, which are no less than ``least``."""
     centre, scale = _centre_and_scale(errors)
     errors = errors - centre
     # A quantile is noisy in short samples, so it only says which errors the scale may count.
     capped = np.minimum(np.abs(errors), np.where(scale > 0, BOUND * scale, np.inf))
-    return errors, BOUND * np.maximum(root_mean_square(capped), scale)
+    return errors, np.maximum(BOUND * np.maximum(root_mean_square(capped), scale), least)
 
 
 def _row_weights(surprises: Floats, bounds: Floats) -> Floats:
@@ -114,11 +115,27 @@ class _OwnLags:
         ].T
         return coef / np.maximum(coef.sum(axis=0), 1.0)
 
-    def clean(self, coef: Floats) -> tuple[Floats, Floats, Floats]:
-        """Lags without their excess, responses without its effect, and what those predict."""
+    def errors(self, coef: Floats) -> Floats:
         problem = self.problem
         left = problem.y - np.einsum("tlk,lk->tk", problem.x[:, self.columns], coef)
-        surprises, bounds = _surprises(Projection(problem, left).remove(problem.free, left))
+        return Projection(problem, left).remove(problem.free, left)
+
+    def least_bounds(self, coef: Floats) -> Floats:
+        """What keeps a series' ordinary events, however large, from being outliers."""
+        y, last = self.problem.y, self.problem.x[:, self.columns[:1]].swapaxes(0, 1)
+        least = BOUND * np.max(
+            [event_sizes(y - usual, BULK) for usual in (np.median(y, 0), *last)], 0
+        )
+        least[Projection(self.problem, y).constant] = np.inf
+        surprises, bounds = _surprises(self.errors(coef), np.where(least < np.inf, 0.0, least))
+        scores = BOUND * np.clip(surprises / np.maximum(bounds, 1e-300), -1, 1)
+        return np.where(
+            patterned(scores, np.abs(surprises) > bounds, self.lags, self.earlier), np.inf, least
+        )
+
+    def clean(self, coef: Floats, least: Floats) -> tuple[Floats, Floats, Floats]:
+        """Lags without their excess, responses without its effect, and what those predict."""
+        problem, (surprises, bounds) = self.problem, _surprises(self.errors(coef), least)
         excess = excesses(
             problem.y, surprises, bounds, self.earlier, lambda past: (coef * past).sum(axis=0)
         )
@@ -136,14 +153,20 @@ class Cleaning:
     def __init__(self, problem: Problem) -> None:
         own = _OwnLags(problem)
         raw = own.fit(problem.y, problem.x)
-        x, y, fitted = own.clean(raw)
+        self._least = least = own.least_bounds(raw)
+        x, y, fitted = own.clean(raw, least)
         if (x != problem.x).any():  # The outliers have bent that first autoregression.
-            errors, bounds = _surprises(y - fitted)
-            x, y, fitted = own.clean(own.fit(y - errors + believed(errors, bounds), x))
-        unjudged = np.ones(x.shape, bool)
-        unjudged[:, own.columns] = (own.earlier < 0)[:, :, None]
-        self.problem, self._fitted = replace(problem, x=x, y=y), fitted
-        self._leverage = _leverage_weights(x, unjudged)
+            errors, bounds = _surprises(y - fitted, least)
+            x, y, fitted = own.clean(own.fit(y - errors + believed(errors, bounds), x), least)
+        first, exog = np.zeros(x.shape, bool), np.broadcast_to(problem.own < 0, x.shape)
+        first[:, own.columns] = (own.earlier < 0)[:, :, None] & (least < np.inf)
+        starts = _leverage_weights(x, first)
+        # Replicates that start far from rest are an experiment's design, and its best rows.
+        perturbed = np.count_nonzero((starts < 1) & (own.earlier < 0).all(axis=1)) >= RECURRING
+        # Autoregressions would take the effects of those starts, or of exog, for outliers.
+        self.needs_guide = bool(perturbed or exog.any())
+        self.problem, self._fitted = problem if perturbed else replace(problem, x=x, y=y), fitted
+        self._leverage = np.minimum(_leverage_weights(x, exog), 1.0 if perturbed else starts)
         self._carry = np.zeros((problem.lag.max(initial=0), len(problem.names)))
         self._carry[own.lags - 1] = raw
 
@@ -151,7 +174,7 @@ class Cleaning:
         """With the responses cleaned too: by the errors of that fit, or of the autoregressions."""
         problem = self.problem
         errors = problem.y - self._fitted if estimate is None else estimate.residuals(problem)
-        surprises, bounds = _surprises(errors)
+        surprises, bounds = _surprises(errors, self._least)
         kept, discount = (
             believed(surprises, bounds),
             self._leverage * _row_weights(surprises, bounds),

@@ -21,18 +21,15 @@ _LAST_ROW = (
 
 @dataclass(frozen=True)
 class Robust:
-    """Responses are judged by autoregressions, unless there is exog.
-
-    They would take its effects for outliers, so then the judge is ``guide``, or a first fit.
-    """
+    """Responses are judged by autoregressions where those suffice, else by ``guide`` or a fit."""
 
     inner: Estimator
     real_variances: bool  # Scale the precision to the residuals as they are, outliers included.
     guide: Estimate | None = None
 
     def fit(self, problem: Problem) -> Estimate:
-        cleaning, has_exog = Cleaning(problem), bool((problem.own < 0).any())
-        if has_exog and self.guide is None:
+        cleaning = Cleaning(problem)
+        if cleaning.needs_guide and self.guide is None:
             clean = cleaning.with_raw_responses
             estimate = self.inner.fit(clean)
             for _ in range(REFITS):
@@ -57,7 +54,9 @@ class Robust:
             outliers=replace(outliers, row_weights=weights, cells=outliers.cells[first]),
             notes=notes,
             settled=replace(
-                self, inner=estimate.settled or self.inner, guide=estimate if has_exog else None
+                self,
+                inner=estimate.settled or self.inner,
+                guide=estimate if cleaning.needs_guide else None,
             ),
         )
 

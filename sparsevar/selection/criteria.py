@@ -69,10 +69,17 @@ class CriterionScorer(Scorer):
         room = self.full.room
         return bool(df.max() > max(SATURATED * room, 1.0) and self.full.p > WIDE * room)
 
-    def is_too_dense(self, edges: int) -> bool:
-        """With few rows the likelihood is unbounded, and would buy any number of edges."""
+    def is_too_dense(self, subproblem: PrecisionSubproblem, edges: int) -> bool:
+        """With few rows the likelihood is unbounded, and would buy any number of edges.
+
+        Singular residuals, as when most rows are alike, count as fewer rows than their rank.
+        """
         full, degree = self.full, 2 * edges / self.full.q
-        return full.n < FEW_ROWS * full.q and degree > SATURATED * max(full.room, LEAST_ROOM)
+        if full.n < FEW_ROWS * full.q and degree > SATURATED * max(full.room, LEAST_ROOM):
+            return True
+        # Few rows alone make residuals singular too, with a rank of about the rows.
+        least_rank = min(full.q, SATURATED * full.room, degree / SATURATED**2)
+        return degree > LEAST_ROOM and subproblem.ranks[full] < least_rank
 
     def score_coefficients(
         self,

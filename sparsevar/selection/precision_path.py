@@ -28,7 +28,7 @@ def search_precision(
     for value in grid.walk(top, RATIO**subproblem.power, DEPTH**subproblem.power):
         fits = {s: subproblem.solve(s, value, solver) for s, solver in solvers.items()}
         edges = edge_count(fits[scorer.scored[-1]].precision)
-        too_dense = bool(candidates) and scorer.is_too_dense(edges)
+        too_dense = bool(candidates) and scorer.is_too_dense(subproblem, edges)
         if too_dense and grid.automatic:
             break
         score = np.inf if too_dense else scorer.score_precision(subproblem, fits)

@@ -69,7 +69,7 @@ class Scorer(ABC):
         self, subproblem: PrecisionSubproblem, fits: dict[Sample, PrecisionFit]
     ) -> float: ...
 
-    def is_too_dense(self, edges: int) -> bool:
+    def is_too_dense(self, subproblem: PrecisionSubproblem, edges: int) -> bool:
         """Whether a precision has more edges than this scorer can judge."""
         return False
 
