@@ -84,7 +84,9 @@ class Holes:
                 f"Too few observations of {listing(names)}: missing='em' needs {needed} values of "
                 f"each series after the first {self.grid.lags} rows, and {what} has "
                 f"{counts.min()}. "
-                + "A difference counts only where successive values are known. " * differenced
+                + "A difference counts only where successive values are known, which a quarterly "
+                "series among monthly ones never has. "
+                * differenced
                 + "Leave the series out, or use more rows; in a backtest, a later start."
             )
 

@@ -33,6 +33,18 @@ def table_notes(panel: Panel) -> list[Warning]:
 
 def design_notes(panel: Panel, timeline: Timeline) -> list[Warning]:
     notes = _short_run_notes(panel, timeline)
+    seen = np.isfinite(panel.values)
+    if timeline.missing == "em" and timeline.lags and not seen.all():
+        successive = (seen[1:] & seen[:-1])[panel.linked & (np.diff(panel.position) == 1)]
+        if (sporadic := seen.any(axis=0) & ~successive.any(axis=0)).any():
+            notes.append(
+                DataWarning(
+                    f"{listing([timeline.names[k] for k in np.flatnonzero(sporadic)])}: never "
+                    "observed in two successive rows, like a quarterly series among monthly ones. "
+                    "Its own lags are then unknown, and its filled values and forecasts can be far "
+                    "off. Leave it out, or aggregate the other series to its frequency."
+                )
+            )
     if timeline.missing == "drop":
         whole = replace(timeline, values=np.zeros_like(timeline.values), exog=timeline.exog[:, :0])
         lost = timeline.transform.depth + max(timeline.lags, *timeline.terms.exog_lags)

@@ -125,3 +125,48 @@ def test_the_variances_stay_those_of_the_real_residuals():
     for method in ("joint", "separate"):
         results = sv.SparseVAR(with_outliers(150), 2).fit(method)
         np.testing.assert_allclose(np.diag(results.sigma_u), (results.resid**2).mean(), rtol=0.05)
+
+
+def driven_by(cause, effect):
+    noise = np.random.default_rng(1).standard_normal((len(cause), 2))
+    return np.column_stack([cause, noise[:, 0] + effect * np.roll(cause, 1), noise[:, 1]])
+
+
+RNG = np.random.default_rng(0)
+CAUSES = {
+    "rare events": (1.0 * (RNG.random(400) < 0.05), 8),
+    "rain": (RNG.exponential(10, 400) * (RNG.random(400) < 0.3), 0.5),
+    "spikes": (RNG.standard_normal(400) + 12 * (RNG.random(400) < 0.08), 1),
+    "regimes": (np.cumsum(RNG.random(400) < 0.04) % 2.0, 2),
+}
+
+
+@pytest.mark.parametrize("name", CAUSES)
+def test_recurring_events_keep_their_mean_and_their_effect(name):
+    data = driven_by(*CAUSES[name])
+    robust, plain = (sv.SparseVAR(data).fit(robust=flag) for flag in (True, False))
+    assert robust.coefs[0, 1, 0] == pytest.approx(CAUSES[name][1], rel=0.15)
+    history = data[: data[50:, 0].argmax() + 51]
+    forecasts = [results.forecast(5, history=history) for results in (robust, plain)]
+    np.testing.assert_allclose(*forecasts, rtol=0.1, atol=0.1)
+
+
+def test_replicates_that_start_far_from_rest_keep_those_rows():
+    rng, coefs = np.random.default_rng(0), judges.CHAIN[0]
+    runs = 0.2 * rng.standard_normal((12, 25, 3))
+    runs[:, 0] *= 50
+    for t in range(1, 25):
+        runs[:, t] += runs[:, t - 1] @ coefs.T
+    np.testing.assert_allclose(sv.SparseVAR(runs).fit().coefs[0], coefs, atol=0.02)
+
+
+def test_a_constant_without_a_first_lag_or_an_intercept_is_still_forecast():
+    with pytest.warns(sv.SparseVARWarning):
+        results = sv.SparseVAR(DATA.assign(peg=3.0), [2, 3], trend="n").fit()
+    assert results.forecast(4)["peg"].tolist() == [3.0] * 4
+
+
+@pytest.mark.filterwarnings("ignore::sparsevar.DataWarning")
+def test_residuals_of_low_rank_still_get_a_certificate():
+    counts = np.random.default_rng(0).poisson(2, (80, 30)) * (np.arange(80) % 40 < 7)[:, None]
+    assert sv.SparseVAR(np.log1p(counts), 2).fit().converged

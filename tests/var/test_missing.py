@@ -240,3 +240,10 @@ def test_the_default_offers_em_and_mrce_refuses_it():
         sv.SparseVAR(data)
     with pytest.raises(ValueError, match=r"missing='em'.*'drop'"):
         sv.MRCE(data[["y1"]], data[["y2", "y3"]], missing="em")
+
+
+def test_a_series_of_lower_frequency_is_pointed_out():
+    data = sv.simulate_network(3, 90, seed=0).data
+    data.loc[data.index % 3 > 0, "y2"] = np.nan
+    with pytest.warns(sv.DataWarning, match="'y2': never observed in two successive rows"):
+        sv.SparseVAR(data, missing="em")
