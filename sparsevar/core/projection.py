@@ -6,6 +6,7 @@ from sparsevar.arrays import Bools, Floats
 from sparsevar.core.problem import Problem
 
 ROUNDING = 1e-13  # A spread below this share of a column's size is only rounding.
+COLLINEAR = 1e-12  # Of the largest singular value: a term below it repeats the others.
 
 
 def root_mean_square(columns: Floats) -> Floats:
@@ -44,7 +45,7 @@ class Projection:
             spread = root_mean_square(centred)
             spread[spread <= ROUNDING * root_mean_square(free)] = np.inf
             targets = (values - self.mean) * roots
-            self.slopes = np.linalg.lstsq(centred / spread, targets, 1e-12)[0] / spread[:, None]
+            self.slopes = np.linalg.lstsq(centred / spread, targets, COLLINEAR)[0] / spread[:, None]
         self.residuals = self.remove(free, values)
         self.residuals *= roots
         self.spread = root_mean_square(self.residuals)

@@ -20,9 +20,6 @@ WIDE, SATURATED = 0.8, 0.5
 FEW_ROWS = 2  # Per series. With fewer, a precision's likelihood is as good as unbounded.
 LEAST_ROOM = 4  # However few the rows, a chain of edges may still be chosen.
 LEAST_SPARE_ROWS = 0.5  # Keeps the correction for short samples finite.
-# Per coefficient: the optimism of 2 that it does not incur, and 1 as benefit of the doubt. Where
-# the model is wrong, as when a common factor is shrunk away, the shortfall is typically 4 to 10.
-REFUND = 3.0
 
 
 class CriterionScorer(Scorer):
@@ -112,17 +109,15 @@ class CriterionScorer(Scorer):
 
     def prefers(self, weighted: CoefficientFit, separate: CoefficientFit) -> bool:
         """A coefficient fitted under O chases only the part of its equation's noise that the other
-        equations do not explain, the share ``1 / (O_kk Sigma_kk)``. So its in-sample errors are
-        larger even where the model is right, and it is refunded for the rest."""
+        equations do not explain, the share ``1 / (O_kk Sigma_kk)``. So that is what it costs of its
+        equation's degrees of freedom."""
         ours, theirs = weighted.score, separate.score
         assert ours is not None
         assert theirs is not None
         precision = weighted.subproblem.precisions[self.full]
-        unchased = 1 - 1 / (precision.diagonal() * inverse(precision).diagonal())
-        refunded = self._by_equation(ours.mean_squares, ours.df).sum() - REFUND * (
-            unchased @ ours.df
-        )
-        return bool(refunded <= self._by_equation(theirs.mean_squares, theirs.df).sum())
+        chased = 1 / (precision.diagonal() * inverse(precision).diagonal())
+        score = self._by_equation(ours.mean_squares, chased * ours.df).sum()
+        return bool(score <= self._by_equation(theirs.mean_squares, theirs.df).sum())
 
     def lenient(self) -> Scorer:
         return CriterionScorer(self.full, AIC())
