@@ -9,9 +9,13 @@ python asset_returns.py mine.csv  prices or returns: a plain table with one colu
 import argparse
 import io
 import re
+import sys
+import warnings
+from functools import cache
 from importlib.util import find_spec
 from itertools import takewhile
 from pathlib import Path
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -39,6 +43,8 @@ def write_sample(path: Path) -> Path:
 def read_assets(path: Path) -> pd.DataFrame:
     """The file's prices or returns, oldest first, with one column per asset."""
     lines = path.read_text("utf-8-sig", errors="replace").splitlines()
+    if not lines or any("\0" in line for line in lines):
+        raise SystemExit(f"Cannot read {path} as text. Save it as a CSV file, in UTF-8.")
     if {line.split(",")[0] for line in lines[:2]} == {"Price", "Ticker"}:  # From yfinance.
         table = pd.read_csv(path, header=[0, 1], index_col=0)
         table = table.reorder_levels(["Price", "Ticker"], axis=1)
@@ -55,6 +61,11 @@ def read_assets(path: Path) -> pd.DataFrame:
     if "close" in names and (asset := names.get("ticker", names.get("symbol"))):  # Stacked.
         price = names.get("adj close", names["close"])
         table = table.pivot(index=names["date"], columns=asset, values=price).reset_index()
+    elif {"open", "high", "low", "close"} <= set(names):
+        raise SystemExit(
+            f"{path} holds the open, high, low and close of one asset. This program compares "
+            "several: download their tickers together, or give each a column of closing prices."
+        )
     if table.dtypes.iloc[0].kind != "f":  # The first column holds dates or counts the rows.
         table = table.set_index(table.columns[0]).rename_axis("date")
     if table.index.dtype.kind == "O":
@@ -65,6 +76,22 @@ def read_assets(path: Path) -> pd.DataFrame:
         raise SystemExit(f"The columns {text} of {path} hold text. Keep only dates and numbers.")
     return table.sort_index().dropna(how="all").rename_axis(columns=None)
 
+
+@cache
+def print_once(text: str) -> None:
+    print(fill(text, 96))
+
+
+def print_error(kind: type, error: BaseException, trace: object) -> None:
+    """Bad data and missing files need a message, not a traceback."""
+    if isinstance(error, ValueError | OSError):
+        print(fill(f"Stopped: {error}", 96), file=sys.stderr)
+    else:
+        sys.__excepthook__(kind, error, trace)
+
+
+warnings.showwarning = lambda message, kind, *_: print_once(f"{kind.__name__}: {message}")
+sys.excepthook = print_error
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("csv", nargs="?", type=Path, help="your own prices or returns")
@@ -82,6 +109,9 @@ else:
 # %% read
 path = args.csv or write_sample(args.output / "simulated_prices.csv")
 table = read_assets(path)
+if "RF" in table and "Mkt-RF" in table:
+    table = table.drop(columns="RF")
+    print("Left out RF, which is the risk-free rate and not a risky asset")
 are_prices = table.min().min() > 0
 returns = (100 * np.log(table).diff().iloc[1:] if are_prices else table).tail(args.rows)
 
@@ -106,7 +136,7 @@ backtests = {
 }
 error = backtests["constant"].scores("model").loc["sparsevar", "relative_mse"]
 test = backtests["constant"].diebold_mariano("sparsevar", "mean")
-print(f"Squared error over that of each asset's mean: {error:.3f} (p = {test.pvalue:.2f})")
+print(f"Squared error over that of each asset's mean: {error:.3f} (p = {test.pvalue:.2g})")
 
 # %% intervals
 scores = pd.DataFrame({name: b.scores("model").loc["sparsevar"] for name, b in backtests.items()})

@@ -7,8 +7,13 @@ python gene_network.py mine.csv  one row per gene and one column per sample, nam
 
 # %% set-up
 import argparse
+import csv
+import sys
+import warnings
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from textwrap import fill
 
 import networkx as nx
 import numpy as np
@@ -58,7 +63,10 @@ def read_sample_names(samples: pd.Index, pattern: str | None) -> pd.MultiIndex:
 
 def read_genes(path: Path, replicates: str | None, pattern: str | None) -> pd.DataFrame:
     """One column per gene, and one row per replicate and time."""
-    table = pd.read_csv(path, sep=None, engine="python", encoding="utf-8-sig")
+    try:
+        table = pd.read_csv(path, sep=None, engine="python", encoding="utf-8-sig")
+    except (UnicodeError, csv.Error):
+        raise SystemExit(f"Cannot read {path} as text. Save it as a CSV file, in UTF-8.") from None
     table = table if isinstance(table.index, pd.RangeIndex) else table.reset_index()
     names = {name.lower(): name for name in table}
     time = next((names[key] for key in ("time", "hour", "day", "date") if key in names), None)
@@ -77,6 +85,22 @@ def read_genes(path: Path, replicates: str | None, pattern: str | None) -> pd.Da
     keys = pd.MultiIndex.from_arrays([runs, times], names=["replicate", "time"])
     return table.select_dtypes("number").set_axis(keys)
 
+
+@cache
+def print_once(text: str) -> None:
+    print(fill(text, 96))
+
+
+def print_error(kind: type, error: BaseException, trace: object) -> None:
+    """Bad data and missing files need a message, not a traceback."""
+    if isinstance(error, ValueError | OSError):
+        print(fill(f"Stopped: {error}", 96), file=sys.stderr)
+    else:
+        sys.__excepthook__(kind, error, trace)
+
+
+warnings.showwarning = lambda message, kind, *_: print_once(f"{kind.__name__}: {message}")
+sys.excepthook = print_error
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("csv", nargs="?", type=Path, help="your own time courses")
@@ -112,10 +136,14 @@ print(genes.iloc[:3, :6].round(2).to_string())
 
 # %% profile
 options = {"lags": args.lags, "replicates": "replicate", "time": "time", "missing": "em"}
-res = sv.SparseVAR(genes, **options).fit()
-print(f"Edges in a fit of the data as they are: {len(res.directed_graph(self_loops=False).edges)}")
-
 centred = len(replicates) > 1 and not args.keep_profile
+with warnings.catch_warnings():
+    if centred:  # This fit is only for comparison, and the next one does what its warnings ask.
+        warnings.simplefilter("ignore", sv.SparseVARWarning)
+    res = sv.SparseVAR(genes, **options).fit()
+    n_edges = len(res.directed_graph(self_loops=False).edges)
+print(f"Edges in a fit of the data as they are: {n_edges}")
+
 if centred:
     res = sv.SparseVAR(genes, center_times=True, **options).fit()
     print(f"Without the shared course: {len(res.directed_graph(self_loops=False).edges)}")
@@ -134,7 +162,7 @@ n_pairs = res.neqs * (res.neqs - 1)
 print(f"Edges at a false discovery rate of {args.fdr:.0%}: {len(tested)} of {n_pairs} pairs")
 if len(tested):
     columns = ["source", "target", "coefficient", "pvalue"]
-    formats = {"coefficient": "{:+.2f}".format, "pvalue": "{:.4f}".format}
+    formats = {"coefficient": "{:+.2f}".format, "pvalue": "{:.2g}".format}
     print(tested[columns].head(15).to_string(index=False, formatters=formats))
     if can_plot:
         res.plot_network(fdr=args.fdr).savefig(args.output / "genes_directed.png")
@@ -146,10 +174,9 @@ else:
         "help, and so would fewer genes,\nchosen beforehand. The ranking below says which pairs "
         "to study first."
     )
-if res.nobs < max(100, 2 * res.neqs):  # In smaller samples, pure noise passes too often.
+if len(tested) and res.nobs < max(100, 2 * res.neqs):
     print(
-        f"Caution: with {res.nobs} steps for {res.neqs} genes, the tests let through more false "
-        "edges than that rate,\nin both networks. Take any that pass as candidates."
+        f"With {res.nobs} steps for {res.neqs} genes the tests have little power, and miss edges."
     )
 
 # %% rank
@@ -163,7 +190,8 @@ ranking = pd.DataFrame({name: np.ravel(square) for name, square in measures.item
 ranking["passes"] = pairs.isin(list(zip(tested["source"], tested["target"], strict=True)))
 ranking = ranking.query("source != target").sort_values("score", ascending=False)
 print("The pairs with the highest scores")
-print(ranking.head(15).reset_index().round(2).to_string(index=False))
+top = ranking.head(15).reset_index()
+print(top.to_string(index=False, float_format="%.2f", formatters={"pvalue": "{:.2g}".format}))
 
 if can_plot:
     best = ranking.head(20).iloc[::-1]
@@ -177,7 +205,7 @@ if can_plot:
 together = res.edges("contemporaneous", fdr=args.fdr)
 print(f"Pairs that move together within a sample, at the same rate: {len(together)}")
 if len(together):
-    print(together.head(5).round(3).to_string(index=False))
+    print(together.head(5).to_string(index=False, float_format="%.2g"))
     if can_plot:
         figure = res.plot_network("contemporaneous", fdr=args.fdr)
         figure.savefig(args.output / "genes_contemporaneous.png")

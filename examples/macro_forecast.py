@@ -7,8 +7,13 @@ python macro_forecast.py mine.csv  FRED-MD or FRED-QD as published, or a plain t
 
 # %% set-up
 import argparse
+import csv
+import sys
+import warnings
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -17,6 +22,8 @@ from statsmodels.datasets import macrodata
 import sparsevar as sv
 
 HEADLINES = ["GDPC1", "INDPRO", "UNRATE", "CPIAUCSL", "FEDFUNDS"]  # Shown, if the file has them.
+CODES = {"diff": 2, "log": 4, "log_diff": 5}  # FRED-MD's numbers for the transforms.
+WITHOUT_LOGS = {4: 1, 5: 2, 6: 3}
 
 
 def write_sample(path: Path) -> Path:
@@ -42,7 +49,10 @@ def write_sample(path: Path) -> Path:
 
 def read_economy(path: Path) -> tuple[pd.DataFrame, pd.Series | None]:
     """The series, oldest first, and their transformation codes if the file has a row of them."""
-    table = pd.read_csv(path, sep=None, engine="python", na_values=".", encoding="utf-8-sig")
+    try:
+        table = pd.read_csv(path, sep=None, engine="python", na_values=".", encoding="utf-8-sig")
+    except (UnicodeError, csv.Error):
+        raise SystemExit(f"Cannot read {path} as text. Save it as a CSV file, in UTF-8.") from None
     table, codes = table.dropna(how="all"), None
     if table.dtypes.iloc[0].kind != "f":  # The first column holds dates or counts the rows.
         table = table.set_index(table.columns[0])
@@ -52,19 +62,36 @@ def read_economy(path: Path) -> tuple[pd.DataFrame, pd.Series | None]:
         table = table[~labels.isin(["transform", "factors"])]
         years = table.index.str.extract(r"(\d{4})", expand=False).astype(float)
         table = table.iloc[::-1] if years[0] > years[-1] else table
+    if text := list(table.select_dtypes(exclude="number")):
+        raise SystemExit(f"The columns {text} of {path} hold text. Keep only dates and numbers.")
     return table.dropna(how="all"), codes
 
 
 def show(table: pd.DataFrame) -> None:
-    """Print each column to about four digits, whatever its units."""
-    magnitude = np.log10(table.abs().median().fillna(1).clip(lower=1e-4))
-    print(table.round(np.ceil(3 - magnitude).clip(lower=0).astype(int)).to_string())
+    """Print each number to about four digits, whatever its units."""
+    print(table.to_string(float_format=lambda x: f"{x:,.0f}" if abs(x) >= 1000 else f"{x:#.4g}"))
 
+
+@cache
+def print_once(text: str) -> None:
+    print(fill(text, 96))
+
+
+def print_error(kind: type, error: BaseException, trace: object) -> None:
+    """Bad data and missing files need a message, not a traceback."""
+    if isinstance(error, ValueError | OSError):
+        print(fill(f"Stopped: {error}", 96), file=sys.stderr)
+    else:
+        sys.__excepthook__(kind, error, trace)
+
+
+warnings.showwarning = lambda message, kind, *_: print_once(f"{kind.__name__}: {message}")
+sys.excepthook = print_error
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("csv", nargs="?", type=Path, help="your own series")
 parser.add_argument("--series", nargs="+", help="the series to show")
-parser.add_argument("--transform", choices=["log", "diff", "log_diff"], help="for all series")
+parser.add_argument("--transform", choices=list(CODES), help="for all series")
 parser.add_argument("--seasonal", action="store_true", help="if not seasonally adjusted")
 parser.add_argument("--lags", type=int, default=2, help="the most lags to consider (2)")
 parser.add_argument("--steps", type=int, default=4, help="how far to forecast (4)")
@@ -82,20 +109,33 @@ path = args.csv or write_sample(args.output / "us_economy.csv")
 table, codes = read_economy(path)
 table = table.tail(args.rows)
 
+less_frequent = table.columns[table.notna().any() & ~(table.notna() & table.shift().notna()).any()]
+table = table.drop(columns=less_frequent)
+if len(less_frequent):
+    print(f"Left out, as less frequent than the rows: {', '.join(less_frequent)}")
+
 start = 2 * len(table) // 3  # The rows in the backtest's first window.
 too_short = table.columns[table.iloc[:start].isna().mean() > 0.75]
 table = table.drop(columns=too_short)
+if len(too_short):
+    print(f"Left out, with too few values to backtest: {', '.join(too_short)}")
+
 shown = args.series or [name for name in HEADLINES if name in table] or list(table.columns[:4])
 if unknown := [name for name in shown if name not in table]:
     raise SystemExit(f"{unknown} are not among the series, which begin {list(table.columns[:8])}.")
 
 print(f"{path.name}: {table.shape[1]} series, {len(table)} rows")
-if len(too_short):
-    print(f"Left out, with too few values to backtest: {', '.join(too_short)}")
 show(table[shown].tail(3))
 
 # %% fit
-transform = args.transform or (None if codes is None else codes[table.columns])
+codes = pd.Series(CODES[args.transform], table.columns) if args.transform else codes
+transform = None if codes is None else codes[table.columns]
+if transform is not None:
+    no_log = transform.index[transform.isin(list(WITHOUT_LOGS)) & (table <= 0).any()]
+    if len(no_log):
+        transform[no_log] = transform[no_log].map(WITHOUT_LOGS)
+        print(f"Not always positive, so plain values or differences, not logs: {', '.join(no_log)}")
+
 model = sv.SparseVAR(table, args.lags, transform=transform, seasonal=args.seasonal, missing="em")
 res = model.fit("ensemble")
 print(res.summary(max_rows=5))
@@ -139,7 +179,7 @@ gain = errors["ensemble"] / errors["ar"]
 print(f"One step ahead, the ensemble beats 'ar' on {(gain < 1).sum()} of {len(gain)} series")
 for name in shown:
     test = backtest.diebold_mariano("ensemble", "ar", series=name)
-    print(f"  {name}: {gain[name]:.2f} times its squared error (p = {test.pvalue:.2f})")
+    print(f"  {name}: {gain[name]:.2f} times its squared error (p = {test.pvalue:.2g})")
 
 # %% save
 res.imputed.to_csv(args.output / "macro_filled.csv")

@@ -1,6 +1,7 @@
 """Independent tasks on shared data, through joblib, with a progress bar on long work."""
 
 import pickle
+import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -67,11 +68,16 @@ def parallel_map(
         results: Iterator[Result] = (function(*shared, task) for task in tasks)
     else:
         results = _on_workers(function, shared, tasks, n_jobs)
-    if progress is None:
+    if progress is None or not _is_watched():
         return results
     from tqdm import tqdm
 
     return iter(tqdm(results, progress, total=len(tasks), leave=False, delay=PROGRESS_DELAY))
+
+
+def _is_watched() -> bool:
+    """Whether stderr is a terminal or a notebook's. In a log, a bar is only clutter."""
+    return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", lambda: False)()
 
 
 def _is_serial(n_jobs: int | None) -> bool:

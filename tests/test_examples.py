@@ -36,6 +36,7 @@ def run(tmp_path, monkeypatch, capsys):
     """Run an example without matplotlib, on a file of this text. Gives its variables and output."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # The programs set their own.
 
     def run(name, text=None, *options):
         if text is not None:
@@ -153,6 +154,34 @@ def test_a_ragged_file_is_nowcast_in_its_own_units(run, has_codes):
     nowcast, se = variables["nowcast"].loc["beta"]
     assert abs(nowcast - prices()["beta"].iloc[-1]) < 3 * se < 5
     assert pd.read_csv("macro_forecast.csv")["date"].min() == "2025-01-01"
+
+
+def test_quarterly_series_are_left_out_and_negative_ones_not_logged(run):
+    table = prices().assign(gamma=lambda t: t["gamma"] - t["gamma"].mean())
+    table["delta"] = table["delta"].iloc[::3]
+    variables, out = run("macro_forecast", table.to_csv(), "--transform=log_diff")
+    assert variables["transform"].to_dict() == {"alpha": 5, "beta": 5, "gamma": 2}
+    assert "less frequent than the rows: delta" in out
+    assert "not logs: gamma" in out
+
+
+def test_one_ticker_is_refused(run):
+    with pytest.raises(SystemExit, match="of one asset"):
+        run("asset_returns", prices().set_axis(["Open", "High", "Low", "Close"], axis=1).to_csv())
+
+
+def test_the_risk_free_rate_is_no_asset(run):
+    factors = series().set_axis(MONTHS).set_axis(["Mkt-RF", "SMB", "HML", "RF"], axis=1)
+    variables, out = run("asset_returns", factors.to_csv())
+    assert list(variables["returns"]) == ["Mkt-RF", "SMB", "HML"]
+    assert "Left out RF" in out
+
+
+@pytest.mark.parametrize("name", ["asset_returns", "gene_network", "macro_forecast"])
+def test_a_spreadsheet_gets_advice(run, name):
+    Path("mine.xls").write_bytes(b"\xd0\xcf\x11\xe0\0\0")
+    with pytest.raises(SystemExit, match="Save it as a CSV"):
+        run(name, None, "mine.xls")
 
 
 def test_expanding_window_on_a_csv(run):

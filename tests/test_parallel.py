@@ -1,4 +1,5 @@
 import os
+import sys
 import threading
 import traceback
 from collections import Counter
@@ -152,3 +153,12 @@ def test_dask_gives_the_serial_result_when_a_worker_is_killed_midway(cluster, na
         result = LONG_WORK[name](-1)
     assert killed
     np.testing.assert_allclose(result, LONG_WORK[name](1), rtol=1e-7, atol=1e-10)
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(terminal, monkeypatch, capsys):
+    monkeypatch.setattr("sparsevar.parallel.PROGRESS_DELAY", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    assert list(parallel_map(abs, (), [-1, -2], 1, "Refits")) == [1, 2]
+    assert ("Refits" in capsys.readouterr().err) == terminal

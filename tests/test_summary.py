@@ -33,7 +33,7 @@ def test_own_lags_leave_room_for_other_series():
     summary = sv.SparseVAR(DATA).fit(**FIXED).summary(8)
     own = [predictor == f"L1.{equation}" for equation, predictor in listed(summary, "Nonzero")]
     assert (len(own), sum(own)) == (8, 2)
-    assert "at most 2 own lags" in str(summary)
+    assert "only 2 of the own lags shown" in str(summary)
 
 
 def test_an_ensemble_lists_only_what_its_sparse_member_selected():

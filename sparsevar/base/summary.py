@@ -77,9 +77,12 @@ def _notes(results: NetworkResults, pvalues: bool) -> list[str]:
             "A contemporaneous edge is a partial correlation: of two errors, given all the others."
         )
     if results._estimate.members:
-        notes.append(
-            "Edges are the sparse member's. coef is the average's, in which no pair is dropped."
-        )
+        notes += [
+            "Minnesota ridge: on all lags, shrinking the distant ones more.",
+            "Innovation ridge: on what was new in each last value, given the older ones.",
+            "Edges are the sparse member's, even when it is left out of the average.",
+            "coef is the average's, in which no pair is dropped.",
+        ]
     caution = (
         "P-values allow for selection, but not for the number of pairs. edges(fdr=) does both."
         if pvalues
@@ -100,9 +103,10 @@ def _discounted(results: NetworkResults) -> Facts:
     worst = np.lexsort((-cells, found.row_weights))[: min(np.count_nonzero(light | (cells > 0)), 3)]
     if not worst.size:
         return [("Outliers", "none found")]
+    counts = {"single cells": cells.sum(), "whole rows": light.sum()}
     return [
-        ("Outliers discounted", f"cells: {cells.sum():,}, whole rows: {light.sum():,}"),
-        ("Most outlying rows", ", ".join(map(row_text, rows[worst]))),
+        ("Outliers discounted", ", ".join(f"{kind}: {n:,}" for kind, n in counts.items() if n)),
+        ("Largest outliers at", ", ".join(map(row_text, rows[worst]))),
     ]
 
 
@@ -184,7 +188,7 @@ def _selected_coefficients(results: NetworkResults, limit: int) -> Table:
         most_own = max(1, int(OWN_LAG_SHARE * limit), limit - int(np.count_nonzero(~own)))
         remark = "all are in params"
         if own[_largest(sizes, limit)].sum() > most_own:
-            remark = f"at most {most_own} own lag{'s' * (most_own > 1)}"
+            remark = f"only {most_own} of the own lags shown"
         title += f" (the {limit} largest of {len(sizes):,}; {remark})"
         sizes[np.flatnonzero(own)[_largest(sizes[own], len(sizes))[most_own:]]] = -np.inf
         kept = np.sort(_largest(sizes, limit))

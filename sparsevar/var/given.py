@@ -51,15 +51,21 @@ def _table(given: Any, panel: Panel, future: pd.Index) -> tuple[pd.DataFrame, In
 def _steps(labels: pd.Index, used: Bools, future: pd.Index) -> Ints:
     """The step of each row that is ``used``. Rows numbered from zero start at the first step."""
     if labels.equals(pd.RangeIndex(len(labels))):
-        steps = np.where(labels < len(future), labels, -1)[used]
+        steps, past = np.where(labels < len(future), labels, -1)[used], np.zeros(used.sum(), bool)
     else:
-        steps = _match(labels[used], future)
+        steps, past = _match(labels[used], future)
+    span = f"the forecast's rows are {row_text(future[0])} to {row_text(future[-1])}"
+    if past.any():
+        strays = [row_text(label) for label in labels[used][past]]
+        raise ValueError(
+            f"given has values at {listing(strays, 4)}, which is not in the future: {span}. "
+            "Put earlier values in the data, or in history."
+        )
     if (steps < 0).any():
         strays = [row_text(label) for label in labels[used][steps < 0]]
         raise ValueError(
-            f"given has values at {listing(strays, 4)}, but the forecast's rows are "
-            f"{row_text(future[0])} to {row_text(future[-1])}. Label them as the forecast does, "
-            "or ask for more steps."
+            f"given has values at {listing(strays, 4)}, but {span}. "
+            "Label them as the forecast does, or ask for more steps."
         )
     if len(set(steps)) < len(steps):
         repeated = future[np.bincount(steps).argmax()]
@@ -67,8 +73,12 @@ def _steps(labels: pd.Index, used: Bools, future: pd.Index) -> Ints:
     return steps
 
 
-def _match(labels: pd.Index, future: pd.Index) -> Ints:
-    """Where each label lies in ``future``, or -1. Dates, periods and their text are alike."""
+def _match(labels: pd.Index, future: pd.Index) -> tuple[Ints, Bools]:
+    """Where each label lies in ``future``, or -1, and whether it comes before all of it.
+
+    Dates, periods and their text are alike.
+    """
+    steps, past = np.full(len(labels), -1), np.zeros(len(labels), bool)
     with suppress(TypeError, ValueError):
         if isinstance(future, pd.PeriodIndex) and not isinstance(labels, pd.PeriodIndex):
             labels = pd.PeriodIndex(labels.astype(str), freq=future.freq)
@@ -77,5 +87,6 @@ def _match(labels: pd.Index, future: pd.Index) -> Ints:
         elif isinstance(future, pd.DatetimeIndex) and not isinstance(labels, pd.DatetimeIndex):
             labels = pd.DatetimeIndex(labels.astype(str), tz=future.tz)
         if future.is_unique and labels.nlevels == 1:
-            return future.get_indexer(labels)
-    return np.full(len(labels), -1)
+            steps = future.get_indexer(labels)
+            past = (steps < 0) & np.asarray(labels < future[0])
+    return steps, past

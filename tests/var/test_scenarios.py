@@ -102,7 +102,7 @@ def test_given_is_read_by_label_or_from_the_first_step(given):
     [
         ({"d": [1.0]}, "no series is named 'd'"),
         ({"a": [1.0] * 5}, "more steps"),
-        ({"a": {"2016-08": 1.0}}, "2016-08.*2016-09 to 2016-12"),
+        ({"a": {"2016-08": 1.0}}, "2016-08.*not in the future.*2016-09 to 2016-12"),
         ({"a": [np.inf]}, "infinite"),
         (np.ones((4, 2)), "2 unnamed columns"),
         (GIVEN.iloc[[0, 0]], "several rows for 2016-09"),
