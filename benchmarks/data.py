@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 SETTING = "SPARSEVAR_DATA"
-DATA_DIR = Path(os.environ.get(SETTING, Path(__file__).resolve().parents[2] / "shared" / "data"))
+DATA_DIR = Path(os.environ.get(SETTING, Path(__file__).parent / "data_sets"))
 
 
 def available(name):

@@ -9,14 +9,8 @@ from sparsevar.core.estimate import Estimate, Estimator
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import mean
 from sparsevar.estimators.cleaning import BOUND, Cleaning
-from sparsevar.exceptions import DataWarning
 
 REFITS = 2  # The first undoes what outliers did to the fit, and the second finds those they hid.
-_LAST_ROW = (
-    "The last row is an extreme outlier in most series. Whether it will last cannot be told yet, "
-    "so each series' forecast carries part of it on. If it is a one-off, forecast from a history= "
-    "that ends before it."
-)
 
 
 @dataclass(frozen=True)
@@ -43,16 +37,14 @@ class Robust:
 
         # Copies of one row, as EM makes them, are reported once.
         first = problem.rows.earlier(np.zeros(1, int))[:, 0] == np.arange(len(problem.y))
-        weights, notes = outliers.row_weights[first], estimate.notes
-        if outliers.carry.any() and weights[-1] < 1 and outliers.cells[-1].mean() > 0.5:
-            notes += (DataWarning(_LAST_ROW),)
         return replace(
             estimate,
             precision=_rescaled(estimate, clean, problem)
             if self.real_variances
             else estimate.precision,
-            outliers=replace(outliers, row_weights=weights, cells=outliers.cells[first]),
-            notes=notes,
+            outliers=replace(
+                outliers, row_weights=outliers.row_weights[first], cells=outliers.cells[first]
+            ),
             settled=replace(
                 self,
                 inner=estimate.settled or self.inner,

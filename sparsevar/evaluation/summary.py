@@ -52,7 +52,7 @@ def report(
             pvalue = ""
             if len(table) > horizon and model != "ar":
                 test = diebold_mariano((table[model] - table["ar"]).to_numpy(), horizon)
-                pvalue = f"{test.pvalue:.3f}"
+                pvalue = "<0.001" if test.pvalue < 0.001 else f"{test.pvalue:.3f}"
             first = str(horizon) if model == table.columns[0] else ""
             points = map(number, (mafe, rmse, relative))
             rows.append([first, model, *points, f"{coverage:.1%}", number(interval), pvalue])

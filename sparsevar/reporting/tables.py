@@ -207,4 +207,5 @@ class Report(Summary):
 def number(value: float, digits: int = 4) -> str:
     """Fixed decimals where they say enough, and an exponent elsewhere."""
     plain = value == 0 or 10.0 ** (1 - digits) <= abs(value) < 1e6
-    return f"{value:.{digits}f}" if plain else f"{value:.{max(digits - 2, 1)}e}"
+    decimals = digits if abs(value) < 1000 else min(digits, 1)
+    return f"{value:.{decimals}f}" if plain else f"{value:.{max(digits - 2, 1)}e}"

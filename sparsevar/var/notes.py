@@ -9,7 +9,7 @@ from sparsevar.dynamics.centring import group_means
 from sparsevar.dynamics.fitting import FittedVAR
 from sparsevar.dynamics.timeline import Timeline
 from sparsevar.exceptions import DataWarning, StabilityWarning, listing
-from sparsevar.inputs.frames import text
+from sparsevar.inputs.frames import row_text, text
 from sparsevar.inputs.panel import Panel
 from sparsevar.screening.dependence import constant_predictor_notes, dependence_notes
 from sparsevar.screening.labels import row_label_notes, spacing_notes, transposed_notes
@@ -80,6 +80,15 @@ def fit_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:
     if timeline.terms.intercept:
         notes += constant_predictor_notes(exog, names)
     notes += _season_notes(panel, fitted)
+    found = fitted.estimate.outliers
+    if found and found.carry.any() and found.row_weights[-1] < 1 and found.cells[-1].mean() > 0.5:
+        notes.append(
+            DataWarning(
+                f"The last row is an extreme outlier in most series ({row_text(panel.times[-1])}). "
+                "Whether that will last cannot be told yet, so each series' forecast carries part "
+                "of it on. If it is a one-off, forecast from a history= that ends before it."
+            )
+        )
     if not fitted.process.is_stable():
         notes.append(
             StabilityWarning(

@@ -106,6 +106,7 @@ def test_importing_leaves_the_heavy_libraries_alone():
     ("name", "lags", "replicates"),
     [("mammary", 2, "replicate"), ("fred_md", 4, None), ("sp500_returns", 1, None)],
 )
+@pytest.mark.filterwarnings("ignore:The replicates share a time profile")
 def test_the_default_runs_on_real_data(data_dir, name, lags, replicates):
     frame = pd.read_csv(data_dir / f"{name}.csv")
     results = sv.SparseVAR(frame, lags, replicates=replicates).fit()
