@@ -29,9 +29,9 @@ def correction(
     excess = excesses(series, surprises, outliers.bounds, earlier, effect)
     recent = excess[np.maximum(len(series) - np.arange(1, lags + 2), -1)]
     whole, carried = recent[:lags], recent[:lags].copy()
-    # A new excess may be a blip, which is the less likely the more persistent its series is.
+    # A new excess may be a blip, which is the less likely the more its series' past matters.
     new = recent[0] * recent[1] <= 0
-    carried[0] *= np.where(new, np.clip(outliers.carry.sum(axis=0), 0, 1), 1.0)
+    carried[0] *= np.where(new, np.minimum(np.abs(outliers.carry.sum(axis=0)), 1), 1.0)
     for step in range(steps if whole.any() else 0):
         following = (carried * outliers.carry).sum(axis=0)
         pushes[step] = following - effect(whole)

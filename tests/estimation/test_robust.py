@@ -170,3 +170,11 @@ def test_a_constant_without_a_first_lag_or_an_intercept_is_still_forecast():
 def test_residuals_of_low_rank_still_get_a_certificate():
     counts = np.random.default_rng(0).poisson(2, (80, 30)) * (np.arange(80) % 40 < 7)[:, None]
     assert sv.SparseVAR(np.log1p(counts), 2).fit().converged
+
+
+def test_a_spike_in_a_series_that_reverses_is_still_expected_to_reverse():
+    data = sv.simulate_var(-0.8 * np.eye(2), 400, seed=0)
+    results, history = sv.SparseVAR(data).fit(), data.copy()
+    history.iloc[-1, 0] += 20
+    moved = results.forecast(history=history) - results.forecast()
+    assert -16 < moved["y1"].item() < -10
