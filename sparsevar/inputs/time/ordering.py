@@ -71,8 +71,8 @@ def refuse_repeats(axes: Axes, times: pd.Index, replicate: Ints, labels: pd.Inde
 
 def elapsed_steps(calendar: Calendar, times: pd.Index, linked: Bools, keep_gaps: bool) -> Ints:
     """Steps since the start of each row's replicate. ``keep_gaps`` counts absent rows too."""
-    strides = np.append(0, linked)
-    if keep_gaps and calendar.step not in (None, getattr(times, "freq", None)):
+    strides, freq = np.append(0, linked), isinstance(times, pd.DatetimeIndex) and times.freq
+    if keep_gaps and calendar.step is not None and not (freq and freq == calendar.step):
         strides[1:][linked] = np.maximum(np.round(calendar.strides(times, linked)), 1)
     total = np.cumsum(strides)
     return total - np.maximum.accumulate(np.where(strides == 0, total, 0))
