@@ -20,7 +20,7 @@ PANELS = {
     "world_returns": (2, 529, 100),
     "sp500_returns": (1, 1007, 125),
 }
-FITS = {"default": {}, "cv": {"select": "cv"}}
+FITS = {"default": {}, "cv": {"select": "cv"}, "ensemble": {"method": "ensemble"}}
 RETURNS = {"world_returns": 2, "panels/euro_stocks": 1, "panels/fx_commodities": 1}  # With lags.
 COVERAGE_CELLS = [
     (200, "default", "gaussian"),
@@ -75,9 +75,8 @@ def covered(rows, errors, seed, **options):
 def coverage(runs, jobs):
     """Of 95% intervals, on simulated networks of 20 series."""
     print_row("rows", "fit", "errors", "horizon 1", "horizon 4", header=True)
-    fits = {**FITS, "ensemble": {"method": "ensemble"}}
     for rows, fit, errors in COVERAGE_CELLS:
-        chances = replicate(partial(covered, **fits[fit]), runs, jobs, rows, errors).mean(axis=0)
+        chances = replicate(partial(covered, **FITS[fit]), runs, jobs, rows, errors).mean(axis=0)
         print_row(rows, fit, errors, f"{chances[0]:.1%}", f"{chances[3]:.1%}")
 
 
