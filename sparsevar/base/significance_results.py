@@ -74,11 +74,15 @@ class SignificanceResults(Results):
     def _profile_notes(self) -> list[Warning]:
         return profile_notes(self._problem)
 
+    @cached_property
+    def _level_notes(self) -> list[Warning]:
+        return level_notes(self._problem)
+
     def _pvalues(self, kind: NetworkKind) -> Floats:
         warn(self._profile_notes)
         if kind == "contemporaneous":
             return self._contemporaneous_tests[1]
-        warn(level_notes(self._problem))
+        warn(self._level_notes)
         return self._directed_pvalues
 
     def _discoveries(self, fdr: float) -> Bools:

@@ -8,6 +8,7 @@ import pandas as pd
 from sparsevar.arrays import Floats, Ints
 from sparsevar.base.network_results import NetworkResults
 from sparsevar.checks import check_flag, check_integer
+from sparsevar.core.subproblems import edge_count
 from sparsevar.inputs.frames import row_text, text
 from sparsevar.options import CV, PENALTIES, ValidationSet
 from sparsevar.reporting.tables import Report, Table, number
@@ -121,7 +122,7 @@ def _members(results: NetworkResults) -> list[Table]:
 
 def _sparsity(results: NetworkResults) -> Facts:
     coef, q = results._network.coef, results.neqs
-    edges = (int(np.count_nonzero(results._estimate.graph_precision)) - q) // 2
+    edges = edge_count(results._estimate.graph_precision)
     kind = "Selected" if results._estimate.members else "Nonzero"
     facts = [
         (f"{kind} coefficients", _share(int(np.count_nonzero(coef)), coef.size)),

@@ -13,16 +13,16 @@ import numpy as np
 from sparsevar.arrays import Floats
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import Problem
-from sparsevar.core.projection import Projection
+from sparsevar.core.projection import Projection, probe
 
 CONSTANT_NOISE = 1e-12  # A constant has no error, but the precision must stay positive definite.
 
 
 def _signature(projection: Projection) -> Floats:
     # Any fixed, irregular weighting of the rows tells series apart.
-    probe = np.sin(np.arange(1.0, len(projection.residuals) + 1) ** 2)
+    weights = probe(len(projection.residuals))
     spread = np.where(projection.constant, 1, projection.spread)
-    return np.abs(probe @ projection.residuals) / spread
+    return np.abs(weights @ projection.residuals) / spread
 
 
 class Arrangement:

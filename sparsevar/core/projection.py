@@ -13,6 +13,11 @@ def root_mean_square(columns: Floats) -> Floats:
     return np.sqrt(np.einsum("ij,ij->j", columns, columns) / len(columns))
 
 
+def probe(length: int) -> Floats:
+    """A fixed, irregular vector, to tell series apart or to start an iteration from."""
+    return np.sin(np.arange(1.0, length + 1) ** 2)
+
+
 def row_weights(problem: Problem) -> Floats:
     return np.ones(len(problem.y)) if problem.row_weights is None else problem.row_weights
 

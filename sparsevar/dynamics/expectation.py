@@ -12,6 +12,7 @@ from scipy.linalg import solve_triangular
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.core.problem import Problem
+from sparsevar.core.projection import probe
 from sparsevar.dynamics.conditioning import ConditionalLaw
 from sparsevar.dynamics.holes import Holes
 from sparsevar.dynamics.process import Process
@@ -60,8 +61,8 @@ def _emptiest_first(holes: Holes) -> Ints:
     """Ties go by the data, so that a series gets the same draws wherever its column stands."""
     centred = np.where(holes.observed, holes.grid.values, 0.0)
     centred -= holes.observed * centred.mean(axis=0, where=holes.observed)
-    probe, sizes = np.sin(np.arange(1.0, len(centred) + 1) ** 2), np.linalg.norm(centred, axis=0)
-    signature = np.abs(probe @ centred) / np.where(sizes > 0, sizes, 1.0)
+    sizes = np.linalg.norm(centred, axis=0)
+    signature = np.abs(probe(len(centred)) @ centred) / np.where(sizes > 0, sizes, 1.0)
     return np.lexsort((signature, holes.observed.sum(axis=0)))
 
 

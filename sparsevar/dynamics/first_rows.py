@@ -90,7 +90,7 @@ def _modelled_law(
         # A run that is all first rows has only their drift to go by.
         skipped = np.where(np.bincount(run) > depth, depth, 0)
         drifts = [part[n:] for part, n in zip(np.split(drift, firsts[1:]), skipped, strict=True)]
-        spread = np.sqrt(process.covariance.diagonal())
+        spread = process.error_spread
         pull = np.eye(len(spread)) - process.coefs.sum(axis=0) * spread / spread[:, None]
         typical = np.array([part.mean(axis=0) for part in drifts])
         means = np.linalg.solve(pull, (typical / spread).T).T * spread
@@ -103,7 +103,7 @@ def _modelled_law(
 
 def stationary_covariance(process: Process, rows: int) -> Floats | None:
     """The covariance of ``rows`` successive rows, oldest first; None if the process has none."""
-    spread, lags = np.sqrt(process.covariance.diagonal()), len(process.coefs)
+    spread, lags = process.error_spread, len(process.coefs)
     k, coefs = len(spread), process.coefs * spread / spread[:, None]
     size = k * max(lags, 1)
     transition, state = np.eye(size, k=-k), np.zeros((size, size))

@@ -65,7 +65,7 @@ class Forecaster:
 
     def with_volatility(self, errors: Floats, replicate: Ints) -> "Forecaster":
         """Let the variances move as they did in these past ``errors``, which may have holes."""
-        return replace(self, garch=fit_garch(errors / self.error_spread, replicate))
+        return replace(self, garch=fit_garch(errors / self.process.error_spread, replicate))
 
     def of_modelled_series(self, course: Course) -> "tuple[Forecaster, Course]":
         """The forecaster and the course that leave the user's units behind."""
@@ -80,10 +80,6 @@ class Forecaster:
         identity = Transform((1,) * course.values.shape[1])
         modelled = modelled.cut(self.transform.depth, len(course.values), course.steps)
         return replace(self, transform=identity), modelled
-
-    @cached_property
-    def error_spread(self) -> Floats:
-        return np.sqrt(self.process.covariance.diagonal())
 
     @cached_property
     def levels_process(self) -> Process:
@@ -154,7 +150,7 @@ class Forecaster:
     def _widening(self, inputs: Floats) -> Floats:
         """The factors [..., step, series] by which estimation error widens the intervals."""
         if self.estimation_error is None:
-            return np.ones((*inputs.shape[:-1], len(self.error_spread)))
+            return np.ones((*inputs.shape[:-1], len(self.process.error_spread)))
         return self.estimation_error.widening(self.levels_process, inputs)
 
     def _first_needed(self, course: Course) -> int:
@@ -192,7 +188,7 @@ class Forecaster:
         """Each row's error variances and the next one's, over the long-run ones."""
         if self.garch is None:
             return None
-        return self.garch.variances(self._errors(course)[1] / self.error_spread)
+        return self.garch.variances(self._errors(course)[1] / self.process.error_spread)
 
     def _variances_after(self, course: Course, starts: Ints, ends: Ints) -> list[Floats | None]:
         """The next step's at each end. Under constant volatility one None serves all ends."""

@@ -45,7 +45,7 @@ class FreeOutlook:
         """[draw, row, series], over the rows of ``mean``."""
         shocks = sample((count, len(self.pushes)))
         if self.garch is not None and self.first_variances is not None:
-            spread = np.sqrt(self.process.covariance.diagonal())
+            spread = self.process.error_spread
             shocks = spread * self.garch.simulate(self.first_variances, shocks / spread)
         recent = np.broadcast_to(self.recent, (count, *self.recent.shape))
         return np.concatenate([recent, self.process.run(recent, self.pushes + shocks)], axis=1)

@@ -20,6 +20,10 @@ class Process:
     covariance: Floats
 
     @cached_property
+    def error_spread(self) -> Floats:
+        return np.sqrt(self.covariance.diagonal())
+
+    @cached_property
     def terms(self) -> list[tuple[int, Floats]]:
         """Each lag that has any effect, with its matrix."""
         return [(lag, matrix) for lag, matrix in enumerate(self.coefs, start=1) if matrix.any()]

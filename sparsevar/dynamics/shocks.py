@@ -32,6 +32,6 @@ def residual_sampler(fitted: FittedVAR, garch: Garch | None, rng: np.random.Gene
     pool = fitted.shocks
     if garch is not None:
         errors, replicate = observed_errors(fitted)
-        spread = np.sqrt(fitted.process.covariance.diagonal())
+        spread = fitted.process.error_spread
         pool = pool / np.sqrt(garch.within_replicates(errors / spread, replicate))
     return lambda shape: draw_residuals(pool, shape, rng)

@@ -14,7 +14,7 @@ from sparsevar.core.estimate import Estimate
 from sparsevar.core.outliers import WIDER, Outliers, believed, excesses
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, mean, root_mean_square, row_weights
-from sparsevar.core.sample import ROWS_PER_COEFFICIENT
+from sparsevar.core.sample import RIDGE, ROWS_PER_COEFFICIENT, TINY
 from sparsevar.estimators.recurrence import RECURRING, event_sizes, patterned
 from sparsevar.solvers.threads import ENTRY_WORK, panels, share
 
@@ -110,7 +110,7 @@ class _OwnLags:
         lagged = lagged.reshape(len(y), *columns.shape).transpose(2, 1, 0)
         gram, identity = lagged @ lagged.transpose(0, 2, 1), np.eye(len(columns))
         cross = lagged @ Projection(self.problem, y).residuals.T[..., None]
-        coef[:count] = np.linalg.solve(gram * (1 + 1e-10 * identity) + 1e-300 * identity, cross)[
+        coef[:count] = np.linalg.solve(gram * (1 + RIDGE * identity) + TINY * identity, cross)[
             ..., 0
         ].T
         return coef / np.maximum(coef.sum(axis=0), 1.0)

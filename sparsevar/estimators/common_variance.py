@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from sparsevar.arrays import Floats
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import Problem
-from sparsevar.core.projection import ROUNDING, Projection, effective_rows, root_mean_square
+from sparsevar.core.projection import ROUNDING, Projection, effective_rows, probe, root_mean_square
 from sparsevar.solvers.definite import Factored
 from sparsevar.solvers.threads import second_moments
 
@@ -26,7 +26,7 @@ def _top_eigenpairs(tall: Floats, count: int) -> tuple[Floats, Floats]:
         from scipy.sparse.linalg import ArpackError, eigsh
 
         with suppress(ArpackError):
-            return eigsh(gram, count, which="LA", v0=np.sin(np.arange(1.0, size + 1) ** 2))
+            return eigsh(gram, count, which="LA", v0=probe(size))
     return eigh(gram, subset_by_index=(size - count, size - 1))
 
 

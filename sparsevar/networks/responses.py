@@ -203,7 +203,7 @@ class ImpulseResponses:
         """
         from sparsevar.plotting.responses import ResponseCurves, plot_responses
 
-        values, spread = self.values, np.sqrt(self._fitted.process.covariance.diagonal())
+        values, spread = self.values, self._fitted.process.error_spread
         if bands is not None and np.shape(bands) != (2, *values.shape):
             raise ValueError("bands must be the pair that this object's bands() returned.")
         curves = ResponseCurves(
