@@ -13,7 +13,6 @@ from sparsevar.solvers.vectors import (
     clear,
     combine,
     copy,
-    dot,
     gather,
     largest_excess,
     padded_width,
@@ -25,9 +24,9 @@ MAX_REVIEWS, MAX_CYCLES = 20, 100  # Of a column's active set, and on one active
 RETRIES, RETRY_SHARE = 4, 0.05  # A column that would leave W indefinite is solved more finely.
 LEAST_UNEXPLAINED = 1e-14  # Below this share of a variance lies only rounding.
 COORDINATE_WORK = 100  # A coordinate's own update takes as long as this many multiply-adds.
-# A new row of W is mirrored into its column only after a cache line's worth of them. Until then,
-# the entries that are behind are brought up to date in just the rows that are read.
-BATCH = LANES
+# Descent works on the rows of W themselves while those are at most this long, plus this many times
+# the active set. Beyond that it pays to copy out the active set's part.
+SHORT_ROW, ROW_PER_ACTIVE = 48, 3
 MULTIPLIER, INCREMENT = 1664525, 1013904223  # A linear congruential generator, modulo 2**32.
 
 
@@ -36,36 +35,35 @@ class Dual(NamedTuple):
 
     correlation: Floats
     penalty: Floats
-    covariance: Floats  # W, which stays within ``penalty`` of the correlation.
+    covariance: Floats  # W, which stays within ``penalty`` of the correlation. Rows are padded.
     slopes: Floats  # Row j is the lasso regression of variable j on the others, under W.
     members: Ints  # Row j lists the places of its nonzero slopes, and perhaps of a few zeros.
     counts: Ints  # The lengths of those lists.
 
     @classmethod
     def allocate(cls, q: int) -> "Dual":
-        correlation, penalty, covariance, slopes = np.zeros((4, q, q))
-        covariance.flat[:: q + 1] = 1.0
+        correlation, penalty, slopes = np.zeros((3, q, q))
+        covariance = aligned(q, padded_width(q))
+        np.fill_diagonal(covariance, 1.0)
         members = np.empty((q, q + LANES), np.uint32)
         return cls(correlation, penalty, covariance, slopes, members, np.zeros(q, np.intp))
 
 
 class Workspace(NamedTuple):
-    """One column's lasso, on its active set."""
+    """One column's lasso."""
 
-    hessian: Floats
-    slopes: Floats
-    descent: Floats
-    bounds: Floats
-    order: Ints
-    column: Floats  # Of W.
+    hessian: Floats  # The part of W that belongs to the active set, and
+    fitted: Floats  # that times the active slopes.
+    local: Floats  # The active slopes.
+    column: Floats  # W times all the slopes, which becomes the new column.
     zeros: Floats
+    order: Ints
 
     @classmethod
     def allocate(cls, q: int) -> "Workspace":
         width = padded_width(q)
-        slopes, descent, bounds, column = aligned(4, width)
-        order = np.zeros(q, np.uint32)
-        return cls(aligned(width, width), slopes, descent, bounds, order, column, np.zeros(q))
+        most = padded_width(q // ROW_PER_ACTIVE)
+        return cls(aligned(most, most), *aligned(4, width), np.zeros(q, np.uint32))
 
 
 @kernel
@@ -102,50 +100,54 @@ def regress_column(j: int, dual: Dual, workspace: Workspace, tol: float) -> floa
     """
     keep_loops_plain()
     correlation, penalty, slopes = dual.correlation[j], dual.penalty[j], dual.slopes[j]
-    hessian, local, descent, bounds, order, column, _ = workspace
+    hessian, compact_fit, local, column, _, order = workspace
     covariance, active, q, work, seed = dual.covariance, dual.members[j], len(slopes), 0.0, j
+    whole, known = (q + LANES - 1) & -LANES, False
     for _ in range(MAX_REVIEWS):
         n = ZERO
         for a in range(dual.counts[j]):
             m = active[n] = active[a]
-            descent[n], local[n], bounds[n] = correlation[m], slopes[m], penalty[m]
+            local[n], order[a] = slopes[m], a
             n += slopes[m] != 0.0
-            for i in range(j & -BATCH, j):
-                covariance[m, i] = covariance[i, m]
-        padded = (n + LANES - 1) & -LANES  # Whole vectors, filled up with the first variable.
-        for a in range(n, padded):
-            active[a], descent[a] = active[0], 0.0
-        gather(hessian, covariance, active, active, n, padded)
-        for a in range(n):
-            add_rows(descent, (-local[a],), hessian, (a,), padded)
+        direct = q <= SHORT_ROW + ROW_PER_ACTIVE * n
+        matrix, fitted, length = covariance, column, whole
+        if not direct:
+            matrix, fitted, length = hessian, compact_fit, (n + LANES - 1) & -LANES
+            for a in range(n, length):  # Whole vectors, filled up with the first variable.
+                active[a] = active[0]
+            gather(hessian, covariance, active, active, n, length)
+        if not (direct and known):
+            clear(fitted, length)
+            combine(fitted, local, matrix, active if direct else order, 0, n, length)
         for _ in range(MAX_CYCLES):
-            for a in range(n):
-                seed = (seed * MULTIPLIER + INCREMENT) & 0xFFFFFFFF
-                m = np.uint32((seed * (a + 1)) >> 32)
-                order[a] = order[m]
-                order[m] = a
             largest = 0.0
-            for a in range(n):  # The diagonal of W is one.
-                m = order[a]
-                step = local[m] - soft_threshold(local[m] + descent[m], bounds[m])
-                local[m] -= step
-                add_rows(descent, (step,), hessian, (m,), padded)
+            for turn in range(n):  # The diagonal of W is one.
+                seed = (seed * MULTIPLIER + INCREMENT) & 0xFFFFFFFF
+                drawn = np.uint32(turn + ((seed * (n - turn)) >> 32))
+                a = order[drawn]
+                order[drawn], order[turn] = order[turn], a
+                m = active[a]
+                at = m if direct else a
+                step = soft_threshold(local[a] + correlation[m] - fitted[at], penalty[m]) - local[a]
+                slopes[m] = local[a] = local[a] + step
+                add_rows(fitted, (step,), matrix, (at,), length)
                 largest = abs(step) if abs(step) > largest else largest
-            work += n * (n + COORDINATE_WORK)
+            work += n * (length + COORDINATE_WORK)
             if largest <= tol:
                 break
+        if not direct:
+            clear(column, whole)
+            combine(column, local, covariance, active, 0, n, whole)
 
-        clear(column, q)
-        combine(column, local, covariance, active, ZERO, n, q)
-        count, largest, column[j] = 0, 0.0, 1.0
+        count, largest, column[j], known = 0, 0.0, 1.0, True
         for a in range(n):
-            slopes[active[a]], active[count] = local[a], active[a]
+            active[count] = active[a]
             count += local[a] != 0.0
         for i in range(q if largest_excess(correlation, column, penalty, q) > tol else 0):
             gap = correlation[i] - column[i]
             if abs(gap) > penalty[i] and slopes[i] == 0.0:
                 slopes[i] = step = soft_threshold(gap, penalty[i])
-                add_rows(column, (step,), covariance, (i,), q)
+                add_rows(column, (step,), covariance, (i,), whole)
                 active[count], column[j] = i, 1.0
                 count += 1
                 largest = abs(step) if abs(step) > largest else largest
@@ -164,26 +166,25 @@ def ascend(
     keep_loops_plain()
     covariance, column = dual.covariance, workspace.column
     q, work, sweeps = len(covariance), 0.0, 0
+    whole = (q + LANES - 1) & -LANES
     while sweeps < max_sweeps and work < CALL_WORK:
         sweeps += 1
         inner_tol, change = INNER_SHARE * (change if change > tol else tol), 0.0
-        for first in range(0, q, BATCH):
-            stop = first + BATCH if first + BATCH < q else q
-            for j in range(first, stop):
-                accuracy, moved = inner_tol, 2.0 * tol
-                for _ in range(RETRIES):
-                    work += regress_column(j, dual, workspace, accuracy)
-                    if dot(column, dual.slopes[j], q) < 1.0:
-                        moved = largest_excess(column, covariance[j], workspace.zeros, q)
-                        copy(covariance[j], column, q)
-                        break
-                    accuracy *= RETRY_SHARE
-                change = moved if moved > change else change
-                for i in range(first, stop):
-                    covariance[i, j] = covariance[j, i]
-            for i in range(q):
-                for j in range(first, stop):
-                    covariance[i, j] = covariance[j, i]
+        for j in range(q):
+            accuracy, moved = inner_tol, 2.0 * tol
+            for _ in range(RETRIES):
+                work += regress_column(j, dual, workspace, accuracy)
+                explained = 0.0
+                for m in dual.members[j, : dual.counts[j]]:
+                    explained += column[m] * dual.slopes[j, m]
+                if explained < 1.0:
+                    moved = largest_excess(column, covariance[j], workspace.zeros, whole)
+                    copy(covariance[j], column, whole)
+                    for i in range(q):
+                        covariance[np.uint32(i), j] = column[np.uint32(i)]
+                    break
+                accuracy *= RETRY_SHARE
+            change = moved if moved > change else change
         if change <= tol:
             break
     return change, sweeps

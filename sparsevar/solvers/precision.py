@@ -96,8 +96,8 @@ class PrecisionSolver:
         share(load, panels(q), ENTRY_WORK * q * q)
         largest, total = moves.max(axis=1).tolist()
         safe = trusting or total * self._top_eigenvalue < SAFE_MOVE
-        if not safe and cholesky(dual.covariance) is None:
-            dual.covariance[:] = _blend(dual.correlation, self._anchor(q), dual.penalty)
+        if not safe and cholesky(dual.covariance[:, :q]) is None:
+            dual.covariance[:, :q] = _blend(dual.correlation, self._anchor(q), dual.penalty)
         return dual, COLD_CHANGE if self._last is None else min(largest, COLD_CHANGE)
 
     def _anchor(self, q: int) -> Floats:

@@ -19,6 +19,8 @@ from sparsevar.solvers.compiled import inner, instruction, keep_loops_plain
 
 LANES = 8  # One cache line.
 _BYTES = 8
+_VECTORS_AT_ONCE = 4  # Independent sums, which hide the time that one addition takes.
+_ROWS_AT_ONCE = 12  # About as many streams as a processor fetches ahead.
 _NUMBER = ir.DoubleType()
 _VECTOR = ir.VectorType(_NUMBER, LANES)
 _FUSED = ("contract",)
@@ -33,8 +35,18 @@ def _address(context: Any, builder: Any, kind: Any, value: Any, row: Any = None)
 
 
 def _in_every_lane(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+    first = builder.insert_element(
+        ir.VectorType(number.type, LANES)(None), number, ir.IntType(32)(0)
+    )
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _at(builder: Any, kind: Any, place: Any, base: Any) -> Any:
+    return builder.bitcast(builder.gep(base, [place]), kind.as_pointer())
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", b, a), b, a)
 
 
 def _for_each(builder: Any, length: Any, body: Callable[[Any, Callable[[Any], Any]], None]) -> None:
@@ -45,7 +57,7 @@ def _for_each(builder: Any, length: Any, body: Callable[[Any, Callable[[Any], An
 
     def loop(kind: Any, start: Any, stop: Any, step: int) -> None:
         with cgutils.for_range_slice(builder, start, stop, length.type(step)) as (i, _):
-            body(kind, lambda base: builder.bitcast(builder.gep(base, [i]), kind.as_pointer()))
+            body(kind, partial(_at, builder, kind, i))
 
     whole = builder.and_(length, length.type(-LANES))
     loop(_VECTOR, length.type(0), whole, LANES)
@@ -141,8 +153,7 @@ def largest_excess(_: Any, left: Any, right: Any, allowed: Any, length: Any) -> 
     """``max(abs(left - right) - allowed)`` over the first ``length`` entries, or zero."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def larger(a: Any, b: Any) -> Any:
-            return builder.select(builder.fcmp_ordered(">", b, a), b, a)
+        larger = partial(_larger, builder)
 
         def excess(a: Any, b: Any, limit: Any) -> Any:
             return builder.fsub(larger(builder.fsub(a, b), builder.fsub(b, a)), limit)
@@ -152,28 +163,84 @@ def largest_excess(_: Any, left: Any, right: Any, allowed: Any, length: Any) -> 
     return numba.float64(left, right, allowed, numba.intp), generate
 
 
-@inner
+@instruction
 def combine(
-    target: Floats, factors: Floats, matrix: Floats, rows: Ints, first: int, stop: int, length: int
-) -> None:
-    """``target[:length] += factors[first:stop] @ matrix[rows[first:stop], :length]``."""
-    keep_loops_plain()
-    a = first
-    while a + 4 <= stop:  # Four rows at a time spare three quarters of the stores.
-        four = (factors[a], factors[a + 1], factors[a + 2], factors[a + 3])
-        add_rows(target, four, matrix, (rows[a], rows[a + 1], rows[a + 2], rows[a + 3]), length)
-        a += 4
-    if a + 2 <= stop:
-        add_rows(target, (factors[a], factors[a + 1]), matrix, (rows[a], rows[a + 1]), length)
-        a += 2
-    if a < stop:
-        add_rows(target, (factors[a],), matrix, (rows[a],), length)
+    _: Any, target: Any, factors: Any, matrix: Any, rows: Any, first: Any, stop: Any, length: Any
+) -> Any:
+    """``target[:length] += factors[first:stop] @ matrix[rows[first:stop], :length]``.
+
+    The sums over a few rows stay in registers, a few vectors at a time.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        into, weights, numbers = (
+            _address(context, builder, signature.args[i], arguments[i]) for i in (0, 1, 3)
+        )
+        first, stop, length = arguments[4:]
+        count = length.type
+
+        def least(a: Any, b: Any) -> Any:
+            return builder.select(builder.icmp_signed("<", a, b), a, b)
+
+        def add(kind: Any, places: list, group: Any) -> list:
+            """The sums of a group of rows, with the addresses in ``target`` that they belong to."""
+            totals = [cgutils.alloca_once_value(builder, kind(None)) for _ in places]
+            end = least(builder.add(group, count(_ROWS_AT_ONCE)), stop)
+            with cgutils.for_range_slice(builder, group, end, count(1)) as (a, _):
+                weight, row = (builder.load(builder.gep(part, [a])) for part in (weights, numbers))
+                weight = _in_every_lane(builder, weight) if kind is _VECTOR else weight
+                row = context.cast(builder, row, rows.dtype, numba.intp)
+                source = _address(context, builder, matrix, arguments[2], row)
+                for total, place in zip(totals, places, strict=True):
+                    entries = builder.load(_at(builder, kind, place, source), align=_BYTES)
+                    term = builder.fmul(weight, entries, flags=_FUSED)
+                    builder.store(builder.fadd(builder.load(total), term, flags=_FUSED), total)
+            return [builder.load(total) for total in totals]
+
+        def increase(place: Any, amount: Any) -> None:
+            address = _at(builder, amount.type, place, into)
+            builder.store(
+                builder.fadd(builder.load(address, align=_BYTES), amount), address, _BYTES
+            )
+
+        def in_vectors(group: Any) -> None:
+            step, last = count(_VECTORS_AT_ONCE * LANES), builder.sub(length, count(LANES))
+            with cgutils.for_range_slice(builder, count(0), length, step) as (i, _):
+                # A vector that would pass the end is moved back, and adds only its new lanes.
+                wanted = [builder.add(i, count(k * LANES)) for k in range(_VECTORS_AT_ONCE)]
+                places = [least(place, last) for place in wanted]
+                for due, place, total in zip(
+                    wanted, places, add(_VECTOR, places, group), strict=True
+                ):
+                    moved = _in_every_lane(builder, builder.sub(due, place))
+                    new = builder.icmp_signed(">=", moved.type(list(range(LANES))), moved)
+                    increase(place, builder.select(new, total, _VECTOR(None)))
+
+        with (
+            cgutils.for_range_slice(builder, first, stop, count(_ROWS_AT_ONCE)) as (group, _),
+            builder.if_else(builder.icmp_signed("<", length, count(LANES))) as (short, long),
+        ):
+            with short, cgutils.for_range(builder, length) as loop:
+                increase(loop.index, *add(_NUMBER, [loop.index], group))
+            with long:
+                in_vectors(group)
+        return context.get_dummy_value()
+
+    return numba.void(target, factors, matrix, rows, *[numba.intp] * 3), generate
 
 
-@inner
-def soft_threshold(value: float, threshold: float) -> float:
-    above = value if value > -threshold else -threshold  # Selections, where branches would miss.
-    return value - (above if above < threshold else threshold)
+@instruction
+def soft_threshold(_: Any, value: Any, threshold: Any) -> Any:
+    """By selections, where branches would miss."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, bound = arguments
+        above = _larger(builder, builder.fneg(bound), value)
+        return builder.fsub(
+            value, builder.select(builder.fcmp_ordered("<", above, bound), above, bound)
+        )
+
+    return numba.float64(numba.float64, numba.float64), generate
 
 
 def padded_width(length: int) -> int:
@@ -182,8 +249,8 @@ def padded_width(length: int) -> int:
 
 
 def aligned(n_rows: int, width: int) -> Floats:
-    """Uninitialised rows that start on cache lines, if ``width`` is a multiple of ``LANES``."""
-    buffer = np.empty(n_rows * width + LANES)
+    """Rows of zeros that start on cache lines, if ``width`` is a multiple of ``LANES``."""
+    buffer = np.zeros(n_rows * width + LANES)
     skipped = -buffer.__array_interface__["data"][0] // buffer.itemsize % LANES
     return buffer[skipped : skipped + n_rows * width].reshape(n_rows, width)
 
