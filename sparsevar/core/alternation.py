@@ -63,7 +63,7 @@ def alternate(
         if fit is not None:
             objectives.append(before)
         if guess is not None:
-            reached = solver.coef
+            reached = solver.coef.copy()
             solver.move_to(guess)
             ahead = regression.scatter(solver.coef, solver.cross)
             fit = solve_precision(glasso, ahead, penalty, Accuracy(goal, max_iter), finest)

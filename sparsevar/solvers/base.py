@@ -60,7 +60,7 @@ class CoefficientSolver(ABC):
 
     def objective(self, lambda_: float) -> float:
         """Measured from its value with no coefficients."""
-        return lambda_ * self.penalty() - 0.5 * self.loss_reduction()
+        return -0.5 * self.loss_reduction() + lambda_ * self.penalty()
 
     @property
     def descent(self) -> Floats:
@@ -76,5 +76,6 @@ class CoefficientSolver(ABC):
         return float(ratios.max(initial=0.0))
 
     def move_to(self, coef: Floats) -> None:
-        """Replace the coefficients. ``set_precision`` must follow."""
-        self.coef, self.cross = coef, self.target - self.gram.multiply(coef)
+        """Take coefficients whose groups have all been nonzero. ``set_precision`` must follow."""
+        self.coef[:] = coef
+        np.subtract(self.target, self.gram.multiply(coef), out=self.cross)

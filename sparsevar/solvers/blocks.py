@@ -5,10 +5,11 @@
 
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import inner, keep_loops_plain
+from sparsevar.solvers.compiled import inner, instruction, keep_loops_plain
 from sparsevar.solvers.gram import Gram
 from sparsevar.solvers.vectors import soft_threshold
 
@@ -66,10 +67,21 @@ def block_sums(matrix: Floats, starts: Ints) -> Floats:
     return sum((matrix[:, i::size] for i in range(1, size)), matrix[:, ::size].copy())
 
 
-@inner
-def extent(block: Any, starts: Ints) -> tuple[Any, Any]:
+@instruction
+def extent(_: Any, block: Any, starts: Any) -> Any:
     """A block's first predictor and its size, unsigned: numba tests signed indexes for a minus."""
-    return np.uint32(starts[block]), np.uint32(starts[block + 1] - starts[block])
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(starts)(context, builder, arguments[1]).data
+        first, stop = (
+            context.cast(
+                builder, builder.load(builder.gep(data, [place])), starts.dtype, numba.uint32
+            )
+            for place in (arguments[0], builder.add(arguments[0], arguments[0].type(1)))
+        )
+        return context.make_tuple(builder, signature.return_type, [first, builder.sub(stop, first)])
+
+    return numba.types.UniTuple(numba.uint32, 2)(numba.intp, starts), generate
 
 
 @inner
@@ -110,6 +122,7 @@ def minimize_block(
     start: int,
     size: int,
     threshold: float,
+    enough: float,
     coef: Floats,
     descent: Floats,
     at: int,
@@ -121,27 +134,30 @@ def minimize_block(
     In the eigenbasis it minimises ``b'Db / 2 - z'b + threshold |b|``, and its norm h solves
     ``sum(z^2 / (D h + threshold)^2) = 1``. The reciprocal square root of the left side is concave
     in h and nearly straight, so Newton's method needs few steps. Returns the squared violation
-    that the block had.
+    that the block had. If that is at most ``enough``, the block stays as it is.
     """
     keep_loops_plain()
     squares, pull = 0.0, 0.0
     for i in range(size):
         squares += coef[at + i] * coef[at + i]
         pull += descent[at + i] * descent[at + i]
-        out[i] = 0.0
+        out[i] = coef[at + i]
     if squares == 0.0 and pull <= threshold * threshold:
         return 0.0
     norm, gap = np.sqrt(squares), 0.0
     factor = threshold / (norm if squares > 0.0 else np.sqrt(pull))
+    for i in range(size):
+        excess = descent[at + i] - factor * (coef[at + i] if squares > 0.0 else descent[at + i])
+        gap += excess * excess
+    if gap <= enough:
+        return gap
     pull = 0.0
     for e in range(size):
         total, eigenvalue = 0.0, eigenvalues[start + e]
         for i in range(size):
             total += eigenvectors[start + e, i] * (descent[at + i] + eigenvalue * coef[at + i])
-        rotated[e] = total if eigenvalue > 0.0 else 0.0
+        rotated[e], out[e] = total if eigenvalue > 0.0 else 0.0, 0.0
         pull += rotated[e] * rotated[e]
-        excess = descent[at + e] - factor * (coef[at + e] if squares > 0.0 else descent[at + e])
-        gap += excess * excess
     if pull <= threshold * threshold:
         return gap
 

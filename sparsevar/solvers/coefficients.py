@@ -1,7 +1,5 @@
 """The coefficient step for groups that are the same blocks of predictors in every equation."""
 
-from functools import partial
-
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
@@ -9,12 +7,14 @@ from sparsevar.solvers import summaries
 from sparsevar.solvers.anderson import MEMORY, mixture_of
 from sparsevar.solvers.base import CoefficientSolver
 from sparsevar.solvers.blocks import Blocks, block_sums
+from sparsevar.solvers.compiled import plain_array
 from sparsevar.solvers.coupling import Coupling
 from sparsevar.solvers.gram import Gram
 from sparsevar.solvers.newton import newton_work, polish
+from sparsevar.solvers.schedule import DRAWN, FINISHED, Schedule
 from sparsevar.solvers.screening import CERTIFIED, SETTLED, UNCHECKED, State
 from sparsevar.solvers.sweeps import Workspace, sweep
-from sparsevar.solvers.threads import panels, share
+from sparsevar.solvers.threads import ENTRY_WORK, panels, together
 
 __all__ = ["BlockSolver", "CoefficientSolver"]
 
@@ -22,17 +22,10 @@ __all__ = ["BlockSolver", "CoefficientSolver"]
 FEW_BLOCKS, FEW_SHARE = 24, 0.08
 FIRST_CAPACITY = 512  # Columns of a working set. The workspace doubles if that is too few.
 WORTH_SPLITTING = 2**14  # Coefficients. With fewer, a whole sweep takes a tenth of a millisecond.
-PIECES = 8  # Of a stage: enough to keep threads evenly busy, and few enough for Python.
-LARGEST_PIECE = 64  # Equations.
 # With fewer coefficients, a sweep of coupled equations is too short to be split by colours.
 WORTH_COLOURING = 2**17
 FIRST_SWEEPS = 8  # Enough for most problems, which then need nothing but one call.
 STRIDE = 3  # Sweeps between the iterates that are extrapolated: the fast modes die out in these.
-
-
-def _pieces(equations: Ints) -> list[Ints]:
-    size = min(max(len(equations) // PIECES + 1, PIECES), LARGEST_PIECE)
-    return [equations[piece] for piece in panels(len(equations), size)]
 
 
 class BlockSolver(CoefficientSolver):
@@ -46,50 +39,41 @@ class BlockSolver(CoefficientSolver):
         weights: Floats,
         start: Floats | None = None,
     ) -> None:
-        self.blocks, self.sizes = blocks, np.diff(blocks.starts)
-        target, weights = (np.require(array, float, ("C", "W")) for array in (target, weights))
+        self.blocks, self.sizes = blocks, blocks.starts[1:] - blocks.starts[:-1]
+        target, weights = plain_array(target), plain_array(weights)
         allowed = weights < np.inf
-        if start is not None:
-            start = np.where(np.repeat(allowed, self.sizes, axis=1), start, 0.0)
         if gram.lazy:  # It grows as it is used, so solvers must not share it.
             gram = Gram(gram.x)
-        super().__init__(gram, target, weights, start)
-        q, complete = (
-            len(target),
-            allowed.sum(axis=1) <= max(FEW_BLOCKS, FEW_SHARE * len(self.sizes)),
-        )
-        self._coupling = Coupling.identity(q)
-        self._state = State(
-            self.coef, self.cross, weights, noise=np.ones(q), watched=allowed & complete[:, None],
-            complete=complete, status=np.zeros(q, np.int8), violations=np.zeros(q),
-            effort=np.zeros(q),
-        )  # fmt: skip
+        complete = allowed.sum(axis=1) <= max(FEW_BLOCKS, FEW_SHARE * len(self.sizes))
+        watched = allowed & complete[:, None]
         if start is not None:
-            self._watch_nonzeros()
+            start = np.where(np.repeat(allowed, self.sizes, axis=1), start, 0.0)
+            watched |= block_sums(start != 0, blocks.starts) > 0
+        super().__init__(gram, target, weights, start)
+        q = len(target)
+        self._state = State(
+            self.coef, self.cross, weights, np.ones(q), watched, complete,
+            status=np.zeros(q, np.int8), violations=np.zeros(q), effort=np.zeros(q),
+        )  # fmt: skip
+        self._coupling = self._uncoupled = Coupling.identity(q)
+        self._schedule = self._whole = Schedule.in_one_piece(q)
         self._capacity = min(target.shape[1], max(FIRST_CAPACITY, 2 * int(self.sizes.max())))
         self._workspaces: list[Workspace] = []
-        self._lambda, self._work = 0.0, 0.0
+        self._lambda = 0.0
         self._summary: Floats | None = None
         self._first_status = SETTLED  # Nothing is watched yet, so all blocks must be looked at.
 
-    def _watch_nonzeros(self) -> None:
-        columns = np.repeat(np.arange(len(self.sizes)), self.sizes)
-        rows, entries = np.divmod(np.flatnonzero(self.coef != 0), len(columns))
-        self._state.watched[rows, columns[entries]] = True
-
     def move_to(self, coef: Floats) -> None:
         super().move_to(coef)
-        self._watch_nonzeros()
-        self._state, self._summary = self._state._replace(coef=self.coef, cross=self.cross), None
+        self._summary = None
 
     def set_precision(self, precision: Floats, noise: Floats) -> None:
         super().set_precision(precision, noise)
         self._coupling, self._summary = Coupling.of(precision), None
         self._state.noise[:] = noise
-        # The stages of a sweep follow each other. The pieces of one stage can run side by side.
-        self._stages = [[np.arange(len(precision))]]
+        self._schedule = self._whole
         if self.coef.size >= (WORTH_SPLITTING if self._coupling.is_diagonal else WORTH_COLOURING):
-            self._stages = [_pieces(stage) for stage in self._coupling.independent_sets()]
+            self._schedule = Schedule.in_stages(self._coupling.independent_sets())
 
     def solve(self, lambda_: float, tol: float, max_sweeps: int) -> float:
         state, self._lambda = self._state, float(lambda_)
@@ -120,30 +104,24 @@ class BlockSolver(CoefficientSolver):
 
     def _sweep(self, tol: float, first: int, stop: int) -> None:
         """Sweeps number ``first`` to ``stop`` of this solve."""
-        overflows = [0]
+        overflows, schedule, counters = [0], self._schedule, self._schedule.counters
 
-        def visit(first: int, stop: int, equations: Ints) -> None:
+        def visit() -> None:
             try:
                 workspace = self._workspaces.pop()
             except IndexError:
                 workspace = Workspace.allocate(self._capacity, self.coef.shape[1], len(self.sizes))
             overflow = sweep(
-                equations, self._state, self._coupling, self.gram.rows, self.gram.slot, self.blocks,
+                schedule, self._state, self._coupling, self.gram.rows, self.gram.slot, self.blocks,
                 self.blocks.nesting, workspace, self._lambda, tol, first, stop,
             )  # fmt: skip
             overflows.append(overflow)
             self._workspaces.append(workspace)
 
-        work = (self._work + self.coef.size) / len(self._stages)
-        if len(self._stages) == 1:  # No piece waits for another, so each can run all its sweeps.
-            share(partial(visit, first, stop), self._stages[0], work)
-        else:
-            for number in range(first, stop):
-                for pieces in self._stages:
-                    share(partial(visit, number, number + 1), pieces, work)
-                if self._state.status.min() == CERTIFIED:
-                    break
-        self._work, self._summary = self._state.effort.sum(), None
+        counters.fill(0)
+        while counters[DRAWN] == counters[FINISHED]:
+            together(visit, len(schedule.earlier), ENTRY_WORK * self.coef.size)
+        self._summary = None
         if max(overflows):
             self._capacity = min(2 * max(overflows), self.coef.shape[1])
             self._workspaces.clear()
@@ -184,18 +162,21 @@ class BlockSolver(CoefficientSolver):
         self.cross += moved
         self._summary = None
 
+    def _summarize(self, coupling: Coupling) -> Floats:
+        return summaries.summarize(self._state, self.target, coupling, self.blocks, self._lambda)
+
     def _summarized(self) -> Floats:
         if self._summary is None:
-            self._summary = summaries.summarize(
-                self._state, self.target, self._coupling, self.blocks, self._lambda
-            )
+            self._summary = self._summarize(self._coupling)
         return self._summary
 
     def group_norms(self, matrix: Floats) -> Floats:
         return np.sqrt(block_sums(matrix**2, self.blocks.starts))
 
     def penalty(self) -> float:
-        return float(self._summarized()[summaries.PENALTY].sum())
+        # Nearly all of a summary's work lies in the coupling, which the penalty does not need.
+        summary = self._summarize(self._uncoupled) if self._summary is None else self._summary
+        return float(summary[summaries.PENALTY].sum())
 
     def loss_reduction(self) -> float:
         return float(self._summarized()[summaries.LOSS_REDUCTION].sum())

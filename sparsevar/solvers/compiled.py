@@ -16,6 +16,8 @@ import numpy as np
 from numba.core import event
 from numba.extending import intrinsic
 
+from sparsevar.arrays import Floats
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full fast-math would assume there are no infinities, and an infinite weight is meaningful here.
@@ -78,6 +80,12 @@ def inner(function: Function) -> Function:
     """
     options: dict[str, Any] = {**COMPILER_OPTIONS, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
+
+
+def plain_array(array: Floats) -> Floats:
+    """Contiguous, writable floats. Kernels would be compiled anew for any other kind of array."""
+    array = np.ascontiguousarray(array, float)
+    return array if array.flags.writeable else array.copy()
 
 
 def instruction(function: Callable[..., Any]) -> Callable[..., Any]:

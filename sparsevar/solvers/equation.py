@@ -14,6 +14,8 @@ from sparsevar.solvers.blocks import Blocks, Nesting, extent, minimize_block, ne
 from sparsevar.solvers.compiled import inner, keep_loops_plain
 from sparsevar.solvers.vectors import add_rows, aligned, clear, copy, padded_width, soft_threshold
 
+NEGLIGIBLE = 0.5  # A block whose violation is below this share of the goal is left as it is.
+
 
 class Equation(NamedTuple):
     """A compact copy of one equation's problem. Its arrays are reused by the next equation."""
@@ -43,7 +45,13 @@ class Equation(NamedTuple):
 
 @inner
 def cycle(
-    equation: Equation, blocks: Blocks, nesting: Nesting | None, count: int, n: int, step: Floats
+    equation: Equation,
+    blocks: Blocks,
+    nesting: Nesting | None,
+    count: int,
+    n: int,
+    goal: float,
+    step: Floats,
 ) -> float:
     """Update each block once, and return the largest violation that one had when its turn came."""
     keep_loops_plain()
@@ -54,32 +62,36 @@ def cycle(
     for position in range(count):
         block, threshold = members[position], thresholds[position]
         start, size = extent(block, blocks.starts)
-        top, gap = blocks.eigenvalues[start + size - 1], 0.0
-        if size == 1:
-            proposal[0] = soft_threshold(descent[at] + top * coef[at], threshold) / top
-        elif nesting is None:
-            gap = minimize_block(
-                blocks.eigenvalues, blocks.eigenvectors, start, size, threshold, coef, descent, at,
-                rotated, proposal,
-            )  # fmt: skip
+        top, unit = blocks.eigenvalues[start + size - 1], blocks.spread[block] ** 2
+        gap, moved = 0.0, 0.0
+        if size == 1:  # The next block waits for this, so it stays in registers.
+            new = soft_threshold(descent[at] + top * coef[at], threshold) * (1.0 / top)
+            step[at] = change = coef[at] - new
+            add_rows(descent, (change,), hessian, (at,), n)
+            coef[at], moved = new, change * change
         else:
+            if nesting is None:
+                gap = minimize_block(
+                    blocks.eigenvalues, blocks.eigenvectors, start, size, threshold,
+                    NEGLIGIBLE * goal * NEGLIGIBLE * goal * unit, coef, descent, at, rotated, proposal,
+                )  # fmt: skip
+            else:
+                for i in range(size):
+                    proposal[i] = coef[at + i] + descent[at + i] / top
+                shrink(proposal, size, threshold / top, nesting)
             for i in range(size):
-                proposal[i] = coef[at + i] + descent[at + i] / top
-            shrink(proposal, size, threshold / top, nesting)
-        moved = 0.0
-        for i in range(size):
-            step[at + i] = coef[at + i] - proposal[i]
-            coef[at + i] = proposal[i]
-            moved += step[at + i] * step[at + i]
-        if moved != 0.0:
-            for pair in range(size >> 1):
-                i = at + 2 * pair
-                add_rows(descent, (step[i], step[i + 1]), hessian, (i, i + 1), n)
-            if size & 1:
-                add_rows(descent, (step[at + size - 1],), hessian, (at + size - 1,), n)
-            # A proximal step, times the curvature, is itself the measure of the violation.
-            gap = (gap or moved * top * top) / (blocks.spread[block] * blocks.spread[block])
-            largest = gap if gap > largest else largest
+                step[at + i] = coef[at + i] - proposal[i]
+                coef[at + i] = proposal[i]
+                moved += step[at + i] * step[at + i]
+            if moved != 0.0:
+                for pair in range(size >> 1):
+                    i = at + 2 * pair
+                    add_rows(descent, (step[i], step[i + 1]), hessian, (i, i + 1), n)
+                if size & 1:
+                    add_rows(descent, (step[at + size - 1],), hessian, (at + size - 1,), n)
+        # A proximal step, times the curvature, is itself the measure of the violation.
+        gap = (gap if gap > 0.0 and moved != 0.0 else moved * top * top) / unit
+        largest = gap if gap > largest else largest
         at = np.uint32(at + size)
     return np.sqrt(largest)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats
+from sparsevar.solvers.compiled import plain_array
 from sparsevar.solvers.definite import Factored, cholesky, inverse_from_cholesky, made_definite
 from sparsevar.solvers.glasso import Dual, Workspace, ascend, assemble_precision, load_rows
 from sparsevar.solvers.threads import ENTRY_WORK, PANEL, panels, share
@@ -87,11 +88,11 @@ class PrecisionSolver:
         q = len(scatter)
         if self._last is None:
             self._dual, self._workspace = Dual.allocate(q), Workspace.allocate(q)
-        scatter, penalty = (np.require(matrix, float, ("C", "W")) for matrix in (scatter, penalty))
+        scatter, penalty = plain_array(scatter), plain_array(penalty)
         dual, moves = self._dual, np.empty((2, q))
 
         def load(rows: slice) -> None:
-            load_rows(rows.start, min(rows.stop, q), scatter, penalty, scales, dual, moves)
+            load_rows(rows.start, rows.stop, scatter, penalty, scales, dual, moves)
 
         share(load, panels(q), ENTRY_WORK * q * q)
         largest, total = moves.max(axis=1).tolist()

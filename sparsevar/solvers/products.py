@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import ZERO, keep_loops_plain, kernel
+from sparsevar.solvers.compiled import ZERO, keep_loops_plain, kernel, plain_array
 from sparsevar.solvers.threads import PANEL, panels, product, share
 from sparsevar.solvers.vectors import clear, combine
 
@@ -31,7 +31,7 @@ def sparse_product(left: Floats, right: Floats) -> Floats:
     count = np.count_nonzero(left != 0)
     if count > SPARSE_SHARE * left.size:
         return product(left, right)
-    left, right = (np.require(factor, float, ("C", "W")) for factor in (left, right))
+    left, right = plain_array(left), plain_array(right)
     out = np.empty((len(left), right.shape[1]))
 
     def fill(rows: slice) -> None:

@@ -87,7 +87,7 @@ def check(
     if scanning:
         for j in range(len(watched)):
             pull, bar = 0.0, WATCH * group_scale * weights[j]
-            start, size = extent(np.uint32(j), starts)
+            start, size = extent(j, starts)
             for i in range(start, start + size):
                 pull += descent[i] * descent[i]
             watched[j] |= pull > bar * bar

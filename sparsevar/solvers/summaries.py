@@ -75,7 +75,7 @@ def summarize(
 
     def add(rows: slice) -> None:
         _add_up(
-            rows.start, min(rows.stop, q), state, target, coupling, blocks.starts,
+            rows.start, rows.stop, state, target, coupling, blocks.starts,
             blocks.eigenvalues, blocks.nesting, lambda_, out,
         )  # fmt: skip
 

@@ -11,6 +11,7 @@ from sparsevar.solvers.compiled import CALL_WORK, ZERO, inner, keep_loops_plain,
 from sparsevar.solvers.coupling import Coupling
 from sparsevar.solvers.equation import Equation, cycle, extrapolate
 from sparsevar.solvers.gram import WANTED
+from sparsevar.solvers.schedule import DRAWN, FINISHED, Schedule, count_up, wait_for
 from sparsevar.solvers.screening import CERTIFIED, SETTLED, UNCHECKED, State, check
 from sparsevar.solvers.vectors import LANES, combine, copy, gather
 
@@ -85,7 +86,7 @@ def store(
 
 @kernel
 def sweep(
-    equations: Ints,
+    schedule: Schedule,
     state: State,
     coupling: Coupling,
     gram: Floats,
@@ -101,14 +102,26 @@ def sweep(
     """Make sweeps number ``first`` to ``stop``, improving each equation that violates ``tol``.
 
     An equation is passed over if its working set lacks rows of the Gram matrix, or room in the
-    workspace. Returns a number of columns that did not fit, or zero.
+    workspace. Returns a number of columns that did not fit, or zero. Any number of threads can make
+    this call together. It is due again until more pieces are drawn than finished.
     """
     keep_loops_plain()
     equation, descent, columns, rows = workspace
     members, thresholds, hessian, local, local_descent, history, _ = equation
-    status, work, overflow = state.status, 0.0, 0
-    for number in range(first, stop):
-        for k in equations:
+    equations, cuts, earlier, counters = schedule
+    status, total, overflow = state.status, 0.0, 0
+    # With one stage no piece waits for another, so each makes all its sweeps at once.
+    rounds, repeats = (stop - first, 1) if earlier[-1] else (1, stop - first)
+    while total < CALL_WORK:
+        ticket = count_up(counters, DRAWN)
+        round_ = ticket // len(earlier)
+        if round_ >= rounds:
+            break
+        piece, work = ticket - round_ * len(earlier), 0.0
+        wait_for(counters, FINISHED, ticket - piece + earlier[piece])
+        length = np.uint32(cuts[piece + 1] - cuts[piece])
+        for step in range(repeats * length):
+            k = equations[cuts[piece] + np.uint32(step) % length]
             if status[k] == CERTIFIED or work > CALL_WORK:
                 continue
             count = check(
@@ -130,7 +143,7 @@ def sweep(
             spent, turn = 0.0, 0
             for _ in range(MAX_CYCLES):
                 spent += n * (n + COLUMN_WORK)
-                violation = cycle(equation, blocks, nesting, count, padded, history[turn])
+                violation = cycle(equation, blocks, nesting, count, padded, goal, history[turn])
                 if violation <= goal or (turn == 0 and spent > VISIT_WORK):
                     break
                 copy(history[MEMORY + turn], local, n)
@@ -140,6 +153,7 @@ def sweep(
                     extrapolate(equation, blocks, nesting, count, n)
                     turn = 0
 
+            number = first + round_ + np.uint32(step) // length
             overshoot = 0.0 if alone or number < PLAIN_SWEEPS else OVERSHOOT
             changed = store(local, n, overshoot, coef, columns, rows, descent)
             combine(state.cross[k], descent, gram, rows, ZERO, changed, len(coef))
@@ -148,4 +162,6 @@ def sweep(
             work += spent
             for entry in range(start, end):
                 status[coupling.neighbours[entry]] = SETTLED if alone else UNCHECKED
+        total += work
+        count_up(counters, FINISHED)
     return overflow

@@ -104,35 +104,46 @@ def threaded() -> Iterator[None]:
         team.leave()
 
 
-def share(function: Callable[[Piece], Any], pieces: Sequence[Piece], work: float) -> None:
-    """Call ``function`` on every piece, in any order. ``work`` estimates their multiply-adds."""
-    helpers = min(_team.helpers(), len(pieces) - 1) if work > WORTH_SHARING else 0
-    if helpers <= 0:
-        for piece in pieces:
-            function(piece)
-        return
-    waiting = deque(pieces)
+def together(function: Callable[[], Any], most: int, work: float) -> None:
+    """Call ``function`` in this thread, and meanwhile in those that are free, up to ``most`` in all.
 
-    def take_pieces() -> None:
-        while True:
-            try:
-                piece = waiting.popleft()
-            except IndexError:
-                return
-            function(piece)
-
-    futures = [_team.pool.submit(take_pieces) for _ in range(helpers)]
+    The calls divide the work among themselves. ``work`` estimates its multiply-adds.
+    """
+    helpers = min(_team.helpers(), most - 1) if work > WORTH_SHARING else 0
+    futures = [_team.pool.submit(function) for _ in range(helpers)]
     try:
-        take_pieces()
+        function()
     finally:
-        waiting.clear()  # After Ctrl-C the helpers finish only the pieces that they hold.
         for future in futures:
             if not future.cancel():
                 future.result()
 
 
+def share(function: Callable[[Piece], Any], pieces: Sequence[Piece], work: float) -> None:
+    """Call ``function`` on every piece, in any order."""
+    if len(pieces) == 1:
+        function(pieces[0])
+        return
+    waiting = deque(pieces)
+
+    def take_pieces() -> None:
+        try:
+            while True:
+                try:
+                    piece = waiting.popleft()
+                except IndexError:
+                    return
+                function(piece)
+        finally:
+            waiting.clear()  # After Ctrl-C the others finish only the pieces that they hold.
+
+    together(take_pieces, len(pieces), work)
+
+
 def panels(length: int, size: int = PANEL) -> list[slice]:
-    return [slice(start, start + size) for start in range(0, length, size)]
+    if length <= size:
+        return [slice(0, length)]
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
 def product(left: Floats, right: Floats) -> Floats:
