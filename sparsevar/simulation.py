@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sparsevar.arrays import Floats
 from sparsevar.checks import check_choice, check_integer, check_number
 from sparsevar.dynamics.process import Process
-from sparsevar.solvers.precision import cholesky
+from sparsevar.solvers.definite import cholesky
 
 Seed = int | np.random.Generator | None
 

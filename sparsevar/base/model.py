@@ -14,6 +14,7 @@ from sparsevar.core.problem import Problem
 from sparsevar.estimators.registry import check_method, estimator_for
 from sparsevar.estimators.settings import Conventions, Settings, resolve
 from sparsevar.options import CV, Adaptive, Method, PenaltyOption, Prior, SelectOption
+from sparsevar.solvers.threads import threaded
 
 ResultsType = TypeVar("ResultsType")
 
@@ -73,6 +74,7 @@ class Model(ABC, Generic[ResultsType]):
     def _settings(self, options: dict[str, Any]) -> Settings:
         return resolve(self._design[0], self._conventions, **options)
 
+    @threaded()
     def fit(
         self,
         method: Method = "joint",

@@ -13,7 +13,7 @@ from sparsevar.exceptions import listing
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.frames import text
 from sparsevar.options import Lasso, Prior
-from sparsevar.solvers.precision import cholesky
+from sparsevar.solvers.definite import cholesky
 
 
 def coefficient_weights(

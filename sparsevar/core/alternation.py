@@ -9,6 +9,7 @@ from sparsevar.core.extrapolation import Extrapolation
 from sparsevar.core.regression import Regression
 from sparsevar.core.subproblems import Accuracy, solve_precision
 from sparsevar.solvers.coefficients import CoefficientSolver
+from sparsevar.solvers.passes import by_rows, copied, summed
 from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver
 
 FIRST_TOL = 1e-2  # The first residuals are far from the last, so their precision may be rough.
@@ -31,6 +32,10 @@ class JointFit:
     degenerate: bool  # Stopped on the way to fitting some response exactly.
 
 
+def _linear_terms(precision: Floats, scatter: Floats, penalty: Floats) -> float:
+    return np.vdot(scatter, precision) + np.vdot(penalty, np.abs(precision))
+
+
 def alternate(
     regression: Regression,
     solver: CoefficientSolver,
@@ -45,12 +50,11 @@ def alternate(
     """
     tol, max_iter = accuracy
     glasso, extrapolation = PrecisionSolver(), Extrapolation()
-    finite_penalty = np.where(penalty < np.inf, penalty, 0.0)
+    finite_penalty = by_rows(lambda rows: np.where(rows < np.inf, rows, 0.0), penalty)
 
     def objective(scatter: Floats, fit: PrecisionFit) -> float:
-        size = np.vdot(finite_penalty, np.abs(fit.precision))
-        loss = np.vdot(scatter, fit.precision) - fit.log_det
-        return 0.5 * float(loss + size) + lambda_coef * solver.penalty()
+        linear = summed(_linear_terms, fit.precision, scatter, finite_penalty)
+        return 0.5 * float(linear - fit.log_det) + lambda_coef * solver.penalty()
 
     objectives: list[float] = []
     fit: PrecisionFit | None = None
@@ -63,7 +67,7 @@ def alternate(
         if fit is not None:
             objectives.append(before)
         if guess is not None:
-            reached = solver.coef.copy()
+            reached = copied(solver.coef)
             solver.move_to(guess)
             ahead = regression.scatter(solver.coef, solver.cross)
             fit = solve_precision(glasso, ahead, penalty, Accuracy(goal, max_iter), finest)
@@ -71,6 +75,8 @@ def alternate(
             if after > before:
                 solver.move_to(reached)
                 extrapolation = Extrapolation()
+            else:
+                scatter = ahead
 
         for share in REFINEMENTS:
             if after <= before + ROUNDING * abs(before) and fit is not None:
@@ -84,15 +90,14 @@ def alternate(
 
         solver.set_precision(fit.precision, fit.precision.diagonal() ** -0.5)
         violation = solver.solve(lambda_coef, np.inf, 0)
-        variances = regression.variances - solver.explained()
-        unbounded = regression.exactly_fitted(variances + penalty.diagonal())
-        degenerate = bool((unbounded & ~regression.sample.constant).any()) or (
+        unbounded = regression.exactly_fitted(scatter.diagonal() + penalty.diagonal())
+        degenerate = np.count_nonzero(unbounded & ~regression.sample.constant) or (
             max_df < np.inf and solver.degrees_of_freedom(lambda_coef).max() > max_df
         )
         if degenerate or (violation <= tol and finest) or round_ == max_iter:
             break
         goal = max(min(goal, FORCING * violation), LAST_GOAL * tol)
-        start = solver.coef.copy()
+        start = copied(solver.coef)
         solver.solve(lambda_coef, COEF_FORCING * max(violation, tol), max_iter)
         guess = extrapolation.guess(start, solver.coef) if round_ and violation > tol else None
     assert fit is not None

@@ -14,6 +14,7 @@ from sparsevar.arrays import Floats
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, probe
+from sparsevar.solvers.passes import placed, submatrix, take_columns
 
 CONSTANT_NOISE = 1e-12  # A constant has no error, but the precision must stay positive definite.
 
@@ -52,7 +53,7 @@ class Arrangement:
         renumbered = replace(problem, source=self._source, own=self._own)
         arranged = replace(
             renumbered.with_predictors(self.columns),
-            y=problem.y[:, self.equations],
+            y=take_columns(problem.y, self.equations),
             names=tuple(problem.names[k] for k in self.equations),
             observed=None if problem.observed is None else problem.observed[:, self.equations],
             partition=self.by_coefficient(problem.partition),
@@ -67,7 +68,7 @@ class Arrangement:
     def by_coefficient(self, matrix: Floats | None) -> Floats | None:
         if matrix is None or not self.columns.size:
             return None
-        return matrix[np.ix_(self.equations, self.columns)]
+        return submatrix(matrix, self.equations, self.columns)
 
     def by_response(self, matrix: Floats | None) -> Floats | None:
         return None if matrix is None else matrix[np.ix_(self.equations, self.equations)]
@@ -75,12 +76,10 @@ class Arrangement:
     def restore(self, coef: Floats, fill: float = 0.0) -> Floats:
         """A coefficient-shaped matrix in the user's order, with ``fill`` for what was set aside."""
         restored = np.full((self.original.y.shape[1], self.original.x.shape[1]), fill)
-        restored[np.ix_(self.equations, self.columns)] = coef[:, : len(self.columns)]
-        return restored
+        return placed(coef[:, : len(self.columns)], self.equations, self.columns, restored)
 
     def restore_square(self, matrix: Floats, fill: Floats) -> Floats:
-        fill[np.ix_(self.equations, self.equations)] = matrix
-        return fill
+        return placed(matrix, self.equations, self.equations, fill)
 
     def restore_each(self, values: Floats, fill: float) -> Floats:
         """One value per equation, in the user's order."""

@@ -83,7 +83,7 @@ class Estimate:
     @classmethod
     def of(cls, problem: Problem, coef: Floats, precision: Floats, **fields: Any) -> "Estimate":
         """Complete ``coef`` with the unpenalised terms that go with it."""
-        rest = Projection(problem, problem.y - sparse_product(coef, problem.x.T).T)
+        rest = Projection(problem, sparse_product(coef, problem.x.T, problem.y.T).T)
         defaults = {
             "varying": np.ones(len(coef), bool),
             "df": np.count_nonzero(coef, axis=1).astype(float),
@@ -108,9 +108,10 @@ class Estimate:
         return inverse(self.precision)
 
     def residuals(self, problem: Problem) -> Floats:
-        fitted = (
-            self.intercept
-            + sparse_product(self.coef, problem.x.T).T
-            + problem.free @ self.free_coef.T
+        left = sparse_product(self.coef, problem.x.T, problem.y.T).T
+        left -= (
+            self.intercept + problem.free @ self.free_coef.T
+            if self.free_coef.size
+            else self.intercept
         )
-        return problem.y - fitted
+        return left

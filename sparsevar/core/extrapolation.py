@@ -4,6 +4,7 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers.anderson import MEMORY, mixture_of
+from sparsevar.solvers.passes import nonzero_entries
 
 DAMPING = 3  # Nesterov's momentum after k rounds is k / (k + 3).
 
@@ -18,14 +19,14 @@ class Extrapolation:
 
     def guess(self, before: Floats, after: Floats) -> Floats | None:
         """Record a round's coefficients. The guess keeps the zeros of ``after``."""
-        support = (after != 0).ravel().nonzero()[0]
+        support = nonzero_entries(after)
         result = after.take(support)
         latest = np.array([[result, result - before.take(support)]])
         self._rounds = np.concatenate([self._earlier_on(support), latest])
         self._support = support
         self._count += 1
         results, moves = self._rounds[:, 0], self._rounds[:, 1]
-        if self._count < 2 or not moves[-1].any():
+        if self._count < 2 or not np.count_nonzero(moves[-1]):
             return None
         mixture = mixture_of(moves)
         step = np.zeros(len(result)) if mixture is None else mixture @ results - result
@@ -37,6 +38,8 @@ class Extrapolation:
 
     def _earlier_on(self, support: Ints) -> Floats:
         rounds, known = self._rounds[-MEMORY:], self._support
+        if known.shape == support.shape and not np.count_nonzero(known != support):
+            return rounds
         if not known.size:
             return np.zeros((len(rounds), 2, len(support)))
         found = np.minimum(known.searchsorted(support), len(known) - 1)

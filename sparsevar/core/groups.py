@@ -8,7 +8,8 @@ import numpy as np
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import Problem
 from sparsevar.options import GroupLasso, HierarchicalLasso, Lasso, Penalty, SparseGroupLasso
-from sparsevar.solvers.blocks import GROUP, HIERARCHICAL, SPARSE_GROUP, block_sums
+from sparsevar.solvers.blocks import GROUP, HIERARCHICAL, SPARSE_GROUP, block_norms, block_sums
+from sparsevar.solvers.passes import by_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,15 @@ class Grouping:
         """Give each coefficient its group's value."""
         if self.starts is None:
             return per_group[self.labels]
-        return np.repeat(per_group, np.diff(self.starts), axis=1)
+        sizes = np.diff(self.starts)
+        return by_rows(lambda rows: rows.repeat(sizes, axis=1), per_group)
+
+    def count(self, marked: Bools) -> Floats:
+        """Each equation's number of coefficients in the groups that are marked."""
+        if self.starts is None:
+            return marked[self.labels].sum(axis=1)
+        sizes = np.diff(self.starts).astype(float)
+        return by_rows(lambda rows: rows @ sizes, marked)
 
     def total(self, per_coefficient: Floats) -> Floats:
         if self.starts is not None:
@@ -43,7 +52,9 @@ class Grouping:
         return np.bincount(self.labels.ravel(), per_coefficient.ravel())
 
     def norms(self, coef: Floats) -> Floats:
-        return np.sqrt(self.total(coef**2))
+        if self.starts is None:
+            return np.sqrt(self.total(coef**2))
+        return block_norms(coef, self.starts)
 
     def by_equation(self, values: Floats) -> Floats:
         """Give each group the mean of its equations' values."""
@@ -75,11 +86,13 @@ def group(problem: Problem, penalty: Penalty, weights: Floats | None) -> Groupin
         kind = HIERARCHICAL
 
     bare = Grouping(starts, labels, kind, mix, np.empty(0), np.empty(0, bool))
-    sizes = bare.total(np.ones((q, p)))
+    sizes = bare.total(np.ones((q if starts is None else 1, p)))
     factors = sizes ** (penalty.size_power if isinstance(penalty, GroupLasso) else 0.5)
+    if starts is not None:
+        factors = factors.repeat(q, axis=0)
     if weights is not None:
         factors *= bare.total(weights) / sizes
-    own = np.zeros(sizes.shape, bool)
+    own = np.zeros(factors.shape, bool)
     if starts is not None:
         own = problem.own[starts[:-1]] == np.arange(q)[:, None]
     return replace(bare, weights=factors, own=own)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.options import CV
+from sparsevar.solvers.passes import take_columns
 
 if TYPE_CHECKING:
     from sparsevar.core.sample import Centre, Sample
@@ -65,4 +66,4 @@ class Problem:
     def with_predictors(self, columns: Ints) -> "Problem":
         by_column = {name: getattr(self, name)[columns] for name in ("source", "lag", "own")}
         partition = None if self.partition is None else self.partition[:, columns]
-        return replace(self, x=self.x[:, columns], partition=partition, **by_column)
+        return replace(self, x=take_columns(self.x, columns), partition=partition, **by_column)

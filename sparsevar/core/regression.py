@@ -10,14 +10,16 @@ from sparsevar.core.groups import Grouping
 from sparsevar.core.projection import root_mean_square
 from sparsevar.core.sample import Sample
 from sparsevar.solvers.coefficients import BlockSolver, CoefficientSolver
+from sparsevar.solvers.definite import symmetrized
 from sparsevar.solvers.partition import PartitionSolver
+from sparsevar.solvers.passes import by_rows
 from sparsevar.solvers.products import sparse_product
 from sparsevar.solvers.threads import second_moments
 
 # Residual variances are kept above this share of the response's: below it lies only rounding.
 VARIANCE_FLOOR = 1e-13
 CLOSE_FIT = 1e-3  # Below this unexplained share, a difference of moments loses too many digits.
-EXACT_FIT = 10 * VARIANCE_FLOOR  # The floor, with room for the rounding on top of it.
+EXACT_FIT = 10  # Times the floor, which leaves room for the rounding on top of it.
 RANK_TOLERANCE = 1e-11  # Least squares ignores directions with a smaller share of the spread.
 
 
@@ -32,8 +34,9 @@ class Regression:
         self.factors = sample.decay_factors(shape.lag_decay)
         self.gram = sample.gram(shape.lag_decay)
         self.centre, self.y, cross = sample.centred(shape.centre, grouping.allowed)
-        self.target = cross * self.factors
+        self.target = by_rows(lambda rows: rows * self.factors, cross)
         self.variances = root_mean_square(self.y) ** 2
+        self._floor = VARIANCE_FLOOR * sample.spread**2
 
     def solver(self, weights: Floats, start: Floats | None = None) -> CoefficientSolver:
         grouping = self.grouping
@@ -44,7 +47,7 @@ class Regression:
         return BlockSolver(self.gram, self.target, blocks, weights, start)
 
     def restore(self, coef: Floats) -> Floats:
-        restored = coef * self.factors
+        restored = by_rows(lambda rows: rows * self.factors, coef)
         restored[self.centre.equations[:, None], self.centre.columns] += self.centre.values
         return restored
 
@@ -57,30 +60,32 @@ class Regression:
         return second_moments(self.y)
 
     def _residuals(self, coef: Floats) -> Floats:
-        return self.y - sparse_product(coef, self.gram.x.T).T
+        return sparse_product(coef, self.gram.x.T, self.y.T).T
 
     def scatter(self, coef: Floats, cross: Floats | None = None) -> Floats:
         """The residuals' covariance. A solver's ``cross`` gives it without a pass over the rows."""
         scatter = None
         if cross is not None and len(self.y) > coef.shape[1]:
             explained = sparse_product(coef, (self.target + cross).T)
-            scatter = self._response_scatter - (explained + explained.T) / 2
+            scatter = self._response_scatter - symmetrized(explained)
         if scatter is None or (scatter.diagonal() < CLOSE_FIT * self.variances).any():
             scatter = second_moments(self._residuals(coef))
-        scatter.flat[:: len(scatter) + 1] += VARIANCE_FLOOR * self.sample.spread**2
+        np.einsum("kk->k", scatter)[:] += self._floor
         return scatter
 
     def variances_left(self, coef: Floats) -> Floats:
         """The diagonal of ``scatter``."""
-        return root_mean_square(self._residuals(coef)) ** 2 + VARIANCE_FLOOR * self.sample.spread**2
+        return root_mean_square(self._residuals(coef)) ** 2 + self._floor
 
     def exactly_fitted(self, variances: Floats) -> Bools:
-        return variances < EXACT_FIT * self.sample.spread**2
+        return variances < EXACT_FIT * self._floor
 
     def holdout_errors(self, coef: Floats) -> Floats:
         """Each scaled by the root of its weight."""
         x, y, weights = self.sample.holdout
-        return (y - sparse_product(self.restore(coef), x.T).T) * np.sqrt(weights)
+        if not len(y):
+            return y
+        return sparse_product(self.restore(coef), x.T, y.T).T * np.sqrt(weights)
 
     def least_squares(self, allowed: Bools) -> Floats:
         """Each equation's least-squares fit on the ``allowed`` predictors."""
@@ -106,4 +111,4 @@ class Regression:
         """Whether some equation may use as many predictors as there are rows."""
         if self.sample.p < self.sample.n:
             return False
-        return bool((self.grouping.spread(weights) < np.inf).sum(axis=1).max() >= self.sample.n)
+        return bool(self.grouping.count(weights < np.inf).max() >= self.sample.n)

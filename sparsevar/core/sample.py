@@ -11,6 +11,7 @@ from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, effective_rows, mean, row_weights
 from sparsevar.solvers.blocks import Blocks, decompose
 from sparsevar.solvers.gram import Gram
+from sparsevar.solvers.passes import by_rows, copied
 from sparsevar.solvers.threads import product
 
 ROWS_PER_COEFFICIENT = 4  # With fewer, least squares' residuals say little about the noise.
@@ -61,7 +62,8 @@ class Sample:
         spread[y.constant] = (parent.spread * parent.y_scale)[y.constant] if parent else 1.0
         self.y_scale: Floats = spread if standardize is True else np.ones(self.q)
         self.spread: Floats = spread / self.y_scale
-        self.x, self.y = x.residuals / self.x_scale, y.residuals / self.y_scale
+        self.x = by_rows(np.divide, x.residuals.T, self.x_scale[:, None]).T
+        self.y = by_rows(np.divide, y.residuals.T, self.y_scale[:, None]).T
         self.holdout = Holdout(self.x[:0], self.y[:0], self.y[:0])
         if holdout is not None:
             # No fit of these rows can predict an event whose dummy moves only in the holdout.
@@ -97,7 +99,7 @@ class Sample:
 
     @cached_property
     def cross(self) -> Floats:
-        return product(self.y.T, self.x) / len(self.y)
+        return product(self.y.T / len(self.y), self.x)
 
     def centred(self, name: str, allowed: Bools | bool = True) -> tuple[Centre, Floats, Floats]:
         """A centre, the responses net of what it predicts, and their products with ``x``."""
@@ -112,10 +114,10 @@ class Sample:
             values = (
                 values * np.broadcast_to(allowed, self.cross.shape)[equations[:, None], columns]
             )
-            y = self.y.copy()
+            y = copied(self.y.T).T
             y[:, equations] -= np.einsum("tkj,kj->tk", self.x[:, columns], values)
-            cross = self.cross.copy()
-            cross[equations] = self.cross_left(equations, columns, values)
+            cross = copied(self.cross)
+            cross[equations] = by_rows(self.cross_left, equations, columns, values, row_size=self.p)
             self._centred[name] = Centre(equations, columns, values, df), y, cross
         return self._centred[name]
 
@@ -123,7 +125,7 @@ class Sample:
         """Rows of ``cross``, for what coefficients at each equation's row of columns leave."""
         coef = np.zeros((len(equations), self.p))
         np.add.at(coef, (np.arange(len(equations))[:, None], columns), values)
-        return self.cross[equations] - self.gram(0).multiply(coef)
+        return self.gram(0).multiply(coef, self.cross[equations])
 
     def own_lags(self, longest: float) -> tuple[Ints, Ints]:
         """The equations that have all their own lags up to ``longest``, and those columns."""

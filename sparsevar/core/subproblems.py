@@ -15,10 +15,13 @@ from sparsevar.core.estimate import Candidate, Shape
 from sparsevar.core.regression import Regression
 from sparsevar.core.sample import BySample, Sample
 from sparsevar.solvers.coefficients import CoefficientSolver
-from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver, cholesky
+from sparsevar.solvers.definite import cholesky
+from sparsevar.solvers.passes import by_rows, copied, largest_ratio, summed
+from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver
 
 LEAST_NOISE = 1e-6  # Of a response's spread: violations in smaller units would be rounding.
 SINGULAR = 1e-11  # A residual that the others explain to this share has no inverse covariance.
+CORNER = 200  # Series whose scatter is factored in under a millisecond.
 
 
 class Accuracy(NamedTuple):
@@ -77,25 +80,32 @@ class PrecisionSubproblem:
     power: float = 1.0  # As for the coefficients.
 
     @cached_property
-    def ranks(self) -> dict[Sample, int]:
-        def rank(scatter: Floats) -> int:
-            spread = np.sqrt(scatter.diagonal())
-            return int(lapack.dpstrf(scatter / spread / spread[:, None], tol=SINGULAR)[2])
+    def _ranks(self) -> dict[tuple[Sample, int], int]:
+        return {}
 
-        return {sample: rank(scatter) for sample, scatter in self.scatters.items()}
+    def has_rank(self, sample: Sample, least: float) -> bool:
+        """Whether the scatter's rank reaches ``least``. A corner of it usually shows that."""
+        scatter = self.scatters[sample]
+        for size in (min(CORNER, len(scatter)), len(scatter)):
+            if (sample, size) not in self._ranks:
+                spread = np.sqrt(scatter.diagonal()[:size])
+                correlation = scatter[:size, :size] / spread / spread[:, None]
+                self._ranks[sample, size] = lapack.dpstrf(correlation, tol=SINGULAR)[2]
+            if self._ranks[sample, size] >= least:
+                return True
+        return False
 
     def entry_lambda(self, sample: Sample) -> float:
         """The lambda below which the first edge enters."""
-        weights = self.weights[sample]
-        penalised = np.triu(weights > 0, 1)
-        ratios = np.abs(self.scatters[sample][penalised]) / weights[penalised]
-        return float(ratios.max(initial=0.0))
+        weights = copied(self.weights[sample])
+        np.fill_diagonal(weights, 0.0)
+        return largest_ratio(self.scatters[sample], weights)
 
     def penalty(self, sample: Sample, lambda_precision: float) -> Floats:
         """Entry by entry. A forbidden entry stays so at a lambda of zero."""
         weights = self.weights[sample]
         if lambda_precision > 0:
-            return lambda_precision * weights
+            return by_rows(lambda rows: lambda_precision * rows, weights)
         return np.where(weights == np.inf, np.inf, 0.0)
 
     def solve(
@@ -106,13 +116,13 @@ class PrecisionSubproblem:
 
 
 def edge_count(precision: Floats) -> int:
-    return int(np.count_nonzero(precision != 0) - len(precision)) // 2
+    return int(summed(lambda rows: np.count_nonzero(rows != 0), precision) - len(precision)) // 2
 
 
 def solve_precision(
     solver: PrecisionSolver, scatter: Floats, penalty: Floats, accuracy: Accuracy, certify: bool
 ) -> PrecisionFit:
-    if not (penalty[0].any() or penalty.any()):
+    if not (np.count_nonzero(penalty[0]) or penalty.any()):
         factor = cholesky(scatter)
         if factor is None or (factor.diagonal() ** 2 < SINGULAR * scatter.diagonal()).any():
             raise ValueError(

@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.projection import root_mean_square
 from sparsevar.core.sample import Centre, Sample
+from sparsevar.solvers.passes import by_rows
 
 # Standard deviations of a first lag around the common mean: from none to practically unlimited.
 SPREADS = np.append(0.0, 0.02 * 2.0 ** np.arange(8))
@@ -88,11 +89,15 @@ def _likeliest_causes(
     coef, noise = sample.least_squares(equations, given)
     going, causes, evidence = np.arange(len(own)), own[:, :0], 0.0
     spare = int((sample.room - given.shape[1]) / (ROWS_PER_SEARCH * np.log(sample.p + 1)))
+
+    def strongest(equations: Ints, used: Ints, coef: Floats, barred: Ints) -> Ints:
+        pull = np.abs(sample.cross_left(equations, used, coef)) / spread
+        pull[np.arange(len(pull))[:, None], barred] = -1.0
+        return pull.argmax(axis=1)
+
     for _ in range(min(MAX_CAUSES, spare, sample.p - own.shape[1])):
-        used = np.hstack([given, causes])[going]
-        pull = np.abs(sample.cross_left(equations[going], used, coef)) / spread
-        np.put_along_axis(pull, np.hstack([own, causes])[going], -1.0, axis=1)
-        best = pull.argmax(axis=1)
+        used, barred = np.hstack([given, causes])[going], np.hstack([own, causes])[going]
+        best = by_rows(strongest, equations[going], used, coef, barred, row_size=sample.p)
         coef, lower = sample.least_squares(equations[going], np.column_stack([used, best]))
         gain = 2 * n[going] * np.log(noise[going] / lower)
         worth = gain > price

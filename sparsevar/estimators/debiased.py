@@ -34,10 +34,13 @@ class Debiased:
     settings: Settings
 
     def fit(self, problem: Problem) -> Estimate:
-        estimate, accuracy = self.inner.fit(problem), self.settings.accuracy
+        estimate = self.inner.fit(problem)
         if not estimate.varying.any():
             return estimate
-        errors = Errors(problem, estimate)
+        return self.refitted(estimate, Errors(problem, estimate))
+
+    def refitted(self, estimate: Estimate, errors: Errors) -> Estimate:
+        accuracy = self.settings.accuracy
         if edge_count(estimate.precision):
             refit = self._refit(errors, estimate)
         else:

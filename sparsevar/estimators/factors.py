@@ -79,14 +79,11 @@ def _candidates(first: Estimate, rest: Estimate, suffix: str) -> tuple[Candidate
 
 @dataclass(frozen=True)
 class Factors:
-    """Keeps the coefficients of ``inner``, and estimates the covariance of their residuals anew.
-
-    With ``count=None`` that happens only if the precision of ``inner`` loses the common variance.
-    """
+    """Keeps the coefficients of ``inner``, and estimates the covariance of their residuals anew."""
 
     inner: Estimator
     settings: Settings
-    count: int | None
+    count: int
     settled_rest: Estimator | None = None  # Fits what the factors leave, with no tuning.
 
     @threaded()
@@ -94,20 +91,10 @@ class Factors:
         estimate = self.inner.fit(problem)
         if not estimate.varying.any():
             return estimate
-        errors = Errors(problem, estimate)
-        if self.count is not None:
-            return self._with_factors(problem, estimate, errors, self.count)
-        if not _loses_common_variance(errors, estimate.precision):
-            return estimate
-        # Those edges may have been selected for other residuals, such as ones cleaned of outliers.
-        again = self._with_factors(problem, estimate, errors, 0)
-        if not _loses_common_variance(errors, again.precision):
-            return again
-        return self._with_factors(problem, estimate, errors, count_factors(errors))
+        return self.added(problem, estimate, Errors(problem, estimate))
 
-    def _with_factors(
-        self, problem: Problem, estimate: Estimate, errors: Errors, count: int
-    ) -> Estimate:
+    def added(self, problem: Problem, estimate: Estimate, errors: Errors) -> Estimate:
+        count = self.count
         if count and count >= min(len(errors.series), errors.n):
             raise ValueError(
                 f"factors={count} is too many for {len(errors.series)} series that vary and "
@@ -162,6 +149,30 @@ class Factors:
         return Debiased(glasso, settings) if settings.lambda_precision.automatic else glasso
 
 
+@dataclass(frozen=True)
+class FactorsIfNeeded:
+    """Adds factors only if the debiased precision loses the common variance."""
+
+    debiased: Debiased
+    settings: Settings
+
+    @threaded()
+    def fit(self, problem: Problem) -> Estimate:
+        estimate = self.debiased.inner.fit(problem)
+        if not estimate.varying.any():
+            return estimate
+        errors = Errors(problem, estimate)
+        estimate = self.debiased.refitted(estimate, errors)
+        if not _loses_common_variance(errors, estimate.precision):
+            return estimate
+        # Those edges may have been selected for other residuals, such as ones cleaned of outliers.
+        again = Factors(self.debiased, self.settings, 0).added(problem, estimate, errors)
+        if not _loses_common_variance(errors, again.precision):
+            return again
+        factors = Factors(self.debiased, self.settings, count_factors(errors))
+        return factors.added(problem, estimate, errors)
+
+
 def with_covariance(estimator: Estimator, settings: Settings) -> Estimator:
     """Wrap ``estimator`` as ``settings.factors`` asks."""
     if settings.factors:
@@ -171,4 +182,4 @@ def with_covariance(estimator: Estimator, settings: Settings) -> Estimator:
     if settings.factors is False or not (estimates_precision and tuned):
         return estimator
     debiased = Debiased(estimator, settings)
-    return debiased if settings.factors == 0 else Factors(debiased, settings, None)
+    return debiased if settings.factors == 0 else FactorsIfNeeded(debiased, settings)

@@ -8,6 +8,7 @@ from sparsevar.core.estimate import Candidate
 from sparsevar.core.subproblems import CoefficientSubproblem
 from sparsevar.selection.grid import Best, Grid, Search
 from sparsevar.selection.scorer import CoefficientFit, Score, Scorer
+from sparsevar.solvers.passes import copied
 
 RATIO = 0.8  # Between neighbouring lambdas: finer than any score can tell apart.
 DEPTH = 1e-6  # Of the last lambda to the first; by then the fit is least squares.
@@ -36,7 +37,7 @@ def search_coefficients(
     if grid.automatic:
         top = max(solver.entry_lambda(subproblem.accuracy.max_iter) for solver in solvers.values())
     grouping = subproblem.regressions[last].grouping
-    capacity = np.count_nonzero(grouping.spread(subproblem.weights[last]) < np.inf)
+    capacity = grouping.count(subproblem.weights[last] < np.inf).sum()
     best, coefs = Best(), {sample: np.empty((sample.q, sample.p)) for sample in solvers}
     scores: list[Score] = []
     candidates: list[Candidate] = []
@@ -52,7 +53,7 @@ def search_coefficients(
         candidates.append(subproblem.candidate(label, lambda_coef, size, score))
         if best.improved_by(score, size):
             for sample, solver in solvers.items():
-                coefs[sample][:] = solver.coef
+                copied(solver.coef, coefs[sample])
             done = incumbent is not None and (
                 size > DENSER * incumbent.search.best.df
                 and score - GAINS_TO_CATCH_UP * gain > scorer.to_beat(incumbent)

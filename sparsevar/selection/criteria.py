@@ -12,6 +12,7 @@ from sparsevar.options import AIC, EBIC, Criterion
 from sparsevar.selection.scorer import CoefficientFit, Score, Scorer
 from sparsevar.solvers.coefficients import CoefficientSolver
 from sparsevar.solvers.definite import inverse
+from sparsevar.solvers.passes import summed
 from sparsevar.solvers.precision import PrecisionFit
 
 # Where predictors nearly fill the rows, the likelihood grows without bound as an equation nears
@@ -27,7 +28,7 @@ class CriterionScorer(Scorer):
 
     def __init__(self, full: Sample, criterion: Criterion) -> None:
         super().__init__(full, (full,))
-        self.criterion = criterion
+        self.criterion, self._rows = criterion, float(full.n_observed.sum()) / full.q
 
     def _price(self, n_predictors: int = 0) -> float:
         """What one parameter costs. A search among more predictors than rows raises it."""
@@ -38,12 +39,9 @@ class CriterionScorer(Scorer):
     def _size_cost(self, df: Floats) -> Floats:
         """By equation. The correction for short samples is that of AICc."""
         full = self.full
-        cost = self._price(full.p) * df
-        return (
-            cost * full.n / np.maximum(full.room - df, LEAST_SPARE_ROWS)
-            if self.criterion.corrected
-            else cost
-        )
+        if not self.criterion.corrected:
+            return self._price(full.p) * df
+        return self._price(full.p) * full.n * df / np.maximum(full.room - df, LEAST_SPARE_ROWS)
 
     def _search_cost(self, selected: int, among: int) -> float:
         """The extended BIC's term for the number of models of this size."""
@@ -64,7 +62,7 @@ class CriterionScorer(Scorer):
 
     def is_saturated(self, df: Floats) -> bool:
         room = self.full.room
-        return bool(df.max() > max(SATURATED * room, 1.0) and self.full.p > WIDE * room)
+        return bool(self.full.p > WIDE * room and df.max() > max(SATURATED * room, 1.0))
 
     def is_too_dense(self, subproblem: PrecisionSubproblem, edges: int) -> bool:
         """With few rows the likelihood is unbounded, and would buy any number of edges.
@@ -76,7 +74,7 @@ class CriterionScorer(Scorer):
             return True
         # Few rows alone make residuals singular too, with a rank of about the rows.
         least_rank = min(full.q, SATURATED * full.room, degree / SATURATED**2)
-        return degree > LEAST_ROOM and subproblem.ranks[full] < least_rank
+        return degree > LEAST_ROOM and not subproblem.has_rank(full, least_rank)
 
     def score_coefficients(
         self,
@@ -93,7 +91,7 @@ class CriterionScorer(Scorer):
             shared = self._search_cost(selected, solver.weights.size)
         if subproblem.use_precision:  # n tr(E O), measured from its value with no coefficients.
             parts = self._size_cost(df)
-            shared -= self.full.n_observed.mean() * solver.loss_reduction()
+            shared -= self._rows * solver.loss_reduction()
         else:
             parts = self._by_equation(variances, df)
         return Score(np.inf if saturated else float(parts.sum()) + shared, parts, df, variances)
@@ -103,9 +101,9 @@ class CriterionScorer(Scorer):
     ) -> float:
         fit = fits[self.full]
         edges, q = edge_count(fit.precision), len(fit.precision)
-        loss = float(np.vdot(subproblem.scatters[self.full], fit.precision) - fit.log_det)
+        loss = float(summed(np.vdot, subproblem.scatters[self.full], fit.precision) - fit.log_det)
         cost = self._price(q) * edges + self._search_cost(edges, q * (q - 1) // 2)
-        return float(self.full.n_observed.mean()) * loss + cost
+        return self._rows * loss + cost
 
     def prefers(self, weighted: CoefficientFit, separate: CoefficientFit) -> bool:
         """A coefficient fitted under O chases only the part of its equation's noise that the other

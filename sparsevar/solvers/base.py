@@ -10,6 +10,7 @@ import numpy as np
 
 from sparsevar.arrays import Floats
 from sparsevar.solvers.gram import Gram
+from sparsevar.solvers.passes import copied, largest_ratio
 from sparsevar.solvers.products import sparse_product
 
 PROHIBITIVE = 1e100  # A lambda that keeps every penalised group at zero.
@@ -27,8 +28,8 @@ class CoefficientSolver(ABC):
 
     def __init__(self, gram: Gram, target: Floats, weights: Floats, start: Floats | None) -> None:
         self.gram, self.target, self.weights = gram, target, weights
-        self.coef = np.zeros(target.shape) if start is None else start.copy()
-        self.cross = target.copy() if start is None else target - gram.multiply(start)
+        self.coef = np.zeros(target.shape) if start is None else copied(start)
+        self.cross = copied(target) if start is None else gram.multiply(start, target)
 
     def set_precision(self, precision: Floats, noise: Floats) -> None:
         """Change the precision, keeping the coefficients."""
@@ -71,11 +72,9 @@ class CoefficientSolver(ABC):
         """Fit the unpenalised groups, and return the lambda at which the others start to enter."""
         if not self.weights.all():
             self.solve(PROHIBITIVE, ENTRY_TOL, max_sweeps)
-        pulls = self.group_norms(self.descent)
-        ratios = np.divide(pulls, self.weights, out=np.zeros(pulls.shape), where=self.weights > 0)
-        return float(ratios.max(initial=0.0))
+        return largest_ratio(self.group_norms(self.descent), self.weights)
 
     def move_to(self, coef: Floats) -> None:
         """Take coefficients whose groups have all been nonzero. ``set_precision`` must follow."""
-        self.coef[:] = coef
-        np.subtract(self.target, self.gram.multiply(coef), out=self.cross)
+        copied(coef, self.coef)
+        copied(self.gram.multiply(coef, self.target), self.cross)

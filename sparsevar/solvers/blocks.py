@@ -11,6 +11,7 @@ import numpy as np
 from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers.compiled import inner, instruction, keep_loops_plain
 from sparsevar.solvers.gram import Gram
+from sparsevar.solvers.passes import by_rows
 from sparsevar.solvers.vectors import soft_threshold
 
 GROUP, SPARSE_GROUP, HIERARCHICAL = 0, 1, 2
@@ -65,6 +66,10 @@ def block_sums(matrix: Floats, starts: Ints) -> Floats:
     if size > MOST_STRIDED or (starts != size * np.arange(count + 1)).any():
         return np.add.reduceat(matrix, starts[:-1], axis=1)
     return sum((matrix[:, i::size] for i in range(1, size)), matrix[:, ::size].copy())
+
+
+def block_norms(matrix: Floats, starts: Ints) -> Floats:
+    return by_rows(lambda rows: np.sqrt(block_sums(rows**2, starts)), matrix)
 
 
 @instruction

@@ -6,11 +6,12 @@ from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers import summaries
 from sparsevar.solvers.anderson import MEMORY, mixture_of
 from sparsevar.solvers.base import CoefficientSolver
-from sparsevar.solvers.blocks import Blocks, block_sums
-from sparsevar.solvers.compiled import plain_array
+from sparsevar.solvers.blocks import Blocks, block_norms
+from sparsevar.solvers.compiled import plain_matrix
 from sparsevar.solvers.coupling import Coupling
 from sparsevar.solvers.gram import Gram
 from sparsevar.solvers.newton import newton_work, polish
+from sparsevar.solvers.passes import nonzero_entries
 from sparsevar.solvers.schedule import DRAWN, FINISHED, Schedule
 from sparsevar.solvers.screening import CERTIFIED, SETTLED, UNCHECKED, State
 from sparsevar.solvers.sweeps import Workspace, sweep
@@ -40,15 +41,18 @@ class BlockSolver(CoefficientSolver):
         start: Floats | None = None,
     ) -> None:
         self.blocks, self.sizes = blocks, blocks.starts[1:] - blocks.starts[:-1]
-        target, weights = plain_array(target), plain_array(weights)
+        target, weights = plain_matrix(target), plain_matrix(weights)
         allowed = weights < np.inf
         if gram.lazy:  # It grows as it is used, so solvers must not share it.
             gram = Gram(gram.x)
         complete = allowed.sum(axis=1) <= max(FEW_BLOCKS, FEW_SHARE * len(self.sizes))
         watched = allowed & complete[:, None]
         if start is not None:
-            start = np.where(np.repeat(allowed, self.sizes, axis=1), start, 0.0)
-            watched |= block_sums(start != 0, blocks.starts) > 0
+            rows, columns = np.divmod(nonzero_entries(start), start.shape[1])
+            members = blocks.starts.searchsorted(columns, "right") - 1
+            watched[rows, members] = kept = allowed[rows, members]
+            if not kept.all():
+                start = np.where(np.repeat(allowed, self.sizes, axis=1), start, 0.0)
         super().__init__(gram, target, weights, start)
         q = len(target)
         self._state = State(
@@ -93,7 +97,7 @@ class BlockSolver(CoefficientSolver):
                 iterates = []
             elif not self._coupling.is_diagonal:
                 if not iterates:
-                    support = np.flatnonzero(self.coef != 0)
+                    support = nonzero_entries(self.coef)
                 iterates.append(self.coef.take(support))
                 if len(iterates) > MEMORY:
                     self._extrapolate(support, np.array(iterates))
@@ -133,9 +137,9 @@ class BlockSolver(CoefficientSolver):
         if state.effort.sum() < newton_work(1):
             return False
         unfinished = np.flatnonzero(state.status != CERTIFIED)
-        unknowns, polished = np.count_nonzero(self.coef[unfinished], axis=1), False
-        together = slice(None)
-        for group in panels(len(unfinished), 1) if self._coupling.is_diagonal else [together]:
+        owners, polished = nonzero_entries(self.coef) // self.coef.shape[1], False
+        unknowns = np.bincount(owners, minlength=len(self.coef))[unfinished]
+        for group in panels(len(unfinished), 1) if self._coupling.is_diagonal else [slice(None)]:
             equations = unfinished[group]
             if state.effort[equations].sum() > newton_work(unknowns[group].sum()):
                 polish(equations, state, self.precision, self.gram, self.blocks, self._lambda)
@@ -171,7 +175,7 @@ class BlockSolver(CoefficientSolver):
         return self._summary
 
     def group_norms(self, matrix: Floats) -> Floats:
-        return np.sqrt(block_sums(matrix**2, self.blocks.starts))
+        return block_norms(matrix, self.blocks.starts)
 
     def penalty(self) -> float:
         # Nearly all of a summary's work lies in the coupling, which the penalty does not need.

@@ -17,6 +17,7 @@ from numba.core import event
 from numba.extending import intrinsic
 
 from sparsevar.arrays import Floats
+from sparsevar.solvers.passes import copied
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -82,10 +83,9 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
-def plain_array(array: Floats) -> Floats:
+def plain_matrix(matrix: Floats) -> Floats:
     """Contiguous, writable floats. Kernels would be compiled anew for any other kind of array."""
-    array = np.ascontiguousarray(array, float)
-    return array if array.flags.writeable else array.copy()
+    return matrix if matrix.flags.carray and matrix.dtype == float else copied(matrix)
 
 
 def instruction(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
+from sparsevar.solvers.passes import nonzero_entries
 
 
 class Coupling(NamedTuple):
@@ -18,7 +19,7 @@ class Coupling(NamedTuple):
     @classmethod
     def of(cls, precision: Floats) -> "Coupling":
         q, diagonal = len(precision), precision.diagonal().copy()
-        entries = (precision != 0).ravel().nonzero()[0]
+        entries = nonzero_entries(precision)
         rows, neighbours = np.divmod(entries, q)
         starts = rows.searchsorted(np.arange(q + 1))
         ratios = precision.take(entries) / diagonal[rows]

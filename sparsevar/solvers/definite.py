@@ -1,10 +1,12 @@
 """Factoring symmetric matrices that should be positive definite."""
 
+from math import isfinite
+
 import numpy as np
 from scipy.linalg import lapack
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.threads import PANEL, panels
+from sparsevar.solvers.passes import by_rows, nonzero_entries
 
 # A sparse factorisation wins on matrices this large, while their rows have so few entries that
 # little fills in.
@@ -15,7 +17,7 @@ FIRST_BOOST = 1e-10  # Of the diagonal: just above what rounding takes from an e
 def cholesky(matrix: Floats) -> Floats | None:
     """The lower Cholesky factor, or None if the matrix is not positive definite."""
     factor, failed = lapack.dpotrf(matrix.T, lower=True)
-    return None if failed or not np.isfinite(factor[-1, -1]) else factor
+    return None if failed or not isfinite(factor[-1, -1]) else factor
 
 
 def inverse_from_cholesky(factor: Floats) -> Floats:
@@ -25,13 +27,17 @@ def inverse_from_cholesky(factor: Floats) -> Floats:
     return inverse
 
 
+def symmetrized(matrix: Floats) -> Floats:
+    return by_rows(lambda rows, columns: (rows + columns) / 2, matrix, matrix.T)
+
+
 class Factored:
     """A matrix's log-determinant, which is NaN unless it is positive definite, and its inverse."""
 
     def __init__(self, matrix: Floats) -> None:
         self._size, self._dense, self._sparse = len(matrix), None, None
         pivots = None
-        entries = np.flatnonzero(matrix != 0) if self._size >= SPARSE_SIZE else None
+        entries = nonzero_entries(matrix) if self._size >= SPARSE_SIZE else None
         if entries is not None and len(entries) <= SPARSE_ROW * self._size:
             pivots = self._factor_sparse(matrix, entries)
         elif (factor := cholesky(matrix)) is not None:
@@ -43,9 +49,9 @@ class Factored:
         from scipy.sparse import csc_matrix
         from scipy.sparse.linalg import splu
 
-        compressed = csc_matrix(
-            (matrix.take(entries), np.divmod(entries, self._size)), matrix.shape
-        )
+        rows, columns = np.divmod(entries, self._size)
+        starts = rows.searchsorted(np.arange(self._size + 1))  # By symmetry, of the columns too.
+        compressed = csc_matrix((matrix[rows, columns], columns, starts), matrix.shape)
         try:  # With pivots on the diagonal alone, they are all positive just if it is definite.
             factors = splu(compressed, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         except RuntimeError:
@@ -62,10 +68,12 @@ class Factored:
     def inverse(self) -> Floats:
         if self._dense is not None:
             return inverse_from_cholesky(self._dense)
-        out = np.empty((self._size, self._size))
-        for rows in panels(self._size, PANEL // 4):  # Narrow panels stay in the cache.
-            out[rows] = self.solve(np.eye(len(out[rows]), self._size, rows.start).T).T
-        return (out + out.T) / 2
+        places = np.arange(self._size)
+
+        def columns(chosen: Ints) -> Floats:
+            return self.solve(1.0 * (chosen[:, None] == places).T).T
+
+        return symmetrized(by_rows(columns, places, row_size=self._size))
 
 
 def inverse(matrix: Floats) -> Floats:

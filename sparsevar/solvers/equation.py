@@ -57,7 +57,7 @@ def cycle(
     keep_loops_plain()
     members, thresholds, hessian, coef, descent, _, scratch = equation
     proposal, rotated = scratch[0], scratch[1]
-    largest = 0.0
+    largest, enough = 0.0, (NEGLIGIBLE * goal) ** 2
     at: Any = np.uint32(0)
     for position in range(count):
         block, threshold = members[position], thresholds[position]
@@ -73,7 +73,7 @@ def cycle(
             if nesting is None:
                 gap = minimize_block(
                     blocks.eigenvalues, blocks.eigenvectors, start, size, threshold,
-                    NEGLIGIBLE * goal * NEGLIGIBLE * goal * unit, coef, descent, at, rotated, proposal,
+                    enough * unit, coef, descent, at, rotated, proposal,
                 )  # fmt: skip
             else:
                 for i in range(size):

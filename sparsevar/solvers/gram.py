@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
+from sparsevar.solvers.passes import by_rows
 from sparsevar.solvers.products import sparse_product
 from sparsevar.solvers.threads import product, second_moments
 
@@ -52,16 +53,17 @@ class Gram:
         chosen = self.x[:, columns]
         return np.einsum("nja,njb->jab", chosen, chosen) / len(self.x)
 
-    def multiply(self, coef: Floats) -> Floats:
-        """``coef @ X'X / n``."""
-        if self.lazy:
-            return product(sparse_product(coef, self.x.T), self.x) / len(self.x)
-        return sparse_product(coef, self.rows)
+    def multiply(self, coef: Floats, taken_from: Floats | None = None) -> Floats:
+        """``coef @ X'X / n``, or ``taken_from`` less that."""
+        if not self.lazy:
+            return sparse_product(coef, self.rows, taken_from)
+        result = product(sparse_product(coef, self.x.T), self.x) / len(self.x)
+        return result if taken_from is None else taken_from - result
 
     def scaled(self, factors: Floats) -> "Gram":
         """The Gram matrix of ``X * factors``."""
+        x = by_rows(np.multiply, self.x.T, factors[:, None]).T
         if self.lazy:
-            return Gram(self.x * factors)
-        whole = self.rows * factors
-        whole *= factors[:, None]
-        return Gram(self.x * factors, whole=whole)
+            return Gram(x)
+        whole = by_rows(lambda rows, own: rows * factors * own, self.rows, factors[:, None])
+        return Gram(x, whole=whole)

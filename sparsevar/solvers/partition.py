@@ -74,7 +74,7 @@ class PartitionSolver(CoefficientSolver):
                 return violation
             for _ in range(STEPS_PER_SWEEP):
                 coef = self._proximal_step(ahead, ahead_descent, lambda_, self._step)
-                self.cross = self.target - self.gram.multiply(coef)
+                self.cross = self.gram.multiply(coef, self.target)
                 descent = self.precision @ self.cross
                 overshot = np.vdot((ahead - coef) / self._step[self.labels], coef - self.coef) > 0
                 streak = 0 if overshot else streak + 1

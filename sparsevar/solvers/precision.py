@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats
-from sparsevar.solvers.compiled import plain_array
+from sparsevar.solvers.compiled import plain_matrix
 from sparsevar.solvers.definite import Factored, cholesky, inverse_from_cholesky, made_definite
 from sparsevar.solvers.glasso import Dual, Workspace, ascend, assemble_precision, load_rows
-from sparsevar.solvers.threads import ENTRY_WORK, PANEL, panels, share
-
-__all__ = ["PrecisionFit", "PrecisionSolver", "cholesky", "inverse_from_cholesky"]
+from sparsevar.solvers.passes import by_rows, copied, each_panel, largest_ratio
 
 COLD_CHANGE = 0.1  # What a first sweep is taken to move a correlation by, at most.
 # A move of W keeps it definite if it is below the least eigenvalue, which is known only roughly.
@@ -43,7 +41,7 @@ class PrecisionSolver:
     ) -> PrecisionFit:
         scales = (scatter.diagonal() + penalty.diagonal()) ** -0.5
         # The first row alone nearly always shows that something is penalised.
-        if not penalty[0, 1:].any() and np.count_nonzero(penalty) == np.count_nonzero(
+        if not np.count_nonzero(penalty[0, 1:]) and np.count_nonzero(penalty) == np.count_nonzero(
             penalty.diagonal()
         ):
             fit = _unpenalised(scatter, scales)
@@ -88,17 +86,17 @@ class PrecisionSolver:
         q = len(scatter)
         if self._last is None:
             self._dual, self._workspace = Dual.allocate(q), Workspace.allocate(q)
-        scatter, penalty = plain_array(scatter), plain_array(penalty)
+        scatter, penalty = plain_matrix(scatter), plain_matrix(penalty)
         dual, moves = self._dual, np.empty((2, q))
 
         def load(rows: slice) -> None:
             load_rows(rows.start, rows.stop, scatter, penalty, scales, dual, moves)
 
-        share(load, panels(q), ENTRY_WORK * q * q)
+        each_panel(load, q, q)
         largest, total = moves.max(axis=1).tolist()
         safe = trusting or total * self._top_eigenvalue < SAFE_MOVE
         if not safe and cholesky(dual.covariance[:, :q]) is None:
-            dual.covariance[:, :q] = _blend(dual.correlation, self._anchor(q), dual.penalty)
+            copied(_blend(dual.correlation, self._anchor(q), dual.penalty), dual.covariance[:, :q])
         return dual, COLD_CHANGE if self._last is None else min(largest, COLD_CHANGE)
 
     def _anchor(self, q: int) -> Floats:
@@ -112,9 +110,12 @@ class PrecisionSolver:
 
 def _blend(correlation: Floats, anchor: Floats, penalty: Floats) -> Floats:
     """Move from the correlation toward a positive definite anchor, as far as the penalty allows."""
-    gap = anchor - correlation
-    binding = (np.abs(gap) > penalty) & (penalty > 0)
-    return correlation + np.min(penalty[binding] / np.abs(gap[binding]), initial=1.0) * gap
+
+    def excess(rows: slice) -> float:
+        return largest_ratio(anchor[rows] - correlation[rows], penalty[rows])
+
+    room = 1 / max(1.0, *each_panel(excess, *anchor.shape))
+    return by_rows(lambda start, end: start + room * (end - start), correlation, anchor)
 
 
 def _unpenalised(scatter: Floats, scales: Floats) -> PrecisionFit | None:
@@ -133,13 +134,12 @@ def _violation(
     correlation: Floats, penalty: Floats, precision: Floats, factored: Factored, scales: Floats
 ) -> float:
     """The largest violation of the KKT conditions."""
-    inverse, worst = factored.inverse(), [0.0]
+    inverse = factored.inverse()
 
-    def measure(rows: slice) -> None:
+    def measure(rows: slice) -> float:
         gap = inverse[rows] * scales * scales[rows, None] - correlation[rows]
         edges = precision[rows] != 0
         on_edges = gap[edges] - np.copysign(penalty[rows][edges], precision[rows][edges])
-        worst.extend([np.abs(on_edges).max(), (np.abs(gap) - penalty[rows]).max()])
+        return np.maximum(np.abs(on_edges).max(), (np.abs(gap) - penalty[rows]).max())
 
-    share(measure, panels(len(scales), PANEL // 4), ENTRY_WORK * precision.size)
-    return float(np.max(worst))
+    return float(np.max(each_panel(measure, *precision.shape)))

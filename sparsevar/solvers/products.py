@@ -3,8 +3,8 @@
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import ZERO, keep_loops_plain, kernel, plain_array
-from sparsevar.solvers.threads import PANEL, panels, product, share
+from sparsevar.solvers.compiled import ZERO, keep_loops_plain, kernel, plain_matrix
+from sparsevar.solvers.threads import ENTRY_WORK, PANEL, panels, share
 from sparsevar.solvers.vectors import clear, combine
 
 SPARSE_SHARE = 0.15  # With more nonzeros than this, BLAS is faster although it skips none.
@@ -21,22 +21,25 @@ def _multiply_rows(left: Floats, right: Floats, out: Floats, factors: Floats, ro
                 factors[count], rows[count] = left[k, j], j
                 count += 1
         clear(out[k], out.shape[1])
-        combine(out[k], factors, right, rows, ZERO, count, out.shape[1])
+        combine(out[k], factors, right, rows, 0, count, out.shape[1])
 
 
-def sparse_product(left: Floats, right: Floats) -> Floats:
-    """``left @ right``, skipping the zeros of ``left`` where that is faster."""
+def sparse_product(left: Floats, right: Floats, taken_from: Floats | None = None) -> Floats:
+    """``left @ right``, or ``taken_from`` less that. Zeros of ``left`` are skipped if that pays."""
     if len(left) * right.size < SMALL_PRODUCT:
-        return left @ right
-    count = np.count_nonzero(left != 0)
-    if count > SPARSE_SHARE * left.size:
-        return product(left, right)
-    left, right = plain_array(left), plain_array(right)
+        return left @ right if taken_from is None else taken_from - left @ right
+    left, right = plain_matrix(left), plain_matrix(right)
     out = np.empty((len(left), right.shape[1]))
 
     def fill(rows: slice) -> None:
-        scratch = np.empty(len(right)), np.empty(len(right), np.uint32)
-        _multiply_rows(left[rows], right, out[rows], *scratch)
+        part = left[rows]
+        if np.count_nonzero(part != 0) > SPARSE_SHARE * part.size:
+            np.matmul(part, right, out=out[rows])
+        else:
+            scratch = np.empty(len(right)), np.empty(len(right), np.uint32)
+            _multiply_rows(part, right, out[rows], *scratch)
+        if taken_from is not None:
+            np.subtract(taken_from[rows], out[rows], out=out[rows])
 
-    share(fill, panels(len(left), PANEL // 2), count * right.shape[1] + out.size)
+    share(fill, panels(len(left), PANEL // 2), ENTRY_WORK * (left.size + out.size))
     return out

@@ -6,8 +6,8 @@ from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers.blocks import Blocks, Nesting, nested_norm
 from sparsevar.solvers.compiled import keep_loops_plain, kernel
 from sparsevar.solvers.coupling import Coupling
+from sparsevar.solvers.passes import each_panel
 from sparsevar.solvers.screening import State
-from sparsevar.solvers.threads import panels, share
 
 DEGREES_OF_FREEDOM, EXPLAINED, LOSS_REDUCTION, PENALTY = range(4)
 
@@ -79,5 +79,5 @@ def summarize(
             blocks.eigenvalues, blocks.nesting, lambda_, out,
         )  # fmt: skip
 
-    share(add, panels(q), 2 * target.size)
+    each_panel(add, *state.watched.shape)
     return out

@@ -156,7 +156,7 @@ def sweep(
             number = first + round_ + np.uint32(step) // length
             overshoot = 0.0 if alone or number < PLAIN_SWEEPS else OVERSHOOT
             changed = store(local, n, overshoot, coef, columns, rows, descent)
-            combine(state.cross[k], descent, gram, rows, ZERO, changed, len(coef))
+            combine(state.cross[k], descent, gram, rows, 0, changed, len(coef))
             spent += changed * len(coef)
             state.effort[k] += spent
             work += spent

@@ -105,7 +105,7 @@ def threaded() -> Iterator[None]:
 
 
 def together(function: Callable[[], Any], most: int, work: float) -> None:
-    """Call ``function`` in this thread, and meanwhile in those that are free, up to ``most`` in all.
+    """Call ``function`` in this thread, and meanwhile in free ones, up to ``most`` in all.
 
     The calls divide the work among themselves. ``work`` estimates its multiply-adds.
     """

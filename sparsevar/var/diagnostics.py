@@ -20,7 +20,7 @@ from statsmodels.tsa.vector_ar.hypothesis_test_results import (
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.checks import check_flag, check_integer, check_number
 from sparsevar.exceptions import DataWarning, warn
-from sparsevar.solvers.precision import cholesky
+from sparsevar.solvers.definite import cholesky
 
 
 def _standardized(residuals: Floats) -> Floats:

@@ -112,12 +112,15 @@ def test_units_order_and_a_constant_series_change_nothing(data):
 
 
 @pytest.mark.parametrize("factors", [0, 1])
-def test_row_weights_count_like_repeated_rows(factors):
+def test_row_weights_count_like_repeated_rows(factors, monkeypatch):
+    # The two are solved in different orders, so a roughly solved candidate could differ by an edge.
+    monkeypatch.setattr("sparsevar.estimators.penalized.tuner.PATH_TOL", 0)
+    monkeypatch.setattr("sparsevar.estimators.debiased.PROBE_TOL", 1e-7)
     res = sv.SparseVAR(market(60, 8, link=1), 0).fit(factors=factors, robust=False)
     counts = np.arange(60) % 3
     weighted = res._estimator.fit(replace(res._problem, row_weights=counts.astype(float)))
     repeated = res._estimator.fit(res._problem.take(np.repeat(np.arange(60), counts)))
-    np.testing.assert_allclose(weighted.covariance, repeated.covariance, rtol=5e-3)
+    np.testing.assert_allclose(weighted.covariance, repeated.covariance, rtol=1e-4)
 
 
 def test_precision_weights_hold_given_the_factors():

@@ -20,6 +20,7 @@ from sparsevar.selection.grid import AUTOMATIC, Table
 from sparsevar.selection.precision_path import precision_at, search_precision
 from sparsevar.selection.scorer import CoefficientFit, PrecisionChoice, Scorer
 from sparsevar.selection.validation import ValidationScorer
+from sparsevar.solvers.passes import by_rows
 
 # Candidates are solved to this share of a correlation's sampling error: finely where that costs
 # nothing, and more roughly where the errors of many coefficients average out in the score.
@@ -40,8 +41,14 @@ def _scorer(problem: Problem, settings: Settings) -> Scorer:
 
 def adaptive_weights(weights: Floats, pilot: Floats, gamma: float) -> Floats:
     """Unpenalised terms stay so; the others are forced to zero where the pilot is zero."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where(weights > 0, weights / np.abs(pilot) ** gamma, 0.0)
+
+    def reweighted(weights: Floats, pilot: Floats) -> Floats:
+        kept, result = (pilot != 0) & (weights > 0), np.where(weights > 0, np.inf, 0.0)
+        with np.errstate(divide="ignore", over="ignore"):
+            result[kept] = weights[kept] / np.abs(pilot[kept]) ** gamma
+        return result
+
+    return by_rows(reweighted, weights, pilot)
 
 
 @dataclass(frozen=True)
