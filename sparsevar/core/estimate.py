@@ -12,6 +12,7 @@ from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection
 from sparsevar.solvers.definite import inverse
 from sparsevar.solvers.products import sparse_product
+from sparsevar.solvers.threads import threaded
 
 
 class Estimator(Protocol):
@@ -105,13 +106,10 @@ class Estimate:
 
     @cached_property
     def covariance(self) -> Floats:
-        return inverse(self.precision)
+        with threaded():  # Then it is the same, bit for bit, during the fit and in a saved file.
+            return inverse(self.precision)
 
     def residuals(self, problem: Problem) -> Floats:
         left = sparse_product(self.coef, problem.x.T, problem.y.T).T
-        left -= (
-            self.intercept + problem.free @ self.free_coef.T
-            if self.free_coef.size
-            else self.intercept
-        )
-        return left
+        left -= self.intercept
+        return left - problem.free @ self.free_coef.T if self.free_coef.size else left

@@ -42,7 +42,7 @@ class Factored:
             pivots = self._factor_sparse(matrix, entries)
         elif (factor := cholesky(matrix)) is not None:
             self._dense, pivots = factor, factor.diagonal() ** 2
-        self.definite, self.sparse = pivots is not None, self._sparse is not None
+        self.definite = pivots is not None
         self.log_det = np.nan if pivots is None else float(np.log(pivots).sum())
 
     def _factor_sparse(self, matrix: Floats, entries: Ints) -> Floats | None:
@@ -74,6 +74,10 @@ class Factored:
             return self.solve(1.0 * (chosen[:, None] == places).T).T
 
         return symmetrized(by_rows(columns, places, row_size=self._size))
+
+
+def is_definite(matrix: Floats) -> bool:
+    return cholesky(matrix) is not None if len(matrix) < SPARSE_SIZE else Factored(matrix).definite
 
 
 def inverse(matrix: Floats) -> Floats:

@@ -1,4 +1,8 @@
-"""Kernels of the graphical lasso: block ascent on the covariance W, one column at a time."""
+"""Kernels of the graphical lasso: block ascent on the covariance W, one column at a time.
+
+In a large, sparse problem few columns depend on each other, so a batch of them can be found from
+the same W, by several threads.
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +10,7 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers.compiled import CALL_WORK, ZERO, inner, keep_loops_plain, kernel
+from sparsevar.solvers.schedule import DRAWN, FINISHED, count_up, wait_for
 from sparsevar.solvers.vectors import (
     LANES,
     add_rows,
@@ -27,6 +32,7 @@ COORDINATE_WORK = 100  # A coordinate's own update takes as long as this many mu
 # Descent works on the rows of W themselves while those are at most this long, plus this many times
 # the active set. Beyond that it pays to copy out the active set's part.
 SHORT_ROW, ROW_PER_ACTIVE = 48, 3
+BATCH, PARTS = 32, 8  # Columns that are found together, and the pieces that threads draw of them.
 MULTIPLIER, INCREMENT = 1664525, 1013904223  # A linear congruential generator, modulo 2**32.
 
 
@@ -39,6 +45,9 @@ class Dual(NamedTuple):
     slopes: Floats  # Row j is the lasso regression of variable j on the others, under W.
     members: Ints  # Row j lists the places of its nonzero slopes, and perhaps of a few zeros.
     counts: Ints  # The lengths of those lists.
+    batch: Floats  # New columns of W, in its rows.
+    changes: Floats  # Of each column, in the last sweep.
+    counters: Ints  # Of a sweep's pieces.
 
     @classmethod
     def allocate(cls, q: int) -> "Dual":
@@ -46,7 +55,11 @@ class Dual(NamedTuple):
         covariance = aligned(q, padded_width(q))
         np.fill_diagonal(covariance, 1.0)
         members = np.empty((q, q + LANES), np.uint32)
-        return cls(correlation, penalty, covariance, slopes, members, np.zeros(q, np.intp))
+        batch = aligned(min(BATCH, q), padded_width(q))
+        return cls(
+            correlation, penalty, covariance, slopes, members, np.zeros(q, int), batch, np.zeros(q),
+            counters=np.zeros(2, int),
+        )  # fmt: skip
 
 
 class Workspace(NamedTuple):
@@ -55,7 +68,6 @@ class Workspace(NamedTuple):
     hessian: Floats  # The part of W that belongs to the active set, and
     fitted: Floats  # that times the active slopes.
     local: Floats  # The active slopes.
-    column: Floats  # W times all the slopes, which becomes the new column.
     zeros: Floats
     order: Ints
 
@@ -63,7 +75,7 @@ class Workspace(NamedTuple):
     def allocate(cls, q: int) -> "Workspace":
         width = padded_width(q)
         most = padded_width(q // ROW_PER_ACTIVE)
-        return cls(aligned(most, most), *aligned(4, width), np.zeros(q, np.uint32))
+        return cls(aligned(most, most), *aligned(3, width), np.zeros(q, np.uint32))
 
 
 @kernel
@@ -72,13 +84,13 @@ def load_rows(
 ) -> None:
     """Scale a problem into ``dual``, and move W as little as needed to lie within its bounds.
 
-    For each row, ``out`` gets the largest and the total move.
+    For each row, ``out`` gets the largest and the total move, and the number of entries moved.
     """
     keep_loops_plain()
-    correlation, bounds, covariance, slopes, _, _ = dual
+    correlation, bounds, covariance = dual.correlation, dual.penalty, dual.covariance
     for j in range(first, stop):
-        largest, total = 0.0, 0.0
-        for i in range(len(scales)):
+        largest, total, count = 0.0, 0.0, 0
+        for i in range(np.uint32(len(scales))):
             scale = scales[j] * scales[i]
             centre, bound = (1.0, 0.0) if i == j else (scatter[j, i] * scale, penalty[j, i] * scale)
             correlation[j, i], bounds[j, i] = centre, bound
@@ -86,13 +98,15 @@ def load_rows(
             covariance[j, i] -= move
             largest = abs(move) if abs(move) > largest else largest
             total += abs(move)
-            if bound == np.inf:
-                slopes[j, i] = 0.0
-        out[0, j], out[1, j] = largest, total
+            count += move != 0.0
+        for a in range(dual.counts[j]):
+            if bounds[j, dual.members[j, a]] == np.inf:
+                dual.slopes[j, dual.members[j, a]] = 0.0
+        out[0, j], out[1, j], out[2, j] = largest, total, count
 
 
 @inner
-def regress_column(j: int, dual: Dual, workspace: Workspace, tol: float) -> float:
+def regress_column(j: int, dual: Dual, workspace: Workspace, tol: float, column: Floats) -> float:
     """Solve variable j's lasso, leave ``W @ slopes[j]`` in ``column``, and return the work.
 
     Coordinates take their turns in a fresh order in each cycle. With a common factor in W, any
@@ -100,7 +114,7 @@ def regress_column(j: int, dual: Dual, workspace: Workspace, tol: float) -> floa
     """
     keep_loops_plain()
     correlation, penalty, slopes = dual.correlation[j], dual.penalty[j], dual.slopes[j]
-    hessian, compact_fit, local, column, _, order = workspace
+    hessian, compact_fit, local, _, order = workspace
     covariance, active, q, work, seed = dual.covariance, dual.members[j], len(slopes), 0.0, j
     whole, known = (q + LANES - 1) & -LANES, False
     for _ in range(MAX_REVIEWS):
@@ -158,35 +172,81 @@ def regress_column(j: int, dual: Dual, workspace: Workspace, tol: float) -> floa
     return work
 
 
+@inner
+def fitted_by(j: int, dual: Dual, column: Floats) -> float:
+    """``slopes[j] @ column``."""
+    keep_loops_plain()
+    total = 0.0
+    for a in range(dual.counts[j]):
+        total += column[dual.members[j, a]] * dual.slopes[j, dual.members[j, a]]
+    return total
+
+
 @kernel
 def ascend(
-    dual: Dual, workspace: Workspace, tol: float, change: float, max_sweeps: int
+    dual: Dual, workspace: Workspace, in_batches: bool, tol: float, change: float, max_sweeps: int
 ) -> tuple[float, int]:
-    """Sweep until W changes by less than ``tol``. Returns the last change and the sweeps made."""
+    """Sweep until W changes by less than ``tol``. Returns the last change and the sweeps made.
+
+    ``in_batches`` it makes one sweep, which any number of threads can share, but which may cost W
+    its definiteness.
+    """
     keep_loops_plain()
-    covariance, column = dual.covariance, workspace.column
+    covariance, batch, counters = dual.covariance, dual.batch, dual.counters
     q, work, sweeps = len(covariance), 0.0, 0
-    whole = (q + LANES - 1) & -LANES
+    size, parts = (BATCH, PARTS) if in_batches else (1, 1)
+    whole, slab = (q + LANES - 1) & -LANES, (q + parts - 1) // parts
+    # A batch's stages find its columns, join them where they cross, and put them in W.
+    per_batch = 2 * parts + 1
+    n_pieces = (q + size - 1) // size * per_batch
     while sweeps < max_sweeps and work < CALL_WORK:
         sweeps += 1
-        inner_tol, change = INNER_SHARE * (change if change > tol else tol), 0.0
-        for j in range(q):
-            accuracy, moved = inner_tol, 2.0 * tol
-            for _ in range(RETRIES):
-                work += regress_column(j, dual, workspace, accuracy)
-                explained = 0.0
-                for m in dual.members[j, : dual.counts[j]]:
-                    explained += column[m] * dual.slopes[j, m]
-                if explained < 1.0:
+        inner_tol = INNER_SHARE * (change if change > tol else tol)
+        while True:
+            ticket = count_up(counters, DRAWN)
+            if ticket >= n_pieces:
+                break
+            number = np.intp(np.uint32(ticket) // np.uint32(per_batch))
+            part, first = ticket - number * per_batch, number * size
+            stop = first + size if first + size < q else q
+            if part < parts:
+                wait_for(counters, FINISHED, ticket - part)
+                for j in range(first + part, stop, parts):
+                    column, accuracy, found = batch[j - first], inner_tol, False
+                    for _ in range(RETRIES):
+                        work += regress_column(j, dual, workspace, accuracy, column)
+                        found = fitted_by(j, dual, column) < 1.0
+                        if found:
+                            break
+                        accuracy *= RETRY_SHARE
+                    if not found:
+                        copy(column, covariance[j], whole)
                     moved = largest_excess(column, covariance[j], workspace.zeros, whole)
-                    copy(covariance[j], column, whole)
-                    for i in range(q):
-                        covariance[np.uint32(i), j] = column[np.uint32(i)]
-                    break
-                accuracy *= RETRY_SHARE
-            change = moved if moved > change else change
-        if change <= tol:
+                    dual.changes[j] = moved if found else 2.0 * tol
+            elif part == parts:
+                wait_for(counters, FINISHED, ticket)
+                for j in range(first + 1, stop):
+                    for i in range(first, j):
+                        crossing = batch[j - first, i]  # On an edge it lies at its bound.
+                        if dual.slopes[j, i] == 0.0:
+                            crossing = fitted_by(j, dual, batch[i - first])
+                        batch[j - first, i] = batch[i - first, j] = crossing
+            else:
+                part -= parts + 1
+                wait_for(counters, FINISHED, ticket - part)
+                low, high = part * slab, (part + 1) * slab if (part + 1) * slab < q else q
+                for j in range(first, stop):
+                    column = batch[j - first]
+                    if (j - first) & (parts - 1) == part:
+                        copy(covariance[j], column, whole)
+                    for i in range(np.uint32(low), np.uint32(high)):
+                        covariance[i, j] = column[i]
+            count_up(counters, FINISHED)
+        wait_for(counters, FINISHED, n_pieces)
+        change = largest_excess(dual.changes, workspace.zeros, workspace.zeros, q)
+        if in_batches or change <= tol:
             break
+        counters[DRAWN] = counters[FINISHED] = 0
     return change, sweeps
 
 

@@ -6,9 +6,25 @@ import numpy as np
 
 from sparsevar.arrays import Floats
 from sparsevar.solvers.compiled import plain_matrix
-from sparsevar.solvers.definite import Factored, cholesky, inverse_from_cholesky, made_definite
-from sparsevar.solvers.glasso import Dual, Workspace, ascend, assemble_precision, load_rows
+from sparsevar.solvers.definite import (
+    SPARSE_SIZE,
+    Factored,
+    cholesky,
+    inverse_from_cholesky,
+    is_definite,
+    made_definite,
+)
+from sparsevar.solvers.glasso import (
+    BATCH,
+    PARTS,
+    Dual,
+    Workspace,
+    ascend,
+    assemble_precision,
+    load_rows,
+)
 from sparsevar.solvers.passes import by_rows, copied, each_panel, largest_ratio
+from sparsevar.solvers.threads import together
 
 COLD_CHANGE = 0.1  # What a first sweep is taken to move a correlation by, at most.
 # A move of W keeps it definite if it is below the least eigenvalue, which is known only roughly.
@@ -30,11 +46,12 @@ class PrecisionSolver:
     """A graphical lasso that starts each problem from its solution to the one before."""
 
     _dual: Dual
-    _workspace: Workspace
+    _workspaces: list[Workspace]  # Those that no thread is using.
 
     def __init__(self) -> None:
         self._last: Factored | None = None  # The last precision.
         self._top_eigenvalue = 1.0  # A bound for that precision, on the correlation scale.
+        self._cautious = False  # Whether the short cuts of sparse problems have failed.
 
     def solve(
         self, scatter: Floats, penalty: Floats, tol: float, max_sweeps: int, certify: bool = True
@@ -47,13 +64,10 @@ class PrecisionSolver:
             fit = _unpenalised(scatter, scales)
             if fit is not None:
                 return fit
-        # Checking the start would cost a dense factorisation, which a large sparse fit otherwise
-        # avoids. It is nearly always definite, and a definite solution is right from any start.
-        trusting = self._last is not None and self._last.sparse and max_sweeps > TRIAL_SWEEPS
-        dual, change = self._start(scatter, penalty, scales, trusting)
-        sweeps, goal, limit = 0, float(tol), TRIAL_SWEEPS if trusting else int(max_sweeps)
+        dual, change, sparse = self._start(scatter, penalty, scales, max_sweeps > TRIAL_SWEEPS)
+        sweeps, goal, limit = 0, float(tol), TRIAL_SWEEPS if sparse else int(max_sweeps)
         while True:
-            change, made = ascend(dual, self._workspace, goal, change, limit - sweeps)
+            change, made = self._ascend(sparse, goal, change, limit - sweeps)
             sweeps += made
             exhausted = sweeps >= limit or goal < ROUNDING
             if change > goal and not exhausted:
@@ -62,8 +76,8 @@ class PrecisionSolver:
             top = assemble_precision(dual, scales, precision)
             factored = Factored(precision)
             sound = factored.definite and not exhausted
-            if trusting and not sound:
-                self._last, self._top_eigenvalue = None, 1.0
+            if sparse and not sound:
+                self._last, self._top_eigenvalue, self._cautious = None, 1.0, True
                 return self.solve(scatter, penalty, tol, max_sweeps, certify)
             if not factored.definite and not exhausted:
                 goal *= INDEFINITE_TIGHTENING
@@ -79,25 +93,48 @@ class PrecisionSolver:
             shortfall = max(LEAST_TIGHTENING * tol / violation, MOST_TIGHTENING)
             goal = min(goal, change) * min(shortfall, LEAST_TIGHTENING)
 
+    def _ascend(self, in_batches: bool, tol: float, change: float, most: int) -> tuple[float, int]:
+        dual, results = self._dual, []
+
+        def take_part() -> None:
+            try:
+                workspace = self._workspaces.pop()
+            except IndexError:
+                workspace = Workspace.allocate(len(dual.counts))
+            results.append(ascend(dual, workspace, in_batches, tol, change, most))
+            self._workspaces.append(workspace)
+
+        dual.counters.fill(0)
+        together(take_part, PARTS if in_batches else 1, np.inf)
+        return results[0]
+
     def _start(
-        self, scatter: Floats, penalty: Floats, scales: Floats, trusting: bool
-    ) -> tuple[Dual, float]:
-        """A positive definite W within the penalty of the correlation, and how far it may move."""
-        q = len(scatter)
-        if self._last is None:
-            self._dual, self._workspace = Dual.allocate(q), Workspace.allocate(q)
+        self, scatter: Floats, penalty: Floats, scales: Floats, may_retry: bool
+    ) -> tuple[Dual, float, bool]:
+        """A W within the penalty of the correlation, how far it may move, and if it is sparse.
+
+        A large, sparse problem takes two short cuts: it ascends in batches, and a warm start is not
+        checked to be definite, which would cost a dense factorisation. Both nearly always work, and
+        a definite solution is right however it was found.
+        """
+        q, cold = len(scatter), self._last is None
+        if cold:
+            self._dual, self._workspaces = Dual.allocate(q), []
         scatter, penalty = plain_matrix(scatter), plain_matrix(penalty)
-        dual, moves = self._dual, np.empty((2, q))
+        dual, moves = self._dual, np.empty((3, q))
 
         def load(rows: slice) -> None:
             load_rows(rows.start, rows.stop, scatter, penalty, scales, dual, moves)
 
         each_panel(load, q, q)
-        largest, total = moves.max(axis=1).tolist()
-        safe = trusting or total * self._top_eigenvalue < SAFE_MOVE
-        if not safe and cholesky(dual.covariance[:, :q]) is None:
+        largest, total, _ = np.maximum.reduce(moves, axis=1).tolist()
+        sparse = q >= SPARSE_SIZE and may_retry and not self._cautious
+        # A column then has at most about one neighbour in its batch.
+        sparse = sparse and bool(np.maximum(moves[2], dual.counts).mean() <= q / BATCH)
+        safe = (sparse and not cold) or total * self._top_eigenvalue < SAFE_MOVE
+        if not safe and not is_definite(dual.covariance[:, :q]):
             copied(_blend(dual.correlation, self._anchor(q), dual.penalty), dual.covariance[:, :q])
-        return dual, COLD_CHANGE if self._last is None else min(largest, COLD_CHANGE)
+        return dual, COLD_CHANGE if cold else min(largest, COLD_CHANGE), sparse
 
     def _anchor(self, q: int) -> Floats:
         """A correlation matrix that is surely definite: the last solution's, if there is one."""

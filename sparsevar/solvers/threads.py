@@ -109,7 +109,7 @@ def together(function: Callable[[], Any], most: int, work: float) -> None:
 
     The calls divide the work among themselves. ``work`` estimates its multiply-adds.
     """
-    helpers = min(_team.helpers(), most - 1) if work > WORTH_SHARING else 0
+    helpers = min(_team.helpers(), most - 1) if most > 1 and work > WORTH_SHARING else 0
     futures = [_team.pool.submit(function) for _ in range(helpers)]
     try:
         function()
