@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.solvers.passes import by_rows
 
 WIDER = 2  # The bounds for a level, which tells less than a surprise, or for a mean.
 
@@ -25,8 +26,10 @@ class Outliers:
 
 def believed(surprises: Floats, bounds: Floats) -> Floats:
     """Whole within the bounds, and beyond them the less the farther out."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(np.abs(surprises) > bounds, bounds * (bounds / surprises), surprises)
+    kept, beyond = surprises.copy(), (np.abs(surprises) > bounds).ravel().nonzero()[0]
+    limits = bounds[beyond % len(bounds)]
+    kept.put(beyond, limits * (limits / kept.take(beyond)))
+    return kept
 
 
 def excesses(
@@ -43,21 +46,27 @@ def excesses(
     is judged given the believed past, as in Masreliez's filter.
     """
     excess = np.zeros((len(surprises) + 1, surprises.shape[1]))
-    outlying = np.append((np.abs(surprises) > bounds).any(axis=1), False).tolist()
+    outlying = by_rows(lambda rows: (np.abs(rows) > bounds).any(axis=1), surprises).tolist()
     if not any(outlying):
         return excess
-    lowest, highest = np.fmin.accumulate(values), np.fmax.accumulate(values)
+    lowest = highest = values[0]
+    disturbed, seen = set[int](), 0
     for row, before in enumerate(earlier.tolist()):
-        if outlying[row] or any(outlying[i] for i in before):
+        if outlying[row] or not disturbed.isdisjoint(before):
             past = excess[before]
             surprise = surprises[row] + effect(past)
+            if not np.count_nonzero(np.abs(surprise) > bounds):
+                continue
             # One surprise may be a blip. A second on the same side is a move, and is followed.
             follows = past[:1].sum(axis=0) * surprise > 0
-            kept = np.where(follows, np.clip(surprise, -bounds, bounds), believed(surprise, bounds))
+            clipped = np.minimum(np.maximum(surprise, -bounds), bounds)
+            kept = np.where(follows, clipped, believed(surprise, bounds))
             # An unstable prediction must not lead the believed path beyond all that was seen.
-            excess[row] = np.fmax(
-                np.fmin(surprise - kept, values[row] - lowest[row]), values[row] - highest[row]
-            )
+            news, seen = values[seen : row + 1], row + 1
+            lowest = np.fmin(lowest, np.fmin.reduce(news))
+            highest = np.fmax(highest, np.fmax.reduce(news))
+            excess[row] = np.fmax(np.fmin(surprise - kept, news[-1] - lowest), news[-1] - highest)
             excess[row, np.isnan(surprise)] = 0.0
-            outlying[row] = bool(excess[row].any())
+            if np.count_nonzero(excess[row]):
+                disturbed.add(row)
     return excess

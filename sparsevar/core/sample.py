@@ -11,7 +11,7 @@ from sparsevar.core.problem import Problem
 from sparsevar.core.projection import Projection, effective_rows, mean, row_weights
 from sparsevar.solvers.blocks import Blocks, decompose
 from sparsevar.solvers.gram import Gram
-from sparsevar.solvers.passes import by_rows, copied
+from sparsevar.solvers.passes import by_rows, copied, solve_each
 from sparsevar.solvers.threads import product
 
 ROWS_PER_COEFFICIENT = 4  # With fewer, least squares' residuals say little about the noise.
@@ -141,15 +141,21 @@ class Sample:
 
         A column of -1 is padding.
         """
-        used, identity = columns >= 0, np.eye(columns.shape[1])
-        gram = self.gram(0).diagonal_blocks(columns) * used[:, None] * used[:, :, None]
-        gram = gram * (1 + RIDGE * identity) + TINY * identity
-        return gram, self.cross[equations[:, None], columns] * used
+
+        def blocks(columns: Ints) -> Floats:
+            gram, used = self.gram(0).diagonal_blocks(columns), columns >= 0
+            gram *= used[:, None] & used[:, :, None]
+            diagonal = np.einsum("kjj->kj", gram)
+            diagonal[:] = diagonal * (1 + RIDGE) + TINY
+            return gram
+
+        gram = by_rows(blocks, columns, row_size=columns.shape[1] ** 3)
+        return gram, self.cross[equations[:, None], columns] * (columns >= 0)
 
     def least_squares(self, equations: Ints, columns: Ints) -> tuple[Floats, Floats]:
         """Those regressions' coefficients and residual standard deviations."""
         gram, cross = self.moments(equations, columns)
-        coef, total = np.linalg.solve(gram, cross[..., None])[..., 0], self.spread[equations] ** 2
+        coef, total = solve_each(gram, cross[..., None])[..., 0], self.spread[equations] ** 2
         left = np.maximum(total - (coef * cross).sum(axis=1), RIDGE * total)
         return coef, np.sqrt(
             left * self.room / np.maximum(self.room - (columns >= 0).sum(axis=1), 1)

@@ -27,11 +27,12 @@ class FittedVAR:
     holes: Holes | None = None  # Only where the fit had to fill some.
 
     @classmethod
-    def of(
-        cls, timeline: Timeline, estimate: Estimate, memory_limit: float = DEFAULT_LIMIT
-    ) -> "FittedVAR":
+    def of(cls, timeline: Timeline, estimate: Estimate) -> "FittedVAR":
         """The fit that gave ``estimate``, as when a saved file is opened."""
-        holes = _holes_to_fill(timeline, memory_limit, "endog")
+        return cls.filling(_holes_to_fill(timeline, DEFAULT_LIMIT, "endog"), timeline, estimate)
+
+    @classmethod
+    def filling(cls, holes: Holes | None, timeline: Timeline, estimate: Estimate) -> "FittedVAR":
         if holes is not None:
             timeline = holes.completed(holes.law(timeline.process(estimate), rough=True).mean)
         return cls(timeline, timeline.problem(), estimate, holes)
@@ -87,11 +88,15 @@ def fit_timeline(
     estimator: Estimator,
     memory_limit: float = DEFAULT_LIMIT,
     what: str = "endog",
+    problem: Problem | None = None,
 ) -> FittedVAR:
-    """Cells that an earlier fit filled count as missing. ``what`` names the rows in errors."""
+    """Cells that an earlier fit filled count as missing. ``what`` names the rows in errors.
+
+    ``problem`` is the timeline's, if that is at hand.
+    """
     timeline = _emptied(timeline)
     holes = _holes_to_fill(timeline, memory_limit, what)
     if holes is None:
-        problem = timeline.problem()
+        problem = problem or timeline.problem()
         return FittedVAR(timeline, problem, estimator.fit(problem))
-    return FittedVAR.of(timeline, expectation_maximization(holes, estimator), memory_limit)
+    return FittedVAR.filling(holes, timeline, expectation_maximization(holes, estimator))

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.projection import root_mean_square
 from sparsevar.core.sample import Centre, Sample
-from sparsevar.solvers.passes import by_rows
+from sparsevar.solvers.passes import by_rows, solve_each
 
 # Standard deviations of a first lag around the common mean: from none to practically unlimited.
 SPREADS = np.append(0.0, 0.02 * 2.0 ** np.arange(8))
@@ -127,7 +127,7 @@ def _posterior(
     """
     order, lags, columns = own.shape[1], sample.lag[own[0]], np.hstack([own, causes])
     gram, cross = sample.moments(equations, columns)
-    slopes = np.linalg.solve(gram[:, order:, order:], gram[:, order:, :order])
+    slopes = solve_each(gram[:, order:, order:], gram[:, order:, :order])
     cross = cross[:, :order] - np.einsum("kj,kjl->kl", cross[:, order:], slopes)
     gram = gram[:, :order, :order] - gram[:, :order, order:] @ slopes
     noise = sample.least_squares(equations, columns)[1] if causes.size else sample.noise[equations]

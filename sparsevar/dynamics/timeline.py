@@ -193,7 +193,7 @@ class Timeline:
         return Problem(
             y=values[rows],
             x=np.hstack([inputs[:, free:], *(values[rows - lag] for lag in orders)]),
-            free=inputs[:, :free],
+            free=inputs[:, :free].copy(),
             intercept=self.terms.intercept,
             names=self.names,
             source=np.concatenate([k + groups, series]),

@@ -1,7 +1,7 @@
 """How much a fit's errors move together, and how much of that a covariance keeps."""
 
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import eigh
@@ -12,6 +12,7 @@ from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import ROUNDING, Projection, effective_rows, probe, root_mean_square
 from sparsevar.solvers.definite import Factored
+from sparsevar.solvers.passes import by_rows, placed, rescaled, submatrix, take_columns
 from sparsevar.solvers.threads import second_moments
 
 FALSE_ALARMS = 1e-3  # How often unrelated series may pass for related ones.
@@ -47,25 +48,27 @@ class Errors:
 
     def __init__(self, problem: Problem, estimate: Estimate) -> None:
         varying = np.flatnonzero(estimate.varying)
-        residuals = Projection(problem, estimate.residuals(problem)[:, varying])
+        residuals = Projection(problem, take_columns(estimate.residuals(problem), varying))
         # An exact fit leaves only rounding, and keeps the least variance that its estimator gave.
         least = estimate.precision.diagonal()[varying] ** -0.5
-        exact = residuals.spread**2 < ROUNDING * problem.y[:, varying].var(axis=0)
+        variances = by_rows(partial(np.var, axis=1), problem.y.T)[varying]
+        exact = residuals.spread**2 < ROUNDING * variances
         spread = np.where(exact | residuals.constant, least, residuals.spread)
-        rows = residuals.residuals * ~exact / (spread * np.sqrt(len(problem.y)))
-        order = np.argsort(root_mean_square(rows**2), kind="stable")
-        self.series, self.spread, self.rows = varying[order], spread[order], rows[:, order]
+        scale = ~exact / (spread * np.sqrt(len(problem.y)))
+        rows = by_rows(np.multiply, residuals.residuals.T, scale[:, None]).T
+        order = np.argsort(by_rows(lambda part: root_mean_square(part.T**2), rows.T), kind="stable")
+        self.series, self.spread = varying[order], spread[order]
+        self.rows = take_columns(rows, order)
         self.n = max(effective_rows(problem) - problem.intercept - problem.free.shape[1], 1)
 
     def scaled(self, precision: Floats) -> Floats:
         """A precision in the user's order and units, brought to these."""
-        return precision[np.ix_(self.series, self.series)] * np.outer(self.spread, self.spread)
+        return rescaled(submatrix(precision, self.series, self.series), self.spread)
 
     def restored(self, scaled: Floats, precision: Floats) -> Floats:
         """The way back. Constant series keep their entries of ``precision``."""
         whole = np.diag(precision.diagonal())
-        whole[np.ix_(self.series, self.series)] = scaled / np.outer(self.spread, self.spread)
-        return whole
+        return placed(rescaled(scaled, 1 / self.spread), self.series, self.series, whole)
 
     @cached_property
     def _first_axis(self) -> tuple[float, Floats]:

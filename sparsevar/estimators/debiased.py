@@ -14,6 +14,7 @@ from sparsevar.core.subproblems import edge_count
 from sparsevar.estimators.common_variance import Errors
 from sparsevar.estimators.penalized.notes import about_convergence
 from sparsevar.estimators.settings import Settings
+from sparsevar.solvers.passes import by_rows, rescaled, submatrix
 from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver
 from sparsevar.solvers.threads import second_moments
 
@@ -55,19 +56,16 @@ class Debiased:
         )
 
     def _refit(self, errors: Errors, selected: Estimate) -> PrecisionFit:
-        correlation, block = (
-            second_moments(errors.rows) * len(errors.rows),
-            np.ix_(errors.series, errors.series),
-        )
+        correlation, series = second_moments(errors.rows), errors.series
+        correlation *= len(errors.rows)
         np.fill_diagonal(correlation, 1.0)
         # The selected precision for errors of unit variance, whatever residuals it was fitted to.
-        spread = np.sqrt(selected.covariance.diagonal()[errors.series])
-        before = selected.precision[block] * np.outer(spread, spread)
-        unexplained = before.diagonal() ** -0.5
-        weights = np.outer(unexplained, unexplained) / np.sqrt(errors.n)
-        if self.settings.precision_weights is not None:
-            weights[self.settings.precision_weights[block] == 0] = 0.0
-        weights[before == 0] = np.inf
+        spread = np.sqrt(selected.covariance.diagonal()[series])
+        before = rescaled(submatrix(selected.precision, series, series), spread)
+        edges = by_rows(lambda rows: np.where(rows == 0, np.inf, errors.n**-0.5), before)
+        weights = rescaled(edges, before.diagonal() ** -0.5)
+        if (given := self.settings.precision_weights) is not None:
+            weights[(submatrix(given, series, series) == 0) & (before != 0)] = 0.0
         np.fill_diagonal(weights, 0.0)
         solver, (tol, max_iter) = PrecisionSolver(), self.settings.accuracy
 

@@ -9,15 +9,15 @@ SHORTEST_SEASON = 4  # At shorter lags, large surprises follow each other in any
 FALSE_PATTERNS = 0.01  # About how often a series' outliers may pass for causes by chance.
 
 
-def event_sizes(deviations: Floats, quantile: float) -> Floats:
-    """For a column that is mostly zero, that quantile of its other sizes; for the rest zero.
+def event_sizes(values: Floats, usual: Floats, quantile: float) -> Floats:
+    """For a column that is mostly as ``usual``, that quantile of its deviations; for the rest zero.
 
     Such a series consists of events or steps, and only one that dwarfs the others is an outlier.
     """
-    sizes = np.zeros(deviations.shape[1])
-    counts = np.count_nonzero(deviations, axis=0)
-    for k in np.flatnonzero((counts > 0) & (2 * counts <= len(deviations))):
-        sizes[k] = np.quantile(np.abs(deviations[deviations[:, k] != 0, k]), quantile)
+    sizes, unusual = np.zeros(values.shape[1]), values != usual
+    counts = unusual.sum(axis=0)
+    for k in np.flatnonzero((counts > 0) & (2 * counts <= len(values))):
+        sizes[k] = np.quantile(np.abs(values[:, k] - usual[..., k])[unusual[:, k]], quantile)
     return sizes
 
 

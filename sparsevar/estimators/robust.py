@@ -9,6 +9,7 @@ from sparsevar.core.estimate import Estimate, Estimator
 from sparsevar.core.problem import Problem
 from sparsevar.core.projection import mean
 from sparsevar.estimators.cleaning import BOUND, Cleaning
+from sparsevar.solvers.passes import by_rows, rescaled
 
 REFITS = 2  # The first undoes what outliers did to the fit, and the second finds those they hid.
 
@@ -39,7 +40,7 @@ class Robust:
         first = problem.rows.earlier(np.zeros(1, int))[:, 0] == np.arange(len(problem.y))
         return replace(
             estimate,
-            precision=_rescaled(estimate, clean, problem)
+            precision=_at_real_variances(estimate, clean, problem)
             if self.real_variances
             else estimate.precision,
             outliers=replace(
@@ -53,9 +54,11 @@ class Robust:
         )
 
 
-def _rescaled(estimate: Estimate, clean: Problem, problem: Problem) -> Floats:
+def _at_real_variances(estimate: Estimate, clean: Problem, problem: Problem) -> Floats:
     """The precision at the variances of the real residuals: risk lives in the outlying rows."""
-    seen, real = (mean(part, estimate.residuals(part) ** 2) for part in (clean, problem))
+    seen, real = (
+        mean(part, by_rows(np.square, estimate.residuals(part))) for part in (clean, problem)
+    )
     known = estimate.varying & (seen > 0) & (real > 0)
     ratio = np.sqrt(np.divide(seen, real, out=np.ones(len(real)), where=known))
-    return estimate.precision * np.outer(ratio, ratio)
+    return rescaled(estimate.precision, ratio)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparsevar.arrays import Bools, Floats
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.exceptions import DataWarning, listing
+from sparsevar.solvers.passes import by_rows
 
 TOLERANCE = 1e-9  # Unexplained share of variance: wide enough for values rounded in a file.
 MOST_TERMS = 8
@@ -59,24 +60,31 @@ def _short_combinations(unit: Floats) -> Bools:
     n, k = unit.shape
     # The search must stay cheap beside the fit, so the largest tables get multiples only.
     terms = max(min(MOST_TERMS, n // 3, int(1e9 / (k * k * (n + 20)))), 1)
-    involved = np.zeros(k, bool)
-    for first in range(0, k, 250):
-        targets = np.arange(first, min(first + 250, k))
-        left, picks = unit.T[targets], [targets]
-        basis: list[Floats] = []
-        for _ in range(terms):
+    series = np.ascontiguousarray(unit.T)
+
+    def explained(targets: Ints) -> Ints:
+        """Each target with the series picked for it, or -1 unless those leave nothing of it."""
+        picks, each = np.tile(targets[:, None], terms + 1), np.arange(len(targets))[:, None]
+        left, basis = series[targets], np.empty((len(targets), terms, n))
+        for term in range(terms):
             match = np.abs(left @ unit)
-            np.put_along_axis(match, np.column_stack(picks), -1.0, axis=1)
-            picks.append(match.argmax(axis=1))
-            direction = unit.T[picks[-1]]
-            for earlier in basis:
-                direction -= earlier * np.sum(earlier * direction, axis=1, keepdims=True)
-            direction /= np.maximum(np.linalg.norm(direction, axis=1, keepdims=True), 1e-8)
-            basis.append(direction)
-            left -= direction * np.sum(direction * left, axis=1, keepdims=True)
-        for members in np.column_stack(picks)[np.sum(left**2, axis=1) < TOLERANCE]:
-            involved[members] |= _exact_combinations(unit[:, members])
+            match[each, picks] = -1.0
+            picks[:, term + 1] = best = match.argmax(axis=1)
+            direction, earlier = series[best], basis[:, :term]
+            direction -= ((earlier @ direction[..., None]).swapaxes(1, 2) @ earlier)[:, 0]
+            direction /= np.maximum(np.sqrt(_row_products(direction, direction)), 1e-8)
+            basis[:, term] = direction
+            left -= direction * _row_products(direction, left)
+        return np.where(_row_products(left, left) < TOLERANCE, picks, -1)
+
+    involved, found = np.zeros(k, bool), by_rows(explained, np.arange(k), row_size=k)
+    for members in found[found[:, 0] >= 0]:
+        involved[members] |= _exact_combinations(unit[:, members])
     return involved
+
+
+def _row_products(first: Floats, second: Floats) -> Floats:
+    return np.einsum("kt,kt->k", first, second)[:, None]
 
 
 def constant_predictor_notes(values: Floats, names: Sequence[str]) -> list[Warning]:

@@ -32,6 +32,7 @@ COORDINATE_WORK = 100  # A coordinate's own update takes as long as this many mu
 # Descent works on the rows of W themselves while those are at most this long, plus this many times
 # the active set. Beyond that it pays to copy out the active set's part.
 SHORT_ROW, ROW_PER_ACTIVE = 48, 3
+FEW = 16  # If under one in so many entries is allowed, a list of them beats a pass over all.
 BATCH, PARTS = 32, 8  # Columns that are found together, and the pieces that threads draw of them.
 MULTIPLIER, INCREMENT = 1664525, 1013904223  # A linear congruential generator, modulo 2**32.
 
@@ -45,20 +46,22 @@ class Dual(NamedTuple):
     slopes: Floats  # Row j is the lasso regression of variable j on the others, under W.
     members: Ints  # Row j lists the places of its nonzero slopes, and perhaps of a few zeros.
     counts: Ints  # The lengths of those lists.
+    allowed: Ints  # Row j lists the places whose penalty is finite, if it has room to spare.
+    n_allowed: Ints
     batch: Floats  # New columns of W, in its rows.
     changes: Floats  # Of each column, in the last sweep.
     counters: Ints  # Of a sweep's pieces.
 
     @classmethod
     def allocate(cls, q: int) -> "Dual":
-        correlation, penalty, slopes = np.zeros((3, q, q))
-        covariance = aligned(q, padded_width(q))
-        np.fill_diagonal(covariance, 1.0)
-        members = np.empty((q, q + LANES), np.uint32)
-        batch = aligned(min(BATCH, q), padded_width(q))
+        correlation, penalty = np.empty((2, q, q))
+        covariance, batch = (aligned(rows, padded_width(q)) for rows in (q, min(BATCH, q)))
+        np.einsum("jj->j", covariance[:, :q])[:] = 1.0
+        members, allowed = (np.empty((q, size), np.uint32) for size in (q + LANES, q // FEW + 1))
+        counts, n_allowed = np.zeros((2, q), int)
         return cls(
-            correlation, penalty, covariance, slopes, members, np.zeros(q, int), batch, np.zeros(q),
-            counters=np.zeros(2, int),
+            correlation, penalty, covariance, np.zeros((q, q)), members, counts, allowed, n_allowed,
+            batch, changes=np.zeros(q), counters=np.zeros(2, int),
         )  # fmt: skip
 
 
@@ -89,7 +92,7 @@ def load_rows(
     keep_loops_plain()
     correlation, bounds, covariance = dual.correlation, dual.penalty, dual.covariance
     for j in range(first, stop):
-        largest, total, count = 0.0, 0.0, 0
+        largest, total, count, listed = 0.0, 0.0, 0, 0
         for i in range(np.uint32(len(scales))):
             scale = scales[j] * scales[i]
             centre, bound = (1.0, 0.0) if i == j else (scatter[j, i] * scale, penalty[j, i] * scale)
@@ -99,6 +102,10 @@ def load_rows(
             largest = abs(move) if abs(move) > largest else largest
             total += abs(move)
             count += move != 0.0
+            if bound < np.inf and listed < dual.allowed.shape[1]:
+                dual.allowed[j, listed] = i
+                listed += 1
+        dual.n_allowed[j] = listed
         for a in range(dual.counts[j]):
             if bounds[j, dual.members[j, a]] == np.inf:
                 dual.slopes[j, dual.members[j, a]] = 0.0
@@ -157,7 +164,12 @@ def regress_column(j: int, dual: Dual, workspace: Workspace, tol: float, column:
         for a in range(n):
             active[count] = active[a]
             count += local[a] != 0.0
-        for i in range(q if largest_excess(correlation, column, penalty, q) > tol else 0):
+        n = dual.n_allowed[j]
+        listed = n < dual.allowed.shape[1]
+        if not listed:
+            n = q if largest_excess(correlation, column, penalty, q) > tol else 0
+        for a in range(n):
+            i = dual.allowed[j, a] if listed else np.uint32(a)
             gap = correlation[i] - column[i]
             if abs(gap) > penalty[i] and slopes[i] == 0.0:
                 slopes[i] = step = soft_threshold(gap, penalty[i])
@@ -166,7 +178,7 @@ def regress_column(j: int, dual: Dual, workspace: Workspace, tol: float, column:
                 count += 1
                 largest = abs(step) if abs(step) > largest else largest
         dual.counts[j] = count
-        work += (n + LANES) * q
+        work += (count + LANES) * q
         if largest <= tol:
             break
     return work
@@ -182,6 +194,31 @@ def fitted_by(j: int, dual: Dual, column: Floats) -> float:
     return total
 
 
+@inner
+def store_batch(dual: Dual, first: int, stop: int, part: int, parts: int) -> None:
+    """Put one part of the new columns ``first`` to ``stop`` in W, as rows and as columns."""
+    keep_loops_plain()
+    covariance, batch = dual.covariance, dual.batch
+    q = len(covariance)
+    slab = (q + parts - 1) // parts
+    for j in range(first + part, stop, parts):
+        copy(covariance[j], batch[j - first], q)
+        for i in range(first, stop):
+            # Where two cross, the later one is made to agree with the earlier, unless it is bound.
+            earlier, later = (i, j) if i < j else (j, i)
+            crossing = batch[later - first, earlier]
+            if i != j and dual.slopes[later, earlier] == 0.0:
+                crossing = fitted_by(later, dual, batch[earlier - first])
+            covariance[j, i] = crossing
+    low, high = part * slab, (part + 1) * slab if (part + 1) * slab < q else q
+    for j in range(first, stop):
+        column = batch[j - first]
+        for i in range(np.uint32(low), np.uint32(high if high < first else first)):
+            covariance[i, j] = column[i]
+        for i in range(np.uint32(low if low > stop else stop), np.uint32(high)):
+            covariance[i, j] = column[i]
+
+
 @kernel
 def ascend(
     dual: Dual, workspace: Workspace, in_batches: bool, tol: float, change: float, max_sweeps: int
@@ -195,10 +232,8 @@ def ascend(
     covariance, batch, counters = dual.covariance, dual.batch, dual.counters
     q, work, sweeps = len(covariance), 0.0, 0
     size, parts = (BATCH, PARTS) if in_batches else (1, 1)
-    whole, slab = (q + LANES - 1) & -LANES, (q + parts - 1) // parts
-    # A batch's stages find its columns, join them where they cross, and put them in W.
-    per_batch = 2 * parts + 1
-    n_pieces = (q + size - 1) // size * per_batch
+    whole = (q + LANES - 1) & -LANES
+    n_pieces = (q + size - 1) // size * 2 * parts  # A stage finds a batch, and the next stores it.
     while sweeps < max_sweeps and work < CALL_WORK:
         sweeps += 1
         inner_tol = INNER_SHARE * (change if change > tol else tol)
@@ -206,11 +241,13 @@ def ascend(
             ticket = count_up(counters, DRAWN)
             if ticket >= n_pieces:
                 break
-            number = np.intp(np.uint32(ticket) // np.uint32(per_batch))
-            part, first = ticket - number * per_batch, number * size
+            stage = np.intp(np.uint32(ticket) // np.uint32(parts))
+            part, first = ticket - stage * parts, (stage >> 1) * size
             stop = first + size if first + size < q else q
-            if part < parts:
-                wait_for(counters, FINISHED, ticket - part)
+            wait_for(counters, FINISHED, ticket - part)
+            if stage & 1:
+                store_batch(dual, first, stop, part, parts)
+            else:
                 for j in range(first + part, stop, parts):
                     column, accuracy, found = batch[j - first], inner_tol, False
                     for _ in range(RETRIES):
@@ -223,24 +260,6 @@ def ascend(
                         copy(column, covariance[j], whole)
                     moved = largest_excess(column, covariance[j], workspace.zeros, whole)
                     dual.changes[j] = moved if found else 2.0 * tol
-            elif part == parts:
-                wait_for(counters, FINISHED, ticket)
-                for j in range(first + 1, stop):
-                    for i in range(first, j):
-                        crossing = batch[j - first, i]  # On an edge it lies at its bound.
-                        if dual.slopes[j, i] == 0.0:
-                            crossing = fitted_by(j, dual, batch[i - first])
-                        batch[j - first, i] = batch[i - first, j] = crossing
-            else:
-                part -= parts + 1
-                wait_for(counters, FINISHED, ticket - part)
-                low, high = part * slab, (part + 1) * slab if (part + 1) * slab < q else q
-                for j in range(first, stop):
-                    column = batch[j - first]
-                    if (j - first) & (parts - 1) == part:
-                        copy(covariance[j], column, whole)
-                    for i in range(np.uint32(low), np.uint32(high)):
-                        covariance[i, j] = column[i]
             count_up(counters, FINISHED)
         wait_for(counters, FINISHED, n_pieces)
         change = largest_excess(dual.changes, workspace.zeros, workspace.zeros, q)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.passes import by_rows
+from sparsevar.solvers.passes import by_rows, rescaled
 from sparsevar.solvers.products import sparse_product
 from sparsevar.solvers.threads import product, second_moments
 
@@ -65,5 +65,4 @@ class Gram:
         x = by_rows(np.multiply, self.x.T, factors[:, None]).T
         if self.lazy:
             return Gram(x)
-        whole = by_rows(lambda rows, own: rows * factors * own, self.rows, factors[:, None])
-        return Gram(x, whole=whole)
+        return Gram(x, whole=rescaled(self.rows, factors))

@@ -110,3 +110,12 @@ def take_columns(matrix: Floats, columns: Ints) -> Floats:
     out = np.empty((len(matrix), len(columns)), matrix.dtype, "F")
     each_panel(lambda rows: np.copyto(out[rows], matrix[rows].take(columns, axis=1)), *matrix.shape)
     return out
+
+
+def solve_each(matrices: Floats, right: Floats) -> Floats:
+    return by_rows(np.linalg.solve, matrices, right, row_size=matrices.shape[1] ** 3)
+
+
+def rescaled(square: Floats, scales: Floats) -> Floats:
+    """Each entry times the scales of its row and of its column."""
+    return by_rows(lambda rows, own: rows * (own * scales), square, scales[:, None])

@@ -179,7 +179,7 @@ class SparseVAR(BacktestedModel):
     def _fit(
         self, options: dict[str, Any], estimator: Estimator, memory_limit: float
     ) -> SparseVARResults:
-        fitted = fit_timeline(self._timeline, estimator, memory_limit)
+        fitted = fit_timeline(self._timeline, estimator, memory_limit, problem=self._design[0])
         warn([*fit_notes(self._panel, fitted), *fitted.estimate.notes])
         return SparseVARResults(self, options, fitted.estimate, self._panel, fitted)
 

@@ -9,6 +9,7 @@ import pytest
 
 from sparsevar.solvers import compiled, glasso, sweeps, vectors
 from sparsevar.solvers.products import sparse_product
+from sparsevar.solvers.vectors import combine
 
 
 @numba.njit
@@ -68,3 +69,20 @@ def test_the_cache_notices_an_edit_to_an_inner_function(tmp_path, monkeypatch):
         return outcome
 
     assert [result_and_cache_hits(value) for value in (1, 1, 22)] == [(1, 0), (1, 1), (22, 0)]
+
+
+@pytest.mark.parametrize("length", [0, 1, 7, 8, 9, 31, 32, 33, 40, 71])
+def test_combining_rows_is_a_product_and_stays_within_its_length(length):
+    rng = np.random.default_rng(length)
+    matrix, factors, before = (rng.standard_normal(size) for size in ((9, 80), 30, 80))
+    rows = rng.integers(9, size=30).astype(np.uint32)
+    for first, stop in ((3, 3), (0, 1), (2, 14), (1, 30)):
+        expected, target = before.copy(), before.copy()
+        expected[:length] += factors[first:stop] @ matrix[rows[first:stop], :length]
+        combined(target, factors, matrix, rows, first, stop, length)
+        np.testing.assert_allclose(target, expected, atol=1e-12)
+
+
+@numba.njit
+def combined(target, factors, matrix, rows, first, stop, length):
+    combine(target, factors, matrix, rows, first, stop, length)

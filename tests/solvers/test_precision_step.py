@@ -45,17 +45,30 @@ def test_an_unfinished_solution_is_positive_definite_and_says_so():
     assert fit.violation > 1e-8
 
 
+def shuffled_chain(q, rho=0.7):
+    places = np.random.default_rng(0).permutation(q)
+    return rho ** np.abs(np.subtract.outer(places, places))
+
+
 @pytest.mark.parametrize("spoilt", [False, True])
-def test_a_large_sparse_path_is_optimal_even_from_an_indefinite_start(spoilt, monkeypatch):
-    monkeypatch.setattr(definite, "SPARSE_SIZE", 5)
-    scatter = 0.7 ** np.abs(np.subtract.outer(np.arange(12), np.arange(12)))
-    solver = PrecisionSolver()
-    for level in (0.6, 0.45):
-        penalty = judges.off_diagonal(12, level)
-        assert_optimal(solver.solve(scatter, penalty, 1e-7, 1000), scatter, penalty)
-        assert solver._last.sparse
-        if spoilt:
+@pytest.mark.parametrize("restricted", [False, True])
+def test_a_large_sparse_path_is_optimal_even_from_an_indefinite_start(spoilt, restricted):
+    q, solver = definite.SPARSE_SIZE + 5, PrecisionSolver()
+    scatter = shuffled_chain(q)
+    for level in (0.6, 0.45, 0.3):
+        penalty = judges.off_diagonal(q, level)
+        if restricted:
+            penalty[scatter < 0.4] = np.inf
+        fit = solver.solve(scatter, penalty, 1e-7, 1000)
+        # The optimality conditions, from numpy's inverse.
+        gap, edges = np.linalg.inv(fit.precision) - scatter, fit.precision != 0
+        bound = np.copysign(penalty[edges], fit.precision[edges])
+        np.testing.assert_allclose(gap[edges], bound, atol=2e-7)
+        assert (np.abs(gap) <= penalty + 2e-7).all()
+        assert np.count_nonzero(edges) >= 3 * q - 2
+        if spoilt and not solver._cautious:
             solver._dual.covariance[:] = np.nan
+    assert solver._cautious == spoilt
 
 
 @pytest.mark.parametrize("sparse_size", [5, 100])

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from sparsevar.solvers import coefficients, threads
+import sparsevar as sv
+from sparsevar.solvers import coefficients, passes, threads
 from sparsevar.solvers.blocks import decompose
 from sparsevar.solvers.gram import Gram
 from tests import judges
@@ -104,3 +105,31 @@ def test_solutions_do_not_depend_on_the_number_of_threads(coupling, monkeypatch)
     np.testing.assert_array_equal(solution(1), solution(2))
     np.testing.assert_allclose(solution(2), in_plain_order, atol=1e-5)
     assert in_plain_order.any()
+
+
+def test_a_large_default_fit_does_not_depend_on_the_number_of_threads():
+    data = sv.simulate_network(420, 400, seed=0).data.to_numpy(copy=True)
+    data[::37, ::5] += 30
+
+    def fit(count):
+        with threadpool_limits(count):
+            return sv.SparseVAR(data, 2).fit()
+
+    one, two = fit(1), fit(2)
+    assert one.converged
+    assert one.outliers.any(axis=None)
+    assert one.contemporaneous_graph().number_of_edges() > 0
+    for name in ("params", "precision", "sigma_u"):
+        np.testing.assert_array_equal(getattr(one, name), getattr(two, name))
+
+
+def test_cutting_the_passes_into_panels_changes_nothing_but_rounding(monkeypatch):
+    data = sv.simulate_network(12, 90, seed=1).data.to_numpy(copy=True)
+    data[::20, ::5] += 30
+    exog = np.random.default_rng(0).standard_normal((90, 2))
+    whole = sv.SparseVAR(data, 2, exog=exog, trend="ct").fit()
+    monkeypatch.setattr(passes, "PANEL_ENTRIES", 50)
+    cut = sv.SparseVAR(data, 2, exog=exog, trend="ct").fit()
+    assert whole.outliers.any(axis=None)
+    for name in ("params", "precision", "resid"):
+        np.testing.assert_allclose(getattr(cut, name), getattr(whole, name), atol=1e-6)

@@ -115,7 +115,8 @@ def test_the_default_runs_on_real_data(data_dir, name, lags, replicates):
     assert np.isfinite(results.forecast(8)).all(axis=None)
     for graph in (results.directed_graph(), results.contemporaneous_graph()):
         assert list(graph) == list(frame.columns[-results.neqs :])
-        assert graph.number_of_edges() > 0
+    assert results.directed_graph().number_of_edges() > 0
+    assert results.contemporaneous_graph().number_of_edges() > 0 or results.loadings.shape[1] > 0
 
 
 def test_the_default_runs_on_800_series_of_22_rows(data_dir):

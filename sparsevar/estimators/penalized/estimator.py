@@ -15,6 +15,7 @@ from sparsevar.estimators.penalized.tuner import Tuner
 from sparsevar.estimators.settings import Settings
 from sparsevar.options import BIC
 from sparsevar.selection.grid import Grid
+from sparsevar.solvers.passes import by_rows, rescaled
 from sparsevar.solvers.threads import threaded
 
 
@@ -46,8 +47,8 @@ class PenalizedLikelihood:
         regression = fit.subproblem.regressions[full]
         coef = regression.restore(solution.coef)
         estimate = arrangement.estimate(
-            coef * full.y_scale[:, None] / full.x_scale,
-            solution.precision / np.outer(full.y_scale, full.y_scale),
+            by_rows(lambda rows, scale: rows * scale / full.x_scale, coef, full.y_scale[:, None]),
+            rescaled(solution.precision, 1 / full.y_scale),
             settings.weights,
             df=arrangement.restore_each(solution.df + regression.centre.df, 0.0),
             lambda_coef=fit.lambda_coef if own is None else arrangement.restore_each(own, np.nan),
@@ -120,6 +121,8 @@ def _require_rows_for_least_squares(tuner: Tuner) -> None:
     unshrunk = tuner.shaped_weights(full, settings.shapes.first.own_weight) == 0
     if settings.lambda_coef.fixed and settings.lambda_coef.values == (0,):
         unshrunk = grouping.weights < np.inf
+    if not unshrunk.any():
+        return
     most = int(grouping.spread(unshrunk)[:, full.x.any(axis=0)].sum(axis=1).max())
     if most >= full.room:
         raise ValueError(

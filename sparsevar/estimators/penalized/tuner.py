@@ -20,7 +20,7 @@ from sparsevar.selection.grid import AUTOMATIC, Table
 from sparsevar.selection.precision_path import precision_at, search_precision
 from sparsevar.selection.scorer import CoefficientFit, PrecisionChoice, Scorer
 from sparsevar.selection.validation import ValidationScorer
-from sparsevar.solvers.passes import by_rows
+from sparsevar.solvers.passes import by_rows, rescaled
 
 # Candidates are solved to this share of a correlation's sampling error: finely where that costs
 # nothing, and more roughly where the errors of many coefficients average out in the score.
@@ -91,8 +91,9 @@ class Tuner:
         return sample.noise if self.settings.equalize else np.ones(sample.q)
 
     def shaped_weights(self, sample: Sample, own_weight: float) -> Floats:
-        weights = self.weights[sample].copy()
-        weights[self.grouping.own & (weights < np.inf)] *= own_weight
+        weights, own = self.weights[sample].copy(), self.grouping.own.ravel().nonzero()[0]
+        own = own[weights.take(own) < np.inf]
+        weights.put(own, own_weight * weights.take(own))
         return weights
 
     def separate_subproblem(self, shape: Shape) -> CoefficientSubproblem:
@@ -127,12 +128,11 @@ class Tuner:
         weights = {sample: self.grouping.without(coef == 0) for sample, coef in fit.coefs.items()}
         return replace(self, weights=weights), fit.search.candidates
 
-    def _entry_units(self, scatter: Floats) -> Floats | float:
+    def _in_entry_units(self, matrix: Floats, scatter: Floats) -> Floats:
         """Equalized, a tuned penalty applies on the residuals' correlation scale."""
         if not (self.settings.equalize and self.settings.lambda_precision.automatic):
-            return 1.0
-        spread = np.sqrt(scatter.diagonal())
-        return spread * spread[:, None]
+            return matrix
+        return rescaled(matrix, np.sqrt(scatter.diagonal()))
 
     def precision_subproblem(
         self, fit: CoefficientFit, guard_diagonal: bool = True, earlier: Table = ()
@@ -149,7 +149,7 @@ class Tuner:
             entries = np.ones(scatter.shape) if given is None else given.copy()
             guarded = guard_diagonal and regression.can_interpolate(fit.subproblem.weights[sample])
             np.fill_diagonal(entries, guarded)
-            weights[sample] = entries * self._entry_units(scatter)
+            weights[sample] = self._in_entry_units(entries, scatter)
             errors[sample] = regression.holdout_errors(fit.coefs[sample])
         residuals_of = fit.subproblem.candidate("coefficients", fit.lambda_coef, np.nan, np.nan)
         accuracy = self.path_accuracy(PRECISION_SLACK)
@@ -164,7 +164,7 @@ class Tuner:
         else:
             grid = AUTOMATIC.resumed(earlier, "precision pilot")
             pilot = search_precision(self.scorer, plain, grid, "precision pilot")
-        sizes = {s: pilot.precisions[s] * self._entry_units(scatters[s]) for s in scatters}
+        sizes = {s: self._in_entry_units(pilot.precisions[s], scatters[s]) for s in scatters}
         weights = {s: adaptive_weights(weights[s], sizes[s], adaptive.gamma) for s in scatters}
         return replace(plain, weights=weights, power=1 + adaptive.gamma), pilot.search.candidates
 
