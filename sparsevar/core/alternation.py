@@ -33,7 +33,7 @@ class JointFit:
 
 
 def _linear_terms(precision: Floats, scatter: Floats, penalty: Floats) -> float:
-    return np.vdot(scatter, precision) + np.vdot(penalty, np.abs(precision))
+    return float(np.vdot(scatter, precision) + np.vdot(penalty, np.abs(precision)))
 
 
 def alternate(

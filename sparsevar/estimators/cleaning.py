@@ -92,9 +92,9 @@ def _row_weights(surprises: Floats, bounds: Floats) -> Floats:
 
 def _leverage_weights(x: Floats, unjudged: Bools) -> Floats:
     """For predictors that have no surprise to be judged by: exog, and the first rows' lags."""
-    weights, rows = np.ones(len(x)), unjudged.any(axis=1).nonzero()[0]
+    weights, rows = np.ones(len(x)), np.flatnonzero(unjudged.any(axis=1))
     if rows.size:
-        columns = unjudged[rows].any(axis=0).nonzero()[0]
+        columns = np.flatnonzero(unjudged[rows].any(axis=0))
         centre, scale = _centre_and_scale(take_columns(x, columns))
         cells = rows[:, None], columns
         z = np.abs(x[cells] - centre) * unjudged[cells] / np.where(scale > 0, scale, np.inf)
@@ -172,7 +172,7 @@ class _OwnLags:
             problem.y, surprises, bounds, self.earlier, lambda past: (coef * past).sum(axis=0)
         )
         x, y, fitted = problem.x, problem.y, by_rows(np.subtract, problem.y, surprises)
-        rows = excess.any(axis=1)[self.earlier].any(axis=1).nonzero()[0]
+        rows = np.flatnonzero(np.take(excess.any(axis=1), self.earlier).any(axis=1))
         if rows.size:
             x, y, lagged = copied(x), copied(y), excess[self.earlier[rows]]
             x[rows[:, None, None], self.columns] -= lagged

@@ -1,5 +1,7 @@
 """The coefficient step for groups that are the same blocks of predictors in every equation."""
 
+from functools import partial
+
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
@@ -15,7 +17,7 @@ from sparsevar.solvers.passes import nonzero_entries
 from sparsevar.solvers.schedule import DRAWN, FINISHED, Schedule
 from sparsevar.solvers.screening import CERTIFIED, SETTLED, UNCHECKED, State
 from sparsevar.solvers.sweeps import Workspace, sweep
-from sparsevar.solvers.threads import ENTRY_WORK, panels, together
+from sparsevar.solvers.threads import ENTRY_WORK, Spares, panels, together
 
 __all__ = ["BlockSolver", "CoefficientSolver"]
 
@@ -61,11 +63,14 @@ class BlockSolver(CoefficientSolver):
         )  # fmt: skip
         self._coupling = self._uncoupled = Coupling.identity(q)
         self._schedule = self._whole = Schedule.in_one_piece(q)
-        self._capacity = min(target.shape[1], max(FIRST_CAPACITY, 2 * int(self.sizes.max())))
-        self._workspaces: list[Workspace] = []
+        self._make_room(max(FIRST_CAPACITY, 2 * int(self.sizes.max())))
         self._lambda = 0.0
         self._summary: Floats | None = None
         self._first_status = SETTLED  # Nothing is watched yet, so all blocks must be looked at.
+
+    def _make_room(self, columns: int) -> None:
+        p = self.coef.shape[1]
+        self._workspaces = Spares(partial(Workspace.allocate, min(columns, p), p, len(self.sizes)))
 
     def move_to(self, coef: Floats) -> None:
         super().move_to(coef)
@@ -111,10 +116,7 @@ class BlockSolver(CoefficientSolver):
         overflows, schedule, counters = [0], self._schedule, self._schedule.counters
 
         def visit() -> None:
-            try:
-                workspace = self._workspaces.pop()
-            except IndexError:
-                workspace = Workspace.allocate(self._capacity, self.coef.shape[1], len(self.sizes))
+            workspace = self._workspaces.take()
             overflow = sweep(
                 schedule, self._state, self._coupling, self.gram.rows, self.gram.slot, self.blocks,
                 self.blocks.nesting, workspace, self._lambda, tol, first, stop,
@@ -127,8 +129,7 @@ class BlockSolver(CoefficientSolver):
             together(visit, len(schedule.earlier), ENTRY_WORK * self.coef.size)
         self._summary = None
         if max(overflows):
-            self._capacity = min(2 * max(overflows), self.coef.shape[1])
-            self._workspaces.clear()
+            self._make_room(2 * max(overflows))
         self.gram.supply()
 
     def _polish(self) -> bool:

@@ -1,8 +1,4 @@
-"""Kernels of the graphical lasso: block ascent on the covariance W, one column at a time.
-
-In a large, sparse problem few columns depend on each other, so a batch of them can be found from
-the same W, by several threads.
-"""
+"""Kernels of the graphical lasso: block ascent on the covariance W, one column at a time."""
 
 from typing import NamedTuple
 
@@ -10,7 +6,6 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers.compiled import CALL_WORK, ZERO, inner, keep_loops_plain, kernel
-from sparsevar.solvers.schedule import DRAWN, FINISHED, count_up, wait_for
 from sparsevar.solvers.vectors import (
     LANES,
     add_rows,
@@ -33,7 +28,6 @@ COORDINATE_WORK = 100  # A coordinate's own update takes as long as this many mu
 # the active set. Beyond that it pays to copy out the active set's part.
 SHORT_ROW, ROW_PER_ACTIVE = 48, 3
 FEW = 16  # If under one in so many entries is allowed, a list of them beats a pass over all.
-BATCH, PARTS = 32, 8  # Columns that are found together, and the pieces that threads draw of them.
 MULTIPLIER, INCREMENT = 1664525, 1013904223  # A linear congruential generator, modulo 2**32.
 
 
@@ -48,21 +42,15 @@ class Dual(NamedTuple):
     counts: Ints  # The lengths of those lists.
     allowed: Ints  # Row j lists the places whose penalty is finite, if it has room to spare.
     n_allowed: Ints
-    batch: Floats  # New columns of W, in its rows.
-    changes: Floats  # Of each column, in the last sweep.
-    counters: Ints  # Of a sweep's pieces.
 
     @classmethod
     def allocate(cls, q: int) -> "Dual":
         correlation, penalty = np.empty((2, q, q))
-        covariance, batch = (aligned(rows, padded_width(q)) for rows in (q, min(BATCH, q)))
-        np.einsum("jj->j", covariance[:, :q])[:] = 1.0
+        covariance, slopes = aligned(q, padded_width(q)), np.zeros((q, q))
+        np.fill_diagonal(covariance, 1.0)
         members, allowed = (np.empty((q, size), np.uint32) for size in (q + LANES, q // FEW + 1))
         counts, n_allowed = np.zeros((2, q), int)
-        return cls(
-            correlation, penalty, covariance, np.zeros((q, q)), members, counts, allowed, n_allowed,
-            batch, changes=np.zeros(q), counters=np.zeros(2, int),
-        )  # fmt: skip
+        return cls(correlation, penalty, covariance, slopes, members, counts, allowed, n_allowed)
 
 
 class Workspace(NamedTuple):
@@ -71,6 +59,7 @@ class Workspace(NamedTuple):
     hessian: Floats  # The part of W that belongs to the active set, and
     fitted: Floats  # that times the active slopes.
     local: Floats  # The active slopes.
+    column: Floats  # W times all the slopes.
     zeros: Floats
     order: Ints
 
@@ -78,7 +67,8 @@ class Workspace(NamedTuple):
     def allocate(cls, q: int) -> "Workspace":
         width = padded_width(q)
         most = padded_width(q // ROW_PER_ACTIVE)
-        return cls(aligned(most, most), *aligned(3, width), np.zeros(q, np.uint32))
+        fitted, local, column, zeros = aligned(4, width)
+        return cls(aligned(most, most), fitted, local, column, zeros, np.zeros(q, np.uint32))
 
 
 @kernel
@@ -121,7 +111,7 @@ def regress_column(j: int, dual: Dual, workspace: Workspace, tol: float, column:
     """
     keep_loops_plain()
     correlation, penalty, slopes = dual.correlation[j], dual.penalty[j], dual.slopes[j]
-    hessian, compact_fit, local, _, order = workspace
+    hessian, compact_fit, local, _, _, order = workspace
     covariance, active, q, work, seed = dual.covariance, dual.members[j], len(slopes), 0.0, j
     whole, known = (q + LANES - 1) & -LANES, False
     for _ in range(MAX_REVIEWS):
@@ -195,77 +185,47 @@ def fitted_by(j: int, dual: Dual, column: Floats) -> float:
 
 
 @inner
-def store_batch(dual: Dual, first: int, stop: int, part: int, parts: int) -> None:
-    """Put one part of the new columns ``first`` to ``stop`` in W, as rows and as columns."""
+def find_column(
+    j: int, dual: Dual, workspace: Workspace, tol: float, column: Floats
+) -> tuple[float, float]:
+    """Put the new column j in ``column``. Returns how far it moves, and the work.
+
+    The move is infinite if no column that keeps W definite was found.
+    """
     keep_loops_plain()
-    covariance, batch = dual.covariance, dual.batch
-    q = len(covariance)
-    slab = (q + parts - 1) // parts
-    for j in range(first + part, stop, parts):
-        copy(covariance[j], batch[j - first], q)
-        for i in range(first, stop):
-            # Where two cross, the later one is made to agree with the earlier, unless it is bound.
-            earlier, later = (i, j) if i < j else (j, i)
-            crossing = batch[later - first, earlier]
-            if i != j and dual.slopes[later, earlier] == 0.0:
-                crossing = fitted_by(later, dual, batch[earlier - first])
-            covariance[j, i] = crossing
-    low, high = part * slab, (part + 1) * slab if (part + 1) * slab < q else q
-    for j in range(first, stop):
-        column = batch[j - first]
-        for i in range(np.uint32(low), np.uint32(high if high < first else first)):
-            covariance[i, j] = column[i]
-        for i in range(np.uint32(low if low > stop else stop), np.uint32(high)):
-            covariance[i, j] = column[i]
+    work = 0.0
+    for _ in range(RETRIES):
+        work += regress_column(j, dual, workspace, tol, column)
+        if fitted_by(j, dual, column) < 1.0:
+            whole = (len(dual.covariance) + LANES - 1) & -LANES
+            return largest_excess(column, dual.covariance[j], workspace.zeros, whole), work
+        tol *= RETRY_SHARE
+    return np.inf, work
 
 
 @kernel
 def ascend(
-    dual: Dual, workspace: Workspace, in_batches: bool, tol: float, change: float, max_sweeps: int
+    dual: Dual, workspace: Workspace, tol: float, change: float, max_sweeps: int
 ) -> tuple[float, int]:
-    """Sweep until W changes by less than ``tol``. Returns the last change and the sweeps made.
-
-    ``in_batches`` it makes one sweep, which any number of threads can share, but which may cost W
-    its definiteness.
-    """
+    """Sweep until W changes by less than ``tol``. Returns the last change and the sweeps made."""
     keep_loops_plain()
-    covariance, batch, counters = dual.covariance, dual.batch, dual.counters
+    covariance, column = dual.covariance, workspace.column
     q, work, sweeps = len(covariance), 0.0, 0
-    size, parts = (BATCH, PARTS) if in_batches else (1, 1)
-    whole = (q + LANES - 1) & -LANES
-    n_pieces = (q + size - 1) // size * 2 * parts  # A stage finds a batch, and the next stores it.
     while sweeps < max_sweeps and work < CALL_WORK:
         sweeps += 1
-        inner_tol = INNER_SHARE * (change if change > tol else tol)
-        while True:
-            ticket = count_up(counters, DRAWN)
-            if ticket >= n_pieces:
-                break
-            stage = np.intp(np.uint32(ticket) // np.uint32(parts))
-            part, first = ticket - stage * parts, (stage >> 1) * size
-            stop = first + size if first + size < q else q
-            wait_for(counters, FINISHED, ticket - part)
-            if stage & 1:
-                store_batch(dual, first, stop, part, parts)
+        inner_tol, change = INNER_SHARE * (change if change > tol else tol), 0.0
+        for j in range(q):
+            moved, spent = find_column(j, dual, workspace, inner_tol, column)
+            work += spent
+            if moved < np.inf:
+                copy(covariance[j], column, (q + LANES - 1) & -LANES)
+                for i in range(q):
+                    covariance[i, j] = column[i]
             else:
-                for j in range(first + part, stop, parts):
-                    column, accuracy, found = batch[j - first], inner_tol, False
-                    for _ in range(RETRIES):
-                        work += regress_column(j, dual, workspace, accuracy, column)
-                        found = fitted_by(j, dual, column) < 1.0
-                        if found:
-                            break
-                        accuracy *= RETRY_SHARE
-                    if not found:
-                        copy(column, covariance[j], whole)
-                    moved = largest_excess(column, covariance[j], workspace.zeros, whole)
-                    dual.changes[j] = moved if found else 2.0 * tol
-            count_up(counters, FINISHED)
-        wait_for(counters, FINISHED, n_pieces)
-        change = largest_excess(dual.changes, workspace.zeros, workspace.zeros, q)
-        if in_batches or change <= tol:
+                moved = 2.0 * tol
+            change = moved if moved > change else change
+        if change <= tol:
             break
-        counters[DRAWN] = counters[FINISHED] = 0
     return change, sweeps
 
 

@@ -1,10 +1,12 @@
 """The precision step: minimise ``tr(E O) - log det O + sum(penalty * |O|)`` over O."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sparsevar.arrays import Floats
+from sparsevar.solvers.batches import BATCH, ascend_in_batches
 from sparsevar.solvers.compiled import plain_matrix
 from sparsevar.solvers.definite import (
     SPARSE_SIZE,
@@ -15,8 +17,6 @@ from sparsevar.solvers.definite import (
     made_definite,
 )
 from sparsevar.solvers.glasso import (
-    BATCH,
-    PARTS,
     Dual,
     Workspace,
     ascend,
@@ -24,7 +24,7 @@ from sparsevar.solvers.glasso import (
     load_rows,
 )
 from sparsevar.solvers.passes import by_rows, copied, each_panel, largest_ratio
-from sparsevar.solvers.threads import together
+from sparsevar.solvers.threads import Spares
 
 COLD_CHANGE = 0.1  # What a first sweep is taken to move a correlation by, at most.
 # A move of W keeps it definite if it is below the least eigenvalue, which is known only roughly.
@@ -46,7 +46,7 @@ class PrecisionSolver:
     """A graphical lasso that starts each problem from its solution to the one before."""
 
     _dual: Dual
-    _workspaces: list[Workspace]  # Those that no thread is using.
+    _workspaces: Spares[Workspace]
 
     def __init__(self) -> None:
         self._last: Factored | None = None  # The last precision.
@@ -69,7 +69,7 @@ class PrecisionSolver:
         while True:
             change, made = self._ascend(sparse, goal, change, limit - sweeps)
             sweeps += made
-            exhausted = sweeps >= limit or goal < ROUNDING
+            exhausted = sweeps >= limit or goal < ROUNDING or change == np.inf
             if change > goal and not exhausted:
                 continue
             precision = np.zeros(scatter.shape)
@@ -94,19 +94,12 @@ class PrecisionSolver:
             goal = min(goal, change) * min(shortfall, LEAST_TIGHTENING)
 
     def _ascend(self, in_batches: bool, tol: float, change: float, most: int) -> tuple[float, int]:
-        dual, results = self._dual, []
-
-        def take_part() -> None:
-            try:
-                workspace = self._workspaces.pop()
-            except IndexError:
-                workspace = Workspace.allocate(len(dual.counts))
-            results.append(ascend(dual, workspace, in_batches, tol, change, most))
-            self._workspaces.append(workspace)
-
-        dual.counters.fill(0)
-        together(take_part, PARTS if in_batches else 1, np.inf)
-        return results[0]
+        if in_batches:
+            return ascend_in_batches(self._dual, self._workspaces, tol, change), 1
+        workspace = self._workspaces.take()
+        result = ascend(self._dual, workspace, tol, change, most)
+        self._workspaces.append(workspace)
+        return result
 
     def _start(
         self, scatter: Floats, penalty: Floats, scales: Floats, may_retry: bool
@@ -119,7 +112,7 @@ class PrecisionSolver:
         """
         q, cold = len(scatter), self._last is None
         if cold:
-            self._dual, self._workspaces = Dual.allocate(q), []
+            self._dual, self._workspaces = Dual.allocate(q), Spares(partial(Workspace.allocate, q))
         scatter, penalty = plain_matrix(scatter), plain_matrix(penalty)
         dual, moves = self._dual, np.empty((3, q))
 

@@ -104,6 +104,19 @@ def threaded() -> Iterator[None]:
         team.leave()
 
 
+class Spares(list[Piece]):
+    """Scratch space that no thread is using. Whoever takes some appends it again."""
+
+    def __init__(self, make: Callable[[], Piece]) -> None:
+        self._make = make
+
+    def take(self) -> Piece:
+        try:
+            return self.pop()
+        except IndexError:
+            return self._make()
+
+
 def together(function: Callable[[], Any], most: int, work: float) -> None:
     """Call ``function`` in this thread, and meanwhile in free ones, up to ``most`` in all.
 

@@ -67,7 +67,7 @@ def test_a_large_sparse_path_is_optimal_even_from_an_indefinite_start(spoilt, re
         assert (np.abs(gap) <= penalty + 2e-7).all()
         assert np.count_nonzero(edges) >= 3 * q - 2
         if spoilt and not solver._cautious:
-            solver._dual.covariance[:] = np.nan
+            solver._dual.covariance[7, 7] = np.nan
     assert solver._cautious == spoilt
 
 
