@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -188,7 +189,12 @@ def _from_array(data: Any, role: str, prefix: str, width: int) -> pd.DataFrame:
         array = array[None] if len(array) == width else array[:, None]
     if array.dtype.kind in "fiub":
         array = array.astype(float)
-    return pd.DataFrame(array, columns=[f"{prefix}{j + 1}" for j in range(array.shape[1])])
+    return pd.DataFrame(array, columns=_numbered(prefix, array.shape[1]).copy(), copy=False)
+
+
+@lru_cache(maxsize=8)
+def _numbered(prefix: str, count: int) -> pd.Index:
+    return pd.Index([f"{prefix}{j + 1}" for j in range(count)])
 
 
 def is_number_dtype(dtype: Any) -> bool:

@@ -70,17 +70,19 @@ def read_table(
     index = take_rows(_labels(labelled), keep if labelled is responses else rows)
     y, frame = y[keep], predictors.data.iloc[rows]
 
-    present = frame.notna().to_numpy()
+    present = pd.notna(frame.to_numpy())
     refuse_empty_columns(frame, "exog")
     usable = inner_rows(present.any(axis=1))
     if missing == "drop":
         usable = np.isfinite(y).all(axis=1) & present.all(axis=1)
     keep = np.flatnonzero(usable)
-    coding = like.coding if like else Coding.of(frame.iloc[keep], predictors.source.named)
-    x = coding.encode(frame.iloc[keep])
+    used = frame if usable.all() else frame.iloc[keep]
+    coding = like.coding if like else Coding.of(used, predictors.source.named)
+    x = coding.encode(used)
     finite = np.isfinite(x).all(axis=1) | (missing != "drop")
     x, keep = x[finite], keep[finite]
-    holes = pd.DataFrame(np.hstack([~np.isfinite(y), ~present]), None, [*data, *frame])
+    names = pd.Index([*data.columns.tolist(), *frame.columns.tolist()], object, tupleize_cols=False)
+    holes = pd.DataFrame(np.hstack([~np.isfinite(y), ~present]), None, names)
     y, index = y[keep], take_rows(index, keep)
     hint = "Fill it in, or pass missing='drop' to skip such rows."
     require_complete(y, index, data.columns, "endog", hint)

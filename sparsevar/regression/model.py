@@ -99,7 +99,7 @@ class MRCE(Model[MRCEResults]):
         return len(self._table.y), self._table.x.shape[1], self._table.y.shape[1]
 
     def _problem(self, y: Floats, x: Floats) -> Problem:
-        names = tuple(map(text, self._table.columns))
+        names = tuple(map(text, self._table.columns.tolist()))
         lag, rows = np.zeros(x.shape[1], int), IndependentRows(len(y))
         return Problem(
             y, x, x[:, :0], True, names, self._source, lag, lag - 1, rows, self._partition

@@ -17,8 +17,8 @@ def mixture_of(steps: Floats) -> Floats | None:
     The same mixture of the iterates guesses their limit. It may be worse than the last iterate,
     so callers check the objective.
     """
-    products = steps @ steps.T
-    products.flat[:: len(steps) + 1] *= 1.0 + RIDGE
+    products = steps.dot(steps.T)
+    products.ravel()[:: len(steps) + 1] *= 1.0 + RIDGE
     _, mixture, failed = lapack.dposv(products, np.ones(len(steps)))
     total = mixture.sum()
     return mixture / total if not failed and 0 < total < np.inf else None

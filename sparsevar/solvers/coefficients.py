@@ -96,7 +96,7 @@ class BlockSolver(CoefficientSolver):
             stride = STRIDE if sweeps and not self._coupling.is_diagonal else FIRST_SWEEPS
             self._sweep(float(tol), sweeps, min(sweeps + stride, int(max_sweeps)))
             sweeps += stride
-            if state.status.min() == CERTIFIED:
+            if not np.count_nonzero(state.status != CERTIFIED):
                 return float(state.violations.max())
             if self._polish():
                 iterates = []

@@ -20,10 +20,10 @@ class Coupling(NamedTuple):
     def of(cls, precision: Floats) -> "Coupling":
         q, diagonal = len(precision), precision.diagonal().copy()
         entries = nonzero_entries(precision)
-        rows, neighbours = np.divmod(entries, q)
-        starts = rows.searchsorted(np.arange(q + 1))
-        ratios = precision.take(entries) / diagonal[rows]
-        return cls(starts, neighbours.astype(np.uint32), ratios, diagonal)
+        rows = entries // q
+        starts = entries.searchsorted(np.arange(0, q * q + 1, q))
+        ratios = precision.take(entries) / diagonal.take(rows)
+        return cls(starts, (entries - q * rows).astype(np.uint32), ratios, diagonal)
 
     @classmethod
     def identity(cls, q: int) -> "Coupling":

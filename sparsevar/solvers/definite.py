@@ -41,9 +41,9 @@ class Factored:
         if entries is not None and len(entries) <= SPARSE_ROW * self._size:
             pivots = self._factor_sparse(matrix, entries)
         elif (factor := cholesky(matrix)) is not None:
-            self._dense, pivots = factor, factor.diagonal() ** 2
+            self._dense, pivots = factor, np.square(factor.diagonal())
         self.definite = pivots is not None
-        self.log_det = np.nan if pivots is None else float(np.log(pivots).sum())
+        self.log_det = np.nan if pivots is None else float(np.add.reduce(np.log(pivots)))
 
     def _factor_sparse(self, matrix: Floats, entries: Ints) -> Floats | None:
         from scipy.sparse import csc_matrix

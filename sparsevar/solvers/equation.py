@@ -57,12 +57,13 @@ def cycle(
     keep_loops_plain()
     members, thresholds, hessian, coef, descent, _, scratch = equation
     proposal, rotated = scratch[0], scratch[1]
-    largest, enough = 0.0, (NEGLIGIBLE * goal) ** 2
+    largest, enough = 0.0, NEGLIGIBLE * goal * NEGLIGIBLE * goal
     at: Any = np.uint32(0)
     for position in range(count):
         block, threshold = members[position], thresholds[position]
         start, size = extent(block, blocks.starts)
-        top, unit = blocks.eigenvalues[start + size - 1], blocks.spread[block] ** 2
+        top, spread = blocks.eigenvalues[start + size - 1], blocks.spread[block]
+        unit = spread * spread
         gap, moved = 0.0, 0.0
         if size == 1:  # The next block waits for this, so it stays in registers.
             new = soft_threshold(descent[at] + top * coef[at], threshold) * (1.0 / top)

@@ -103,18 +103,31 @@ def load_rows(
 
 
 @inner
-def regress_column(j: int, dual: Dual, workspace: Workspace, tol: float, column: Floats) -> float:
-    """Solve variable j's lasso, leave ``W @ slopes[j]`` in ``column``, and return the work.
+def fitted_by(j: int, dual: Dual, column: Floats) -> float:
+    """``slopes[j] @ column``."""
+    keep_loops_plain()
+    total = 0.0
+    for a in range(dual.counts[j]):
+        total += column[dual.members[j, a]] * dual.slopes[j, dual.members[j, a]]
+    return total
 
-    Coordinates take their turns in a fresh order in each cycle. With a common factor in W, any
-    fixed order converges far more slowly.
+
+@inner
+def find_column(
+    j: int, dual: Dual, workspace: Workspace, tol: float, column: Floats
+) -> tuple[float, float]:
+    """Solve variable j's lasso, and put ``W @ slopes[j]`` in ``column``.
+
+    Returns how far that moves the column, or infinity if it would cost W its definiteness; and the
+    work. Coordinates take their turns in a fresh order in each cycle. With a common factor in W,
+    any fixed order converges far more slowly.
     """
     keep_loops_plain()
     correlation, penalty, slopes = dual.correlation[j], dual.penalty[j], dual.slopes[j]
-    hessian, compact_fit, local, _, _, order = workspace
+    hessian, compact_fit, local, _, zeros, order = workspace
     covariance, active, q, work, seed = dual.covariance, dual.members[j], len(slopes), 0.0, j
-    whole, known = (q + LANES - 1) & -LANES, False
-    for _ in range(MAX_REVIEWS):
+    whole, known, retries = (q + LANES - 1) & -LANES, False, 0
+    for review in range(MAX_REVIEWS * RETRIES):
         n = ZERO
         for a in range(dual.counts[j]):
             m = active[n] = active[a]
@@ -169,37 +182,12 @@ def regress_column(j: int, dual: Dual, workspace: Workspace, tol: float, column:
                 largest = abs(step) if abs(step) > largest else largest
         dual.counts[j] = count
         work += (count + LANES) * q
-        if largest <= tol:
-            break
-    return work
-
-
-@inner
-def fitted_by(j: int, dual: Dual, column: Floats) -> float:
-    """``slopes[j] @ column``."""
-    keep_loops_plain()
-    total = 0.0
-    for a in range(dual.counts[j]):
-        total += column[dual.members[j, a]] * dual.slopes[j, dual.members[j, a]]
-    return total
-
-
-@inner
-def find_column(
-    j: int, dual: Dual, workspace: Workspace, tol: float, column: Floats
-) -> tuple[float, float]:
-    """Put the new column j in ``column``. Returns how far it moves, and the work.
-
-    The move is infinite if no column that keeps W definite was found.
-    """
-    keep_loops_plain()
-    work = 0.0
-    for _ in range(RETRIES):
-        work += regress_column(j, dual, workspace, tol, column)
-        if fitted_by(j, dual, column) < 1.0:
-            whole = (len(dual.covariance) + LANES - 1) & -LANES
-            return largest_excess(column, dual.covariance[j], workspace.zeros, whole), work
-        tol *= RETRY_SHARE
+        if largest <= tol or review % MAX_REVIEWS == MAX_REVIEWS - 1:
+            if fitted_by(j, dual, column) < 1.0:
+                return largest_excess(column, covariance[j], zeros, whole), work
+            tol, known, retries = tol * RETRY_SHARE, False, retries + 1
+            if retries == RETRIES:
+                break
     return np.inf, work
 
 

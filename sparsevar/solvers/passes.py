@@ -4,7 +4,6 @@ A small array is one panel, and costs nothing but the call.
 """
 
 from collections.abc import Callable
-from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
@@ -41,8 +40,8 @@ def by_rows(function: Callable[..., Any], *arrays: Any, row_size: int | None = N
     ``row_size`` counts the entries that one row takes, if those are more than the first array's.
     """
     first, length = arrays[0], len(arrays[0])
-    row_size = row_size or prod(first.shape[1:])
-    if length * row_size <= PANEL_ENTRIES:
+    size = first.size if row_size is None else length * row_size
+    if size <= PANEL_ENTRIES:
         return function(*arrays)
     like = function(*(array[:1] for array in arrays))
     order: Any = "F" if np.isfortran(first) else "C"
@@ -51,7 +50,7 @@ def by_rows(function: Callable[..., Any], *arrays: Any, row_size: int | None = N
     def fill(rows: slice) -> None:
         out[rows] = function(*(array[rows] for array in arrays))
 
-    each_panel(fill, length, row_size)
+    each_panel(fill, length, size // length)
     return out
 
 

@@ -113,7 +113,8 @@ def check(
                 point[i - start] = top * coef[i] + descent[i]
             shrink(point, size, threshold, nesting)
             for i in range(start, end):
-                gap += (point[i - start] - top * coef[i]) ** 2
+                step = point[i - start] - top * coef[i]
+                gap += step * step
             gap = np.sqrt(gap)
         elif squares == 0.0:
             gap = np.sqrt(pull) - threshold

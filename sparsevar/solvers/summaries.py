@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.solvers.blocks import Blocks, Nesting, nested_norm
 from sparsevar.solvers.compiled import keep_loops_plain, kernel
 from sparsevar.solvers.coupling import Coupling
@@ -16,8 +16,8 @@ DEGREES_OF_FREEDOM, EXPLAINED, LOSS_REDUCTION, PENALTY = range(4)
 def _add_up(
     first: int,
     stop: int,
-    state: State,
-    target: Floats,
+    solution: tuple[Floats, Floats, Floats, Floats],
+    watched: Bools,
     coupling: Coupling,
     starts: Ints,
     eigenvalues: Floats,
@@ -31,32 +31,33 @@ def _add_up(
     little they are shrunk (Yuan and Lin, 2006).
     """
     keep_loops_plain()
+    coef, cross, target, weights = solution
     for k in range(first, stop):
-        coef, watched, diagonal = state.coef[k], state.watched[k], coupling.diagonal[k]
+        diagonal = coupling.diagonal[k]
         freedom, explained, reduction, penalty = 0.0, 0.0, 0.0, 0.0
-        for j in range(len(watched)):
-            if not watched[j]:
+        for j in range(watched.shape[1]):
+            if not watched[k, j]:
                 continue
             start, end = starts[j], starts[j + 1]
             squares, count = 0.0, 0
             for i in range(start, end):
-                value = coef[i]
+                value = coef[k, i]
                 if value == 0.0:
                     continue
                 squares += value * value
                 count += 1
                 for entry in range(coupling.starts[k], coupling.starts[k + 1]):
                     other = coupling.neighbours[entry]
-                    part = value * (target[other, i] + state.cross[other, i])
+                    part = value * (target[other, i] + cross[other, i])
                     reduction += coupling.ratios[entry] * part
                     explained += part * (other == k)
             if count == 0:
                 continue
-            norm, weight, kept = np.sqrt(squares), state.weights[k, j], 0.0
+            norm, weight, kept = np.sqrt(squares), weights[k, j], 0.0
             ridge = lambda_ * weight / (norm * diagonal)
             if nesting is not None:
                 ridge *= 1.0 - nesting.mix
-                norm = nested_norm(coef, start, end - start, nesting)
+                norm = nested_norm(coef[k], start, end - start, nesting)
             for i in range(start, end):
                 eigenvalue = eigenvalues[i]
                 kept += eigenvalue / (eigenvalue + ridge) if eigenvalue > 0.0 else 0.0
@@ -71,11 +72,11 @@ def summarize(
 ) -> Floats:
     """A column for each equation, and the rows that are named above."""
     q = len(target)
-    out = np.empty((4, q))
+    out, solution = np.empty((4, q)), (state.coef, state.cross, target, state.weights)
 
     def add(rows: slice) -> None:
         _add_up(
-            rows.start, rows.stop, state, target, coupling, blocks.starts,
+            rows.start, rows.stop, solution, state.watched, coupling, blocks.starts,
             blocks.eigenvalues, blocks.nesting, lambda_, out,
         )  # fmt: skip
 

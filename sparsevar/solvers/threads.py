@@ -30,18 +30,18 @@ PANEL = 256  # Rows of a matrix product in one piece: enough for BLAS to reach i
 
 
 @cache
-def _blas() -> Any:
+def _blas() -> list[Any]:
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-def _allowed_threads() -> int:
+def _allowed_threads(counts: list[int]) -> int:
+    """``counts`` are those of the BLAS libraries."""
     if multiprocessing.current_process().daemon:  # One of a pool of processes.
         return 1
     setting = os.environ.get("OMP_NUM_THREADS", "")
     # Other packages may bring a BLAS without threads, and Apple's does not tell its number.
-    counts = [library.num_threads for library in _blas().lib_controllers]
     return min(CORES, max(counts, default=int(setting) if setting.isdigit() else CORES))
 
 
@@ -52,14 +52,16 @@ class _Team:
         self.lock = threading.Lock()
         self.fitting: list[int] = []  # The calling threads, once for each nested block.
         self.size = 1
-        self.blas_limit: Any = None
+        self.borrowed: list[tuple[Any, int]] = []  # Each BLAS library, and the threads it had.
         self.pool = ThreadPoolExecutor(CORES, "sparsevar")
 
     def enter(self) -> None:
         with self.lock:
             if not self.fitting:
-                self.size = _allowed_threads()
-                self.blas_limit = _blas().limit(limits=1)
+                self.borrowed = [(library, library.num_threads) for library in _blas()]
+                self.size = _allowed_threads([count for _, count in self.borrowed])
+                for library in _blas():
+                    library.set_num_threads(1)
             self.fitting.append(threading.get_ident())
 
     def leave(self) -> None:
@@ -69,9 +71,9 @@ class _Team:
                 self.release_blas()
 
     def release_blas(self) -> None:
-        if self.blas_limit is not None:
-            self.blas_limit.restore_original_limits()
-        self.size, self.blas_limit = 1, None
+        for library, count in self.borrowed:
+            library.set_num_threads(count)
+        self.size, self.borrowed = 1, []
 
     def helpers(self) -> int:
         """The threads that a fit may use beside its own."""
@@ -123,6 +125,9 @@ def together(function: Callable[[], Any], most: int, work: float) -> None:
     The calls divide the work among themselves. ``work`` estimates its multiply-adds.
     """
     helpers = min(_team.helpers(), most - 1) if most > 1 and work > WORTH_SHARING else 0
+    if helpers <= 0:
+        function()
+        return
     futures = [_team.pool.submit(function) for _ in range(helpers)]
     try:
         function()

@@ -251,7 +251,7 @@ def padded_width(length: int) -> int:
 def aligned(n_rows: int, width: int) -> Floats:
     """Rows of zeros that start on cache lines, if ``width`` is a multiple of ``LANES``."""
     buffer = np.zeros(n_rows * width + LANES)
-    skipped = -buffer.__array_interface__["data"][0] // buffer.itemsize % LANES
+    skipped = -buffer.ctypes.data // buffer.itemsize % LANES
     return buffer[skipped : skipped + n_rows * width].reshape(n_rows, width)
 
 
