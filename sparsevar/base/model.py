@@ -74,7 +74,6 @@ class Model(ABC, Generic[ResultsType]):
     def _settings(self, options: dict[str, Any]) -> Settings:
         return resolve(self._design[0], self._conventions, **options)
 
-    @threaded()
     def fit(
         self,
         method: Method = "joint",
@@ -182,4 +181,6 @@ class Model(ABC, Generic[ResultsType]):
             memory_limit=memory_limit,
         )
         settings = self._settings(options)
-        return self._fit({**options, **settings.spelt_out()}, estimator_for(settings), memory_limit)
+        options.update(settings.spelt_out())
+        with threaded():  # As a decorator it would hide the caller's line from warnings.
+            return self._fit(options, estimator_for(settings), memory_limit)

@@ -31,18 +31,22 @@ class Grouping:
         """The coefficients that are not forced to zero."""
         return self.spread(self.weights < np.inf)
 
+    @cached_property
+    def _sizes(self) -> Ints:
+        assert self.starts is not None
+        return self.starts[1:] - self.starts[:-1]
+
     def spread(self, per_group: Floats) -> Floats:
         """Give each coefficient its group's value."""
         if self.starts is None:
             return per_group[self.labels]
-        sizes = np.diff(self.starts)
-        return by_rows(lambda rows: rows.repeat(sizes, axis=1), per_group)
+        return by_rows(lambda rows: rows.repeat(self._sizes, axis=1), per_group)
 
     def count(self, marked: Bools) -> Floats:
         """Each equation's number of coefficients in the groups that are marked."""
         if self.starts is None:
             return marked[self.labels].sum(axis=1)
-        sizes = np.diff(self.starts).astype(float)
+        sizes = self._sizes.astype(float)
         return by_rows(lambda rows: rows @ sizes, marked)
 
     def total(self, per_coefficient: Floats) -> Floats:

@@ -59,8 +59,8 @@ def _have_own_lags(log_odds: Floats) -> Bools:
     """The series that more likely than not have own lags, given how many others do."""
     odds, share = np.exp(np.clip(log_odds, -50, 50)), 0.5
     for _ in range(MIXTURE_ROUNDS):
-        probability = share * odds / (share * odds + 1 - share)
-        share = (probability.sum() + 0.5) / (len(odds) + 1)
+        probability = odds / (odds + (1 - share) / share)
+        share = (float(probability.sum()) + 0.5) / (len(odds) + 1)
     return probability > 0.5
 
 

@@ -42,6 +42,8 @@ class Terms:
 
     def inputs(self, position: Ints, season: Ints, exog: Floats) -> Floats:
         """What a process's ``input_coefs`` multiply. ``season`` counts from position zero."""
+        if len(TRENDS[self.trend]) < 2 and not self.period:
+            return exog.copy()
         trends = (position[..., None] + 1.0 - self.start) ** np.arange(1, len(TRENDS[self.trend]))
         dummies = (season[..., None] - self.start) % (self.period or 1) == self.seasons
         return np.concatenate([trends, dummies, exog], axis=-1)

@@ -28,7 +28,7 @@ def _top_eigenpairs(tall: Floats, count: int) -> tuple[Floats, Floats]:
 
         with suppress(ArpackError):
             return eigsh(gram, count, which="LA", v0=probe(size))
-    return eigh(gram, subset_by_index=(size - count, size - 1))
+    return eigh(gram, subset_by_index=(size - count, size - 1), check_finite=False)
 
 
 def principal_axes(rows: Floats, count: int) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ import pandas as pd
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.inputs.alignment import select_columns, take_rows
 from sparsevar.inputs.axes import Axes, pair_rows, split_axes
-from sparsevar.inputs.cells import filled_rows, refuse_empty_columns, to_floats
+from sparsevar.inputs.cells import LARGEST, filled_rows, refuse_empty_columns, to_floats
 from sparsevar.inputs.coding import NO_EXOG, Coding, exog_axes
 from sparsevar.inputs.frames import is_calendar, is_number_dtype, read_source
 from sparsevar.inputs.keys import has_fields, key_names, row_keys, time_in
@@ -160,15 +160,18 @@ def _clean_history(history: Any, like: Panel) -> Panel | None:
         return None
     n, timed = len(values), is_calendar(times)
     sound = n and values.dtype == float and values.shape[1] == len(like.columns)
-    if not sound or like.time is False or not (abs(values) < 1e100).all():
+    if not sound or like.time is False or not np.vdot(values.T, values.T) < LARGEST**2:
         return None
-    position, ordered = np.arange(n), times.is_monotonic_increasing and times.is_unique
-    if timed and ordered and like.timed and comparable(times, like.times):
-        linked = np.ones(n - 1, bool)
-        position = ordering.elapsed_steps(like.calendar, times, linked, not like.joined_rows.size)
+    position = np.arange(n)
+    if timed and like.timed and comparable(times, like.times):
+        if not ordering.has_step(times, like.calendar):
+            if not (times.is_monotonic_increasing and times.is_unique):
+                return None
+            linked, keep_gaps = np.ones(n - 1, bool), not like.joined_rows.size
+            position = ordering.elapsed_steps(like.calendar, times, linked, keep_gaps)
     elif not isinstance(times, pd.RangeIndex) or times.step != 1 or times.name or is_dated(times):
         return None
     return Panel(
-        values.copy(), like.columns, like.named, times, timed, position, position,
+        values, like.columns, like.named, times, timed, position, position,
         np.zeros(n, int), None, np.empty((n, 0)),
     )  # fmt: skip

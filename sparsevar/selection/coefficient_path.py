@@ -88,5 +88,7 @@ def _with_own_lambdas(
 def on_all_samples(fit: CoefficientFit) -> CoefficientFit:
     """Add the solutions on the samples that the path did not visit."""
     missing = [sample for sample in fit.subproblem.regressions if sample not in fit.coefs]
+    if not missing:
+        return fit
     solved = {sample: fit.subproblem.solve(sample, fit.lambda_coef) for sample in missing}
     return replace(fit, coefs={**fit.coefs, **solved})

@@ -1,7 +1,7 @@
 """Walking down a grid of lambdas, knowing when to stop, and reporting what was tried."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,8 +37,8 @@ class Grid:
     def resumed(self, earlier: Table, stage: str) -> "Grid":
         """Without the first lambdas, which lost clearly in that ``stage`` of an earlier search."""
         rows = [row for row in earlier if row.stage == stage]
-        winner = int(np.argmin([row.score for row in rows])) if rows else 0
-        return replace(self, skipped=max(winner - LEAD_IN, 0))
+        winner = min(range(len(rows)), key=lambda i: rows[i].score, default=0)
+        return Grid(self.values, self.fixed, max(winner - LEAD_IN, 0))
 
     def walk(self, top: float, ratio: float, depth: float) -> Iterator[float]:
         """The user's values, or a geometric grid from ``top`` down to ``top * depth``."""

@@ -32,8 +32,8 @@ def search_precision(
         if too_dense and grid.automatic:
             break
         score = np.inf if too_dense else scorer.score_precision(subproblem, fits)
-        row = subproblem.residuals_of._replace(stage=label, lambda_precision=value)
-        candidates.append(row._replace(df=float(edges), score=score))
+        row = {"stage": label, "lambda_precision": value, "df": float(edges), "score": score}
+        candidates.append(subproblem.residuals_of._replace(**row))
         if best.improved_by(score, edges):
             precisions = {sample: fit.precision for sample, fit in fits.items()}
         elif grid.automatic and best.has_turned(edges):

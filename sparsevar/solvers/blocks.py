@@ -16,7 +16,8 @@ from sparsevar.solvers.vectors import soft_threshold
 
 GROUP, SPARSE_GROUP, HIERARCHICAL = 0, 1, 2
 RANK_TOLERANCE = 1e-14  # Below this share of a block's largest, an eigenvalue is rounding noise.
-MOST_STRIDED = 4  # For equal blocks up to this size, strided passes beat numpy's reduceat.
+# For many entries in equal blocks up to this size, strided passes beat numpy's reduceat.
+FEW_ENTRIES, MOST_STRIDED = 2000, 4
 # Newton's method on a block's norm converges quadratically, and the next cycle goes on with it.
 NEWTON_TOLERANCE, MAX_NEWTON_STEPS = 0.1, 50
 
@@ -63,7 +64,11 @@ def decompose(gram: Gram, starts: Ints, kind: int = GROUP, mix: float = 0.0) -> 
 def block_sums(matrix: Floats, starts: Ints) -> Floats:
     """The sum over each block in each row."""
     size, count = starts[1], len(starts) - 1
-    if size > MOST_STRIDED or (starts != size * np.arange(count + 1)).any():
+    if (
+        size > MOST_STRIDED
+        or matrix.size < FEW_ENTRIES
+        or (starts != size * np.arange(count + 1)).any()
+    ):
         return np.add.reduceat(matrix, starts[:-1], axis=1)
     return sum((matrix[:, i::size] for i in range(1, size)), matrix[:, ::size].copy())
 

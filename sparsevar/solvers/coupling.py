@@ -1,5 +1,6 @@
 """The precision as a graph of equations, and which of them can be solved side by side."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ class Coupling(NamedTuple):
         return cls(starts, (entries - q * rows).astype(np.uint32), ratios, diagonal)
 
     @classmethod
+    @lru_cache(maxsize=4)
     def identity(cls, q: int) -> "Coupling":
         return cls(np.arange(q + 1), np.arange(q, dtype=np.uint32), np.ones(q), np.ones(q))
 

@@ -66,17 +66,16 @@ def summed(function: Callable[..., Any], *arrays: Any) -> Any:
 
 def copied(matrix: Floats, into: Floats | None = None) -> Floats:
     out = np.empty(matrix.shape) if into is None else into
-    each_panel(lambda rows: np.copyto(out[rows], matrix[rows]), *matrix.shape)
+    if matrix.size <= PANEL_ENTRIES:
+        out[:] = matrix
+    else:
+        each_panel(lambda rows: np.copyto(out[rows], matrix[rows]), *matrix.shape)
     return out
 
 
 def nonzero_entries(matrix: Floats) -> Ints:
     """Their flat positions."""
-    width = matrix.shape[1]
-    parts = each_panel(
-        lambda rows: (matrix[rows] != 0).ravel().nonzero()[0] + rows.start * width, *matrix.shape
-    )
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return by_rows(lambda rows: rows != 0, matrix).ravel().nonzero()[0]
 
 
 def largest_ratio(values: Floats, weights: Floats) -> float:

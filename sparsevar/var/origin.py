@@ -82,23 +82,26 @@ def find_origin(
     if past.has_dated_seasons:
         seasons = np.concatenate([dated_seasons(panel, part) for part in (past.times, future)])
         season = np.interp(np.arange(len(position)), past.known(steps), seasons).round()
-    offsets = np.tile(timeline.means[past.centred_like], (len(position), 1))
+    offsets = timeline.means[past.centred_like, None].repeat(len(position), axis=0)
     if timeline.profile is not None:
         offsets += _profile(past, timeline.profile, position, needs_future)
-    values = np.full((past.length, len(panel.columns)), np.nan)
-    values[past.steps] = np.where(np.isfinite(past.values), past.values, np.nan)
+    values, times = np.where(np.isfinite(past.values), past.values, np.nan), past.times
+    if past.length > len(values):
+        values, times = _with_skipped(past, values)
     inputs = timeline.terms.inputs(position, season, regressors)
     inputs -= timeline.input_means[past.centred_like]
-    return Origin(values, inputs, offsets, _with_skipped(past), future, past.role, past.steps)
+    return Origin(values, inputs, offsets, times, future, past.role, past.steps)
 
 
-def _with_skipped(past: Past) -> pd.Index:
-    """The labels of all steps, also of those that had no row."""
+def _with_skipped(past: Past, values: Floats) -> tuple[Floats, pd.Index]:
+    """The values and labels of all steps, also of those that had no row."""
+    every = np.full((past.length, values.shape[1]), np.nan)
+    every[past.steps] = values
     times, spans = past.times, np.diff(past.steps)
     for row in np.flatnonzero(spans > 1)[::-1]:
         skipped = continued(times[: row + 1], spans[row] - 1, past.step or 1)
         times = times[: row + 1].append([skipped, times[row + 1 :]])
-    return times
+    return every, times
 
 
 def _with_past_exog(regressors: Floats, past: Past) -> Floats:

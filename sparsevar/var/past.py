@@ -120,7 +120,8 @@ def read_past(sample: Panel, timeline: Timeline, history: Any, replicate: Hashab
         replicate = sample.replicates[fitted]
 
     rows = _informative_rows(table, own)
-    values, times, position = table.values[rows], table.times[rows], table.position[rows]
+    values, position = table.values[rows], table.position[rows]
+    times = table.times if len(values) == len(table.values) else table.times[rows]
     if history is not None:
         check_transform(timeline.transform, values, times, sample.columns, "history")
         warn([*row_label_notes(table, "history"), *_code_notes(values, sample, timeline)])
@@ -144,7 +145,7 @@ def _labels(panel: Panel, like: Hashable) -> list[str]:
 
 def _informative_rows(panel: Panel, replicate: int) -> slice:
     """A replicate's rows, without empty last ones or any before a very long gap."""
-    rows = panel.rows_of(replicate)
+    rows = slice(0, len(panel.values)) if panel.replicates is None else panel.rows_of(replicate)
     first, stop = rows.start, rows.stop
     if np.isnan(panel.values[stop - 1]).all():
         stop -= int(np.argmax(filled_rows(panel.values[rows])[::-1]))
@@ -157,7 +158,8 @@ def _informative_rows(panel: Panel, replicate: int) -> slice:
 def _code_notes(values: Floats, sample: Panel, timeline: Timeline) -> list[Warning]:
     """Judge a history beside the sample. Only values far beyond its range are worth the time."""
     least, greatest = timeline.extent
-    far = (abs(values - (least + greatest) / 2) > greatest - least) & (abs(values) >= 9)
+    ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+    far = (abs(ends - (least + greatest) / 2) > greatest - least) & (abs(ends) >= 9)
     if not far.any():
         return []
     columns = far.any(axis=0)

@@ -55,7 +55,7 @@ class Specification:
             clock=panel.clock,
             season=seasons_of(panel, self.period),
             subject=numbered_by(panel, (0,)),
-            names=tuple(map(text, panel.columns)),
+            names=tuple(map(text, panel.columns.tolist())),
             terms=terms,
             centring=Centring(group, keys, self.center_times, self.center_inputs),
             transform=transform,

@@ -1,6 +1,6 @@
 """The spacing of a time axis, and its continuation into the future."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -167,9 +167,9 @@ def continued(times: pd.Index, steps: int, step: Any) -> pd.Index:
     if step is None:
         return pd.RangeIndex(1, steps + 1, name="step")
     if isinstance(times, pd.DatetimeIndex):
-        return _later_dates(times[-1], steps, step).rename(times.name)
+        return _later_dates(times[-1], steps, step, times.name)
     if isinstance(times, pd.PeriodIndex) and not isinstance(step, int):
-        return _later_dates(times[-1].start_time, steps, step).to_period("D").rename(times.name)
+        return _later_dates(times[-1].start_time, steps, step, times.name).to_period("D")
     if times.dtype == np.int64:
         first = int(times[-1]) + step
         return pd.RangeIndex(first, first + step * steps, step, name=times.name)
@@ -178,14 +178,14 @@ def continued(times: pd.Index, steps: int, step: Any) -> pd.Index:
     return later.map(lambda time: float(f"{time:.14g}")) if later.dtype == float else later
 
 
-def _later_dates(last: pd.Timestamp, steps: int, step: Any) -> pd.DatetimeIndex:
+def _later_dates(last: pd.Timestamp, steps: int, step: Any, name: Hashable) -> pd.DatetimeIndex:
     if isinstance(step, offsets.Tick) and not isinstance(step, offsets.Day):
-        return pd.date_range(last + step, periods=steps, freq=step)
+        return pd.date_range(last + step, periods=steps, freq=step, name=name)
     # Days and longer steps keep the time on the clock, whatever summer time does to it.
-    start = last.tz_localize(None)
+    start = last if last.tz is None else last.tz_localize(None)
     if isinstance(step, offsets.BMonthEnd):  # A holiday may have closed the last month early.
         start = step.rollforward(start)
-    dates = pd.date_range(start + step, periods=steps, freq=step)
+    dates = pd.date_range(start + step, periods=steps, freq=step, name=name)
     if last.tz is not None:
         dates = dates.tz_localize(last.tz, np.ones(steps, bool), nonexistent="shift_forward")
         if len({date.utcoffset() for date in dates}) == 1:

@@ -69,10 +69,16 @@ def refuse_repeats(axes: Axes, times: pd.Index, replicate: Ints, labels: pd.Inde
         )
 
 
+def has_step(times: pd.Index, calendar: Calendar) -> bool:
+    """Whether dates are known, by their frequency, to follow the calendar without a gap."""
+    freq = isinstance(times, pd.DatetimeIndex) and times.freq
+    return bool(freq and freq == calendar.step)
+
+
 def elapsed_steps(calendar: Calendar, times: pd.Index, linked: Bools, keep_gaps: bool) -> Ints:
     """Steps since the start of each row's replicate. ``keep_gaps`` counts absent rows too."""
-    strides, freq = np.append(0, linked), isinstance(times, pd.DatetimeIndex) and times.freq
-    if keep_gaps and calendar.step is not None and not (freq and freq == calendar.step):
+    strides = np.append(0, linked)
+    if keep_gaps and calendar.step is not None and not has_step(times, calendar):
         strides[1:][linked] = np.maximum(np.round(calendar.strides(times, linked)), 1)
     total = np.cumsum(strides)
     return total - np.maximum.accumulate(np.where(strides == 0, total, 0))
