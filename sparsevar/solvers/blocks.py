@@ -3,6 +3,7 @@
 ``threshold`` is always lambda times the block's weight and size factor.
 """
 
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numba
@@ -102,10 +103,10 @@ def nested_norm(coef: Floats, at: int, size: int, nesting: Nesting) -> float:
     for i in range(size - 1, -1, -1):
         squares += coef[at + i] * coef[at + i]
         absolute += abs(coef[at + i])
-        nested += np.sqrt(squares * (size - i) / size)
+        nested += sqrt(squares * (size - i) / size)
     if nesting.hierarchical:
         return nested
-    return (1.0 - nesting.mix) * np.sqrt(squares) + nesting.mix * absolute / np.sqrt(size)
+    return (1.0 - nesting.mix) * sqrt(squares) + nesting.mix * absolute / sqrt(size)
 
 
 @inner
@@ -113,14 +114,14 @@ def shrink(point: Floats, size: int, threshold: float, nesting: Nesting) -> None
     """Apply the penalty's proximal map to ``point[:size]``."""
     keep_loops_plain()
     for i in range(size):
-        point[i] = soft_threshold(point[i], threshold * nesting.mix / np.sqrt(size))
+        point[i] = soft_threshold(point[i], threshold * nesting.mix / sqrt(size))
     # Nested groups are shrunk from the innermost outward; the sparse group lasso has one.
     for first in range(size - 1 if nesting.hierarchical else 0, -1, -1):
-        cut = threshold * (1.0 - nesting.mix) * np.sqrt((size - first) / size)
+        cut = threshold * (1.0 - nesting.mix) * sqrt((size - first) / size)
         squares = 0.0
         for i in range(first, size):
             squares += point[i] * point[i]
-        factor = 1.0 - cut / np.sqrt(squares) if squares > cut * cut else 0.0
+        factor = 1.0 - cut / sqrt(squares) if squares > cut * cut else 0.0
         for i in range(first, size):
             point[i] *= factor
 
@@ -154,8 +155,8 @@ def minimize_block(
         out[i] = coef[at + i]
     if squares == 0.0 and pull <= threshold * threshold:
         return 0.0
-    norm, gap = np.sqrt(squares), 0.0
-    factor = threshold / (norm if squares > 0.0 else np.sqrt(pull))
+    norm, gap = sqrt(squares), 0.0
+    factor = threshold / (norm if squares > 0.0 else sqrt(pull))
     for i in range(size):
         excess = descent[at + i] - factor * (coef[at + i] if squares > 0.0 else descent[at + i])
         gap += excess * excess
@@ -171,7 +172,7 @@ def minimize_block(
     if pull <= threshold * threshold:
         return gap
 
-    lowest = (np.sqrt(pull) - threshold) / eigenvalues[start + size - 1]
+    lowest = (sqrt(pull) - threshold) / eigenvalues[start + size - 1]
     for _ in range(MAX_NEWTON_STEPS):
         total, slope = 0.0, 0.0
         for e in range(size):
@@ -179,7 +180,7 @@ def minimize_block(
             term = rotated[e] * inverse * rotated[e] * inverse
             total += term
             slope += term * eigenvalues[start + e] * inverse
-        step = (np.sqrt(total) - 1.0) * (total / slope)
+        step = (sqrt(total) - 1.0) * (total / slope)
         norm = norm + step if norm + step > lowest else lowest
         if not abs(step) > NEWTON_TOLERANCE * norm:  # Without a penalty the norm is not needed.
             break

@@ -13,13 +13,26 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import compiler, event
 from numba.extending import intrinsic
 
 from sparsevar.arrays import Floats
 from sparsevar.solvers.passes import copied
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# For closures, array expressions and inlined overloads. Kernels have none, and the search for them
+# would take a tenth of the time to compile.
+IDLE_PASSES = ("InlineClosureLikes", "NopythonRewrites", "InlineOverloads")
+
+
+class _Pipeline(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [step for step in manager.passes if step[0].__name__ not in IDLE_PASSES]
+        manager.finalize()
+        return [manager]
+
 
 # Full fast-math would assume there are no infinities, and an infinite weight is meaningful here.
 COMPILER_OPTIONS: dict[str, Any] = {
@@ -28,6 +41,7 @@ COMPILER_OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
     "_nrt": False,
+    "pipeline_class": _Pipeline,
 }
 
 # Multiply-adds after which a kernel hands control back to Python, so that Ctrl-C is seen.

@@ -4,6 +4,7 @@ With the other equations held fixed, and after dividing by its diagonal entry of
 an equation is an ordinary penalised least-squares problem.
 """
 
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,7 +95,7 @@ def cycle(
         gap = (gap if gap > 0.0 and moved != 0.0 else moved * top * top) / unit
         largest = gap if gap > largest else largest
         at = np.uint32(at + size)
-    return np.sqrt(largest)
+    return sqrt(largest)
 
 
 @inner
@@ -122,7 +123,7 @@ def extrapolate(
             before += coef[i] * coef[i]
             after += guess[i] * guess[i]
         if nesting is None:
-            saved = np.sqrt(before) - np.sqrt(after)
+            saved = sqrt(before) - sqrt(after)
         else:
             saved = nested_norm(coef, at, size, nesting) - nested_norm(guess, at, size, nesting)
         gain += thresholds[position] * saved

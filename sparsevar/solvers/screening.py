@@ -1,5 +1,6 @@
 """An equation's optimality conditions, which both choose its working set and certify it."""
 
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,14 +116,14 @@ def check(
             for i in range(start, end):
                 step = point[i - start] - top * coef[i]
                 gap += step * step
-            gap = np.sqrt(gap)
+            gap = sqrt(gap)
         elif squares == 0.0:
-            gap = np.sqrt(pull) - threshold
+            gap = sqrt(pull) - threshold
         else:
-            factor = threshold / np.sqrt(squares)
+            factor = threshold / sqrt(squares)
             for i in range(start, end):
                 gap += (descent[i] - factor * coef[i]) * (descent[i] - factor * coef[i])
-            gap = np.sqrt(gap)
+            gap = sqrt(gap)
         gap /= spread[j]
         worst = gap if gap > worst else worst
         members[n_candidates], thresholds[n_candidates] = j, np.inf if squares > 0.0 else gap

@@ -1,5 +1,7 @@
 """What is read off a solution of the coefficient step, in one pass over its nonzero blocks."""
 
+from math import sqrt
+
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
@@ -53,7 +55,7 @@ def _add_up(
                     explained += part * (other == k)
             if count == 0:
                 continue
-            norm, weight, kept = np.sqrt(squares), weights[k, j], 0.0
+            norm, weight, kept = sqrt(squares), weights[k, j], 0.0
             ridge = lambda_ * weight / (norm * diagonal)
             if nesting is not None:
                 ridge *= 1.0 - nesting.mix
