@@ -93,7 +93,7 @@ def inner(function: Function) -> Function:
 
     It is compiled anew for an argument that starts as a literal, so counters start as ``ZERO``.
     """
-    options: dict[str, Any] = {**COMPILER_OPTIONS, "no_cpython_wrapper": True}
+    options: dict[str, Any] = {**COMPILER_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**options)(function))
 
 

@@ -1,7 +1,7 @@
 """An equation's optimality conditions, which both choose its working set and certify it."""
 
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.solvers.blocks import Blocks, Nesting, extent, shrink
 from sparsevar.solvers.compiled import inner, keep_loops_plain
 from sparsevar.solvers.coupling import Coupling
-from sparsevar.solvers.vectors import clear, combine
+from sparsevar.solvers.vectors import clear, combine, list_true
 
 # An equation is checked on its watched blocks until it is SETTLED, and then once on all of them.
 UNCHECKED, SETTLED, CERTIFIED = range(3)
@@ -35,16 +35,6 @@ class State(NamedTuple):
     status: Ints
     violations: Floats  # As a correlation between a predictor and the equation's noise.
     effort: Floats  # Multiply-adds spent.
-
-
-@inner
-def list_true(flags: Bools, out: Ints) -> int:
-    keep_loops_plain()
-    count: Any = np.uint32(0)
-    for j in range(len(flags)):
-        out[count] = j
-        count = np.uint32(count + flags[j])
-    return count
 
 
 @inner

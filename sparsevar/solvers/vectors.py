@@ -23,6 +23,7 @@ _VECTORS_AT_ONCE = 4  # Independent sums, which hide the time that one addition 
 _ROWS_AT_ONCE = 12  # About as many streams as a processor fetches ahead.
 _NUMBER = ir.DoubleType()
 _VECTOR = ir.VectorType(_NUMBER, LANES)
+_FLAGS, _MASK = ir.VectorType(ir.IntType(8), 32), ir.IntType(32)
 _FUSED = ("contract",)
 
 
@@ -227,6 +228,40 @@ def combine(
         return context.get_dummy_value()
 
     return numba.void(target, factors, matrix, rows, *[numba.intp] * 3), generate
+
+
+@instruction
+def list_true(_: Any, flags: Any, out: Any) -> Any:
+    """Put the places of the true ``flags`` in ``out``, and count them."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        given = context.make_array(flags)(context, builder, arguments[0])
+        into, length = _address(context, builder, out, arguments[1]), given.nitems
+        number = length.type
+        count = cgutils.alloca_once_value(builder, number(0))
+
+        def append(place: Any, by: Any) -> None:
+            held = builder.load(count)
+            builder.store(
+                builder.trunc(place, ir.IntType(out.dtype.bitwidth)), builder.gep(into, [held])
+            )
+            builder.store(builder.add(held, by), count)
+
+        whole = builder.and_(length, number(-_FLAGS.count))
+        with cgutils.for_range_slice(builder, number(0), whole, number(_FLAGS.count)) as (i, _):
+            some = builder.load(_at(builder, _FLAGS, i, given.data), align=1)
+            mask = builder.bitcast(builder.icmp_unsigned("!=", some, _FLAGS(None)), _MASK)
+            left = cgutils.alloca_once_value(builder, mask)
+            with cgutils.for_range(builder, builder.ctpop(mask)):
+                bits = builder.load(left)
+                lowest = builder.zext(builder.cttz(bits, cgutils.true_bit), number)
+                append(builder.add(i, lowest), number(1))
+                builder.store(builder.and_(bits, builder.sub(bits, _MASK(1))), left)
+        with cgutils.for_range_slice(builder, whole, length, number(1)) as (i, _):
+            append(i, builder.zext(builder.load(builder.gep(given.data, [i])), number))
+        return builder.trunc(builder.load(count), ir.IntType(32))
+
+    return numba.uint32(flags, out), generate
 
 
 @instruction

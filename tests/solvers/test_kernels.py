@@ -83,6 +83,18 @@ def test_combining_rows_is_a_product_and_stays_within_its_length(length):
         np.testing.assert_allclose(target, expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("length", [0, 1, 31, 32, 33, 100])
+@pytest.mark.parametrize("share", [0.0, 0.3, 1.0])
+def test_true_flags_are_listed_in_order(length, share):
+    flags, out = np.random.default_rng(length).random(length) < share, np.empty(101, np.uint32)
+    np.testing.assert_array_equal(out[: listed(flags, out)], np.flatnonzero(flags))
+
+
+@numba.njit
+def listed(flags, out):
+    return vectors.list_true(flags, out)
+
+
 @numba.njit
 def combined(target, factors, matrix, rows, first, stop, length):
     combine(target, factors, matrix, rows, first, stop, length)
