@@ -29,6 +29,7 @@ class CriterionScorer(Scorer):
     def __init__(self, full: Sample, criterion: Criterion) -> None:
         super().__init__(full, (full,))
         self.criterion, self._rows = criterion, float(full.n_observed.sum()) / full.q
+        self._coefficient_price = self._price(full.p)
 
     def _price(self, n_predictors: int = 0) -> float:
         """What one parameter costs. A search among more predictors than rows raises it."""
@@ -40,8 +41,8 @@ class CriterionScorer(Scorer):
         """By equation. The correction for short samples is that of AICc."""
         full = self.full
         if not self.criterion.corrected:
-            return self._price(full.p) * df
-        return self._price(full.p) * full.n * df / np.maximum(full.room - df, LEAST_SPARE_ROWS)
+            return self._coefficient_price * df
+        return self._coefficient_price * full.n * df / np.maximum(full.room - df, LEAST_SPARE_ROWS)
 
     def _search_cost(self, selected: int, among: int) -> float:
         """The extended BIC's term for the number of models of this size."""

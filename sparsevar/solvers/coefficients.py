@@ -118,8 +118,8 @@ class BlockSolver(CoefficientSolver):
         def visit() -> None:
             workspace = self._workspaces.take()
             overflow = sweep(
-                schedule, self._state, self._coupling, self.gram.rows, self.gram.slot, self.blocks,
-                self.blocks.nesting, workspace, self._lambda, tol, first, stop,
+                schedule[:], self._state[:], self._coupling[:], self.gram.rows, self.gram.slot,
+                self.blocks[:], self.blocks.nesting, workspace[:], self._lambda, tol, first, stop,
             )  # fmt: skip
             overflows.append(overflow)
             self._workspaces.append(workspace)

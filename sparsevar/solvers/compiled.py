@@ -21,6 +21,10 @@ from sparsevar.solvers.passes import copied
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# A record as a plain tuple, ``record[:]``. Kernels that are called often take their records so,
+# because numba reads every field's name on each call, which takes longer than a small sweep.
+Fields = Any
+
 # For closures, array expressions and inlined overloads. Kernels have none, and the search for them
 # would take a tenth of the time to compile.
 IDLE_PASSES = ("InlineClosureLikes", "NopythonRewrites", "InlineOverloads")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import CALL_WORK, ZERO, inner, keep_loops_plain, kernel
+from sparsevar.solvers.compiled import CALL_WORK, ZERO, Fields, inner, keep_loops_plain, kernel
 from sparsevar.solvers.vectors import (
     LANES,
     add_rows,
@@ -73,13 +73,20 @@ class Workspace(NamedTuple):
 
 @kernel
 def load_rows(
-    first: int, stop: int, scatter: Floats, penalty: Floats, scales: Floats, dual: Dual, out: Floats
+    first: int,
+    stop: int,
+    scatter: Floats,
+    penalty: Floats,
+    scales: Floats,
+    dual: Fields,
+    out: Floats,
 ) -> None:
     """Scale a problem into ``dual``, and move W as little as needed to lie within its bounds.
 
     For each row, ``out`` gets the largest and the total move, and the number of entries moved.
     """
     keep_loops_plain()
+    dual = Dual(*dual)
     correlation, bounds, covariance = dual.correlation, dual.penalty, dual.covariance
     for j in range(first, stop):
         largest, total, count, listed = 0.0, 0.0, 0, 0
@@ -193,10 +200,11 @@ def find_column(
 
 @kernel
 def ascend(
-    dual: Dual, workspace: Workspace, tol: float, change: float, max_sweeps: int
+    dual: Fields, workspace: Fields, tol: float, change: float, max_sweeps: int
 ) -> tuple[float, int]:
     """Sweep until W changes by less than ``tol``. Returns the last change and the sweeps made."""
     keep_loops_plain()
+    dual, workspace = Dual(*dual), Workspace(*workspace)
     covariance, column = dual.covariance, workspace.column
     q, work, sweeps = len(covariance), 0.0, 0
     while sweeps < max_sweeps and work < CALL_WORK:
@@ -218,13 +226,13 @@ def ascend(
 
 
 @kernel
-def assemble_precision(dual: Dual, scales: Floats, out: Floats) -> float:
+def assemble_precision(dual: Fields, scales: Floats, out: Floats) -> float:
     """Add the precision that the regressions imply, made symmetric and unscaled, to ``out``.
 
     Returns the largest absolute row sum of the regressions' own, which bounds its eigenvalues.
     """
     keep_loops_plain()
-    largest = 0.0
+    dual, largest = Dual(*dual), 0.0
     for j in range(len(scales)):
         slopes, unexplained, total = dual.slopes[j], 1.0, 1.0
         for a in range(dual.counts[j]):

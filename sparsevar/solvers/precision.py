@@ -73,7 +73,7 @@ class PrecisionSolver:
             if change > goal and not exhausted:
                 continue
             precision = np.zeros(scatter.shape)
-            top = assemble_precision(dual, scales, precision)
+            top = assemble_precision(dual[:], scales, precision)
             factored = Factored(precision)
             sound = factored.definite and not exhausted
             if sparse and not sound:
@@ -97,7 +97,7 @@ class PrecisionSolver:
         if in_batches:
             return ascend_in_batches(self._dual, self._workspaces, tol, change), 1
         workspace = self._workspaces.take()
-        result = ascend(self._dual, workspace, tol, change, most)
+        result = ascend(self._dual[:], workspace[:], tol, change, most)
         self._workspaces.append(workspace)
         return result
 
@@ -117,7 +117,7 @@ class PrecisionSolver:
         dual, moves = self._dual, np.empty((3, q))
 
         def load(rows: slice) -> None:
-            load_rows(rows.start, rows.stop, scatter, penalty, scales, dual, moves)
+            load_rows(rows.start, rows.stop, scatter, penalty, scales, dual[:], moves)
 
         each_panel(load, q, q)
         largest, total, _ = np.maximum.reduce(moves, axis=1).tolist()

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.solvers.blocks import Blocks, Nesting, nested_norm
-from sparsevar.solvers.compiled import keep_loops_plain, kernel
+from sparsevar.solvers.compiled import Fields, keep_loops_plain, kernel
 from sparsevar.solvers.coupling import Coupling
 from sparsevar.solvers.passes import each_panel
 from sparsevar.solvers.screening import State
@@ -20,7 +20,7 @@ def _add_up(
     stop: int,
     solution: tuple[Floats, Floats, Floats, Floats],
     watched: Bools,
-    coupling: Coupling,
+    coupling: Fields,
     starts: Ints,
     eigenvalues: Floats,
     nesting: Nesting | None,
@@ -34,6 +34,7 @@ def _add_up(
     """
     keep_loops_plain()
     coef, cross, target, weights = solution
+    coupling = Coupling(*coupling)
     for k in range(first, stop):
         diagonal = coupling.diagonal[k]
         freedom, explained, reduction, penalty = 0.0, 0.0, 0.0, 0.0
@@ -78,7 +79,7 @@ def summarize(
 
     def add(rows: slice) -> None:
         _add_up(
-            rows.start, rows.stop, solution, state.watched, coupling, blocks.starts,
+            rows.start, rows.stop, solution, state.watched, coupling[:], blocks.starts,
             blocks.eigenvalues, blocks.nesting, lambda_, out,
         )  # fmt: skip
 

@@ -7,11 +7,11 @@ import numpy as np
 from sparsevar.arrays import Floats, Ints
 from sparsevar.solvers.anderson import MEMORY
 from sparsevar.solvers.blocks import Blocks, Nesting
-from sparsevar.solvers.compiled import CALL_WORK, ZERO, inner, keep_loops_plain, kernel
+from sparsevar.solvers.compiled import CALL_WORK, ZERO, Fields, inner, keep_loops_plain, kernel
 from sparsevar.solvers.coupling import Coupling
 from sparsevar.solvers.equation import Equation, cycle, extrapolate
 from sparsevar.solvers.gram import WANTED
-from sparsevar.solvers.schedule import DRAWN, FINISHED, Schedule, count_up, wait_for
+from sparsevar.solvers.schedule import DRAWN, FINISHED, count_up, wait_for
 from sparsevar.solvers.screening import CERTIFIED, SETTLED, UNCHECKED, State, check
 from sparsevar.solvers.vectors import LANES, combine, copy, gather
 
@@ -30,7 +30,7 @@ COLUMN_WORK = 100  # A column's own update takes as long as this many multiply-a
 class Workspace(NamedTuple):
     """One thread's scratch arrays."""
 
-    equation: Equation
+    equation: Fields
     descent: Floats
     columns: Ints  # Of the working set, and
     rows: Ints  # their slots in the Gram matrix.
@@ -38,7 +38,8 @@ class Workspace(NamedTuple):
     @classmethod
     def allocate(cls, capacity: int, n_predictors: int, n_blocks: int) -> "Workspace":
         columns, rows = np.empty((2, n_predictors + LANES), np.uint32)
-        return cls(Equation.allocate(capacity, n_blocks), np.empty(2 * n_predictors), columns, rows)
+        equation = Equation.allocate(capacity, n_blocks)
+        return cls(equation[:], np.empty(2 * n_predictors), columns, rows)
 
 
 @inner
@@ -86,14 +87,14 @@ def store(
 
 @kernel
 def sweep(
-    schedule: Schedule,
-    state: State,
-    coupling: Coupling,
+    schedule: Fields,
+    state: Fields,
+    coupling: Fields,
     gram: Floats,
     slot: Ints,
-    blocks: Blocks,
+    blocks: Fields,
     nesting: Nesting | None,
-    workspace: Workspace,
+    workspace: Fields,
     lambda_: float,
     tol: float,
     first: int,
@@ -106,7 +107,9 @@ def sweep(
     this call together. It is due again until more pieces are drawn than finished.
     """
     keep_loops_plain()
-    equation, descent, columns, rows = workspace
+    state, coupling, blocks = State(*state), Coupling(*coupling), Blocks(*blocks)
+    fields, descent, columns, rows = workspace
+    equation = Equation(*fields)
     members, thresholds, hessian, local, local_descent, history, _ = equation
     equations, cuts, earlier, counters = schedule
     status, total, overflow = state.status, 0.0, 0

@@ -6,6 +6,7 @@ All arrays are of float64, with contiguous rows.
 """
 
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from functools import partial
 from typing import Any
 
@@ -286,7 +287,7 @@ def padded_width(length: int) -> int:
 def aligned(n_rows: int, width: int) -> Floats:
     """Rows of zeros that start on cache lines, if ``width`` is a multiple of ``LANES``."""
     buffer = np.zeros(n_rows * width + LANES)
-    skipped = -buffer.ctypes.data // buffer.itemsize % LANES
+    skipped = -addressof(c_char.from_buffer(buffer)) // _BYTES % LANES
     return buffer[skipped : skipped + n_rows * width].reshape(n_rows, width)
 
 
