@@ -52,17 +52,17 @@ def alternate(
     glasso, extrapolation = PrecisionSolver(), Extrapolation()
     finite_penalty = by_rows(lambda rows: np.where(rows < np.inf, rows, 0.0), penalty)
 
-    def objective(scatter: Floats, fit: PrecisionFit) -> float:
+    def objective(scatter: Floats, fit: PrecisionFit, size: float) -> float:
         linear = summed(_linear_terms, fit.precision, scatter, finite_penalty)
-        return 0.5 * float(linear - fit.log_det) + lambda_coef * solver.penalty()
+        return 0.5 * float(linear - fit.log_det) + lambda_coef * size
 
     objectives: list[float] = []
     fit: PrecisionFit | None = None
     violation, goal, guess = np.inf, max(FIRST_TOL, tol), None
     for round_ in range(max_iter + 1):
         finest = goal <= tol or round_ == max_iter
-        scatter = regression.scatter(solver.coef, solver.cross)
-        before = np.inf if fit is None else objective(scatter, fit)
+        scatter, size = regression.scatter(solver.coef, solver.cross), solver.penalty()
+        before = np.inf if fit is None else objective(scatter, fit, size)
         after = np.inf
         if fit is not None:
             objectives.append(before)
@@ -71,7 +71,7 @@ def alternate(
             solver.move_to(guess)
             ahead = regression.scatter(solver.coef, solver.cross)
             fit = solve_precision(glasso, ahead, penalty, Accuracy(goal, max_iter), finest)
-            after = objective(ahead, fit)
+            after = objective(ahead, fit, solver.penalty())
             if after > before:
                 solver.move_to(reached)
                 extrapolation = Extrapolation()
@@ -84,7 +84,7 @@ def alternate(
             fit = solve_precision(
                 glasso, scatter, penalty, Accuracy(share * goal, max_iter), finest
             )
-            after = objective(scatter, fit)
+            after = objective(scatter, fit, size)
         assert fit is not None
         objectives.append(after)
 

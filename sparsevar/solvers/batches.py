@@ -38,12 +38,11 @@ def _store(dual: Dual, columns: Floats, first: int, stop: int, part: int) -> Non
             if i != j and dual.slopes[later, earlier] == 0.0:
                 crossing = fitted_by(later, dual, columns[earlier - first])
             covariance[j, i] = crossing
-    low, high = np.uint32(part * q // PARTS), np.uint32((part + 1) * q // PARTS)
-    for j in range(np.uint32(first), np.uint32(stop)):  # Many rows wait for memory together.
-        column = columns[j - first]
-        for i in range(low, high):
-            if not first <= i < stop:
-                covariance[i, j] = column[i]
+    for i in range(np.uint32(part * q // PARTS), np.uint32((part + 1) * q // PARTS)):
+        if not first <= i < stop:
+            row = covariance[i, first:stop]
+            for j in range(len(row)):
+                row[j] = columns[j, i]
 
 
 @kernel

@@ -25,9 +25,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # because numba reads every field's name on each call, which takes longer than a small sweep.
 Fields = Any
 
-# For closures, array expressions and inlined overloads. Kernels have none, and the search for them
-# would take a tenth of the time to compile.
-IDLE_PASSES = ("InlineClosureLikes", "NopythonRewrites", "InlineOverloads")
+# For closures, array expressions, inlined overloads and dropping references. Kernels have none of
+# these, and the search for them would take a tenth of the time to compile.
+IDLE_PASSES = ("InlineClosureLikes", "NopythonRewrites", "InlineOverloads", "IRLegalization")
 
 
 class _Pipeline(compiler.CompilerBase):
