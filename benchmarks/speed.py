@@ -5,6 +5,7 @@ with. ADELIE_PYTHON names the interpreter of adelie's own environment.
 """
 
 import argparse
+import compileall
 import os
 import signal
 import subprocess
@@ -12,6 +13,7 @@ import sys
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -196,6 +198,8 @@ def fit_command(series, rows):
 
 def first_fit():
     """Whole processes, with an empty compile cache and then with a full one."""
+    for folder in filter(None, (Path(sv.__file__).parents[1], BASELINE)):
+        compileall.compile_dir(Path(folder, "sparsevar"), quiet=1)  # As pip does on installing.
 
     def waits(baseline):
         with tempfile.TemporaryDirectory() as cache:

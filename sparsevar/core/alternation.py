@@ -8,7 +8,7 @@ from sparsevar.arrays import Floats
 from sparsevar.core.extrapolation import Extrapolation
 from sparsevar.core.regression import Regression
 from sparsevar.core.subproblems import Accuracy, solve_precision
-from sparsevar.solvers.coefficients import CoefficientSolver
+from sparsevar.solvers.base import CoefficientSolver
 from sparsevar.solvers.passes import by_rows, copied, summed
 from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver
 

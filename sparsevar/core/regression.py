@@ -9,7 +9,8 @@ from sparsevar.core.estimate import Shape
 from sparsevar.core.groups import Grouping
 from sparsevar.core.projection import root_mean_square
 from sparsevar.core.sample import Sample
-from sparsevar.solvers.coefficients import BlockSolver, CoefficientSolver
+from sparsevar.solvers.base import CoefficientSolver
+from sparsevar.solvers.coefficients import BlockSolver
 from sparsevar.solvers.definite import symmetrized
 from sparsevar.solvers.partition import PartitionSolver
 from sparsevar.solvers.passes import by_rows

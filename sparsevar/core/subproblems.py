@@ -14,7 +14,7 @@ from sparsevar.arrays import Floats
 from sparsevar.core.estimate import Candidate, Shape
 from sparsevar.core.regression import Regression
 from sparsevar.core.sample import BySample, Sample
-from sparsevar.solvers.coefficients import CoefficientSolver
+from sparsevar.solvers.base import CoefficientSolver
 from sparsevar.solvers.definite import cholesky
 from sparsevar.solvers.passes import by_rows, copied, largest_ratio, summed
 from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver

@@ -74,6 +74,9 @@ def _shares(columns: Floats) -> Floats:
 
 def discoveries(pvalues: Floats, fdr: float) -> Bools:
     """Which tests Benjamini and Hochberg's procedure rejects. NaN marks a test not made."""
-    ordered = np.sort(pvalues[~np.isnan(pvalues)])
-    passing = ordered[ordered * len(ordered) <= fdr * np.arange(1, len(ordered) + 1)]
-    return pvalues <= passing.max(initial=-1.0)
+    from statsmodels.stats.multitest import multipletests
+
+    made, rejected = ~np.isnan(pvalues), np.zeros(pvalues.shape, bool)
+    if made.any():
+        rejected[made] = multipletests(pvalues[made], fdr, "fdr_bh")[0]
+    return rejected

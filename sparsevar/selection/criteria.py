@@ -10,7 +10,7 @@ from sparsevar.core.sample import Sample
 from sparsevar.core.subproblems import CoefficientSubproblem, PrecisionSubproblem, edge_count
 from sparsevar.options import AIC, EBIC, Criterion
 from sparsevar.selection.scorer import CoefficientFit, Score, Scorer
-from sparsevar.solvers.coefficients import CoefficientSolver
+from sparsevar.solvers.base import CoefficientSolver
 from sparsevar.solvers.definite import inverse
 from sparsevar.solvers.passes import summed
 from sparsevar.solvers.precision import PrecisionFit

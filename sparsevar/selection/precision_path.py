@@ -32,8 +32,10 @@ def search_precision(
         if too_dense and grid.automatic:
             break
         score = np.inf if too_dense else scorer.score_precision(subproblem, fits)
-        row = {"stage": label, "lambda_precision": value, "df": float(edges), "score": score}
-        candidates.append(subproblem.residuals_of._replace(**row))
+        row = subproblem.residuals_of
+        candidates.append(
+            row._replace(stage=label, lambda_precision=value, df=float(edges), score=score)
+        )
         if best.improved_by(score, edges):
             precisions = {sample: fit.precision for sample, fit in fits.items()}
         elif grid.automatic and best.has_turned(edges):

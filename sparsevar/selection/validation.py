@@ -6,7 +6,7 @@ from sparsevar.arrays import Floats
 from sparsevar.core.sample import BySample, Sample
 from sparsevar.core.subproblems import CoefficientSubproblem, PrecisionSubproblem
 from sparsevar.selection.scorer import CoefficientFit, Score, Scorer
-from sparsevar.solvers.coefficients import CoefficientSolver
+from sparsevar.solvers.base import CoefficientSolver
 from sparsevar.solvers.precision import PrecisionFit
 
 MOST_ROWS_USED = (

@@ -19,8 +19,6 @@ from sparsevar.solvers.screening import CERTIFIED, SETTLED, UNCHECKED, State
 from sparsevar.solvers.sweeps import Workspace, sweep
 from sparsevar.solvers.threads import ENTRY_WORK, Spares, panels, together
 
-__all__ = ["BlockSolver", "CoefficientSolver"]
-
 # Searching for blocks to watch does not pay in an equation that allows only this many, or share.
 FEW_BLOCKS, FEW_SHARE = 24, 0.08
 FIRST_CAPACITY = 512  # Columns of a working set. The workspace doubles if that is too few.

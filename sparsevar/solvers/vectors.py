@@ -287,7 +287,7 @@ def padded_width(length: int) -> int:
 def aligned(n_rows: int, width: int) -> Floats:
     """Rows of zeros that start on cache lines, if ``width`` is a multiple of ``LANES``."""
     buffer = np.zeros(n_rows * width + LANES)
-    skipped = -addressof(c_char.from_buffer(buffer)) // _BYTES % LANES
+    skipped = -addressof(c_char.from_buffer(buffer.data)) // _BYTES % LANES
     return buffer[skipped : skipped + n_rows * width].reshape(n_rows, width)
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from statsmodels.stats.multitest import multipletests
 from statsmodels.tsa.api import VAR
 
 import sparsevar as sv
@@ -94,7 +93,8 @@ def test_the_graph_at_a_false_discovery_rate_is_benjamini_and_hochbergs():
     results = sv.SparseVAR(sv.simulate_network(10, 150, seed=0).data, 2).fit(lambda_coef=50)
     table = results.edge_pvalues()
     pairs = table.stack()[lambda s: [a != b for a, b in s.index]]
-    expected = pairs[multipletests(pairs, 0.1, "fdr_bh")[0]]
+    expected = pairs[pairs <= pairs[pairs <= 0.1 * pairs.rank(method="max") / len(pairs)].max()]
+    assert len(expected) >= 5
     graph = results.directed_graph(self_loops=False, fdr=0.1)
     assert {(a, b): p for a, b, p in graph.edges(data="pvalue")} == expected.to_dict()
     # The fit kept nothing, so the coefficients are unpenalised: 0.4 and 0.2 in truth.

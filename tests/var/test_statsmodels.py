@@ -8,6 +8,7 @@ from statsmodels.stats.stattools import jarque_bera
 from statsmodels.tsa.api import VAR
 
 import sparsevar as sv
+from sparsevar.dynamics.process import Process
 from tests import judges
 
 DATA = judges.chain(120)
@@ -89,3 +90,22 @@ def test_stability_with_complex_roots(radius):
     data = sv.simulate_var(rotation, 150, burn_in=0, seed=0)
     stable = sv.SparseVAR(data, 2).fit(**FREE).is_stable()
     assert stable == VAR(data).fit(2).is_stable() == (radius < 1)
+
+
+@pytest.mark.parametrize("series", [3, 80])
+@pytest.mark.parametrize("radius", [0.3, 0.99, 1.01, 3.0])
+def test_stability_of_a_process_whose_responses_first_grow(series, radius):
+    rng = np.random.default_rng(series)
+    triangular = np.diag(radius * np.linspace(-1, 0.5, series))
+    triangular[0, 2] = 5.0
+    rotation = np.linalg.qr(rng.standard_normal((series, series)))[0]
+    coefs = (rotation @ triangular @ rotation.T)[None]
+    process = Process(coefs, np.zeros(series), np.empty((series, 0)), np.eye(series))
+    assert process.is_stable() == (radius < 1)
+
+
+def test_a_warning_of_a_fit_points_at_the_caller():
+    data = sv.simulate_var(1.05 * np.eye(2), 150, burn_in=0, seed=0)
+    with pytest.warns(sv.StabilityWarning) as caught:
+        sv.SparseVAR(data, 1).fit(**FREE)
+    assert {warning.filename for warning in caught} == {__file__}
