@@ -22,7 +22,9 @@ from sparsevar.selection.scorer import CoefficientFit, PrecisionChoice, Scorer
 from sparsevar.selection.validation import ValidationScorer
 from sparsevar.solvers.passes import by_rows, rescaled
 
-PATH_TOL = 1e-2  # Candidates are solved to this share of a correlation's sampling error.
+# Candidates are solved to this share of a correlation's sampling error: finely where that costs
+# nothing, and more roughly where the errors of many coefficients average out in the score.
+PATH_TOL, ROUGH_PATH_TOL, MANY_COEFFICIENTS = 5e-3, 1e-2, 10_000
 # The graphical lasso's tolerance bounds its last change, and what is left is a fraction of that.
 PRECISION_SLACK = 5
 
@@ -81,7 +83,8 @@ class Tuner:
 
     def path_accuracy(self, slack: float = 1.0) -> Accuracy:
         tol, max_iter = self.settings.accuracy
-        return Accuracy(slack * max(tol, PATH_TOL / np.sqrt(self.full.n)), max_iter)
+        share = ROUGH_PATH_TOL if self.full.p * self.full.q > MANY_COEFFICIENTS else PATH_TOL
+        return Accuracy(slack * max(tol, share / np.sqrt(self.full.n)), max_iter)
 
     def units(self, sample: Sample) -> Floats:
         """What each equation's penalty is measured against."""
