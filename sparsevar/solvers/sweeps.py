@@ -103,7 +103,7 @@ def sweep(
     """Make sweeps number ``first`` to ``stop``, improving each equation that violates ``tol``.
 
     An equation is passed over if its working set lacks rows of the Gram matrix, or room in the
-    workspace. Returns a number of columns that did not fit, or zero. Any number of threads can make
+    workspace. Returns the most columns that did not fit, or zero. Any number of threads can make
     this call together. It is due again until more pieces are drawn than finished.
     """
     keep_loops_plain()
@@ -131,7 +131,7 @@ def sweep(
                 k, state, coupling, blocks, nesting, lambda_, tol, descent, members, thresholds
             )
             n = list_columns(members, count, blocks.starts, slot, columns, rows) if count else ZERO
-            overflow = n if n > len(local) else overflow
+            overflow = n if n > len(local) and n > overflow else overflow
             if not 0 < n <= len(local):
                 continue
             coef, padded = state.coef[k], (n + LANES - 1) & -LANES

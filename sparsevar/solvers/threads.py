@@ -10,9 +10,9 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import numba
@@ -45,15 +45,45 @@ def _allowed_threads(counts: list[int]) -> int:
     return min(CORES, max(counts, default=int(setting) if setting.isdigit() else CORES))
 
 
+class _Offer:
+    """A call for a free thread to make, unless the thread that offers it is finished first."""
+
+    def __init__(self, function: Callable[[], Any]) -> None:
+        self._function, self._taken = function, threading.Lock()
+        self.error: BaseException | None = None
+
+    def accept(self) -> None:
+        if self._taken.acquire(blocking=False):
+            try:
+                self._function()
+            except BaseException as error:
+                self.error = error
+            finally:
+                self._taken.release()
+
+    def close(self) -> None:
+        """Wait for the call if it has begun, and otherwise withdraw it."""
+        self._taken.acquire()
+
+
 class _Team:
-    """The threads that all the fits running in this process share."""
+    """The threads that all the fits running in this process share.
+
+    ``ThreadPoolExecutor`` would not do: Ctrl-C can leave one of its locks held for good, and it
+    refuses work once the main thread has ended.
+    """
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.fitting: list[int] = []  # The calling threads, once for each nested block.
         self.size = 1
         self.borrowed: list[tuple[Any, int]] = []  # Each BLAS library, and the threads it had.
-        self.pool = ThreadPoolExecutor(CORES, "sparsevar")
+        self.offers: SimpleQueue[_Offer] = SimpleQueue()
+        self.started = 0
+
+    def _serve(self) -> None:
+        while True:
+            self.offers.get().accept()
 
     def enter(self) -> None:
         with self.lock:
@@ -76,16 +106,22 @@ class _Team:
         self.size, self.borrowed = 1, []
 
     def helpers(self) -> int:
-        """The threads that a fit may use beside its own."""
+        """The threads that a fit may use beside its own. They start when first asked for."""
         callers = set(self.fitting)
-        return self.size // len(callers) - 1 if threading.get_ident() in callers else 0
+        if threading.get_ident() not in callers:
+            return 0
+        with suppress(RuntimeError):  # The process may start no more.
+            while self.started < self.size - 1:
+                threading.Thread(target=self._serve, name="sparsevar", daemon=True).start()
+                self.started += 1
+        return min(self.size // len(callers) - 1, self.started)
 
 
 _team = _Team()
 
 
 def _after_fork() -> None:
-    """A child inherits the pool and its locks, but none of its threads."""
+    """A child inherits the team and its locks, but none of its threads."""
     global _team
     _team.release_blas()
     _team = _Team()
@@ -128,13 +164,17 @@ def together(function: Callable[[], Any], most: int, work: float) -> None:
     if helpers <= 0:
         function()
         return
-    futures = [_team.pool.submit(function) for _ in range(helpers)]
+    offers = [_Offer(function) for _ in range(helpers)]
     try:
+        for offer in offers:
+            _team.offers.put(offer)
         function()
     finally:
-        for future in futures:
-            if not future.cancel():
-                future.result()
+        for offer in offers:
+            offer.close()
+    for offer in offers:
+        if offer.error is not None:
+            raise offer.error
 
 
 def share(function: Callable[[Piece], Any], pieces: Sequence[Piece], work: float) -> None:

@@ -1,5 +1,7 @@
 import multiprocessing
 import os
+import subprocess
+import sys
 import threading
 
 import numba
@@ -83,6 +85,49 @@ def test_an_interrupt_leaves_the_waiting_pieces_undone():
     with threadpool_limits(2), threads.threaded(), pytest.raises(KeyboardInterrupt):
         threads.share(piece, range(1000), np.inf)
     assert len(done) < 500
+
+
+def test_an_error_in_another_thread_reaches_the_caller_and_the_thread_lives_on():
+    barrier, main = threading.Barrier(2), threading.get_ident()
+
+    def piece(_):
+        barrier.wait(10)
+        if threading.get_ident() != main:
+            raise MemoryError
+
+    with threadpool_limits(2), threads.threaded(), pytest.raises(MemoryError):
+        threads.share(piece, range(2), np.inf)
+    meet_another_thread()
+
+
+def test_work_is_done_by_a_thread_that_outlives_the_main_one():
+    script = """
+import threading
+from sparsevar.solvers import threads
+
+def late():
+    threading.main_thread().join()
+    done = []
+    with threads.threaded():
+        threads.share(done.append, range(4), float("inf"))
+    print(sorted(done))
+
+threading.Thread(target=late).start()
+"""
+    process = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
+    assert process.stdout.strip() == b"[0, 1, 2, 3]"
+
+
+def test_the_workspace_grows_for_the_largest_working_set_whichever_came_last(monkeypatch):
+    monkeypatch.setattr(coefficients, "FIRST_CAPACITY", 8)
+    y, x = judges.regression(200, 100, 2)
+    start, gram = np.ones((2, 100)), Gram(x)
+    start[1, 10:] = 0.0
+    blocks, weights = decompose(gram, np.arange(101)), np.ones((2, 100))
+    solver = coefficients.BlockSolver(gram, y.T @ x / 200, blocks, weights, start)
+    solver.set_precision(np.eye(2), np.ones(2))
+    solver.solve(0.1, 1e-8, coefficients.FIRST_SWEEPS + 1)  # The first sweeps find no room.
+    assert (solver.coef != start).any(axis=1).all()
 
 
 @pytest.mark.parametrize("coupling", [0.0, 0.4])
