@@ -116,7 +116,7 @@ class PrecisionSubproblem:
 
 
 def edge_count(precision: Floats) -> int:
-    return int(summed(np.count_nonzero, precision) - len(precision)) // 2
+    return int(summed(lambda rows: np.count_nonzero(rows != 0), precision) - len(precision)) // 2
 
 
 def solve_precision(

@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from sparsevar.arrays import Floats
 from sparsevar.solvers.compiled import inner, keep_loops_plain
-from sparsevar.solvers.vectors import dot
+from sparsevar.solvers.vectors import add_rows, dot
 
 MEMORY = 5  # Steps that an extrapolation looks back on.
 RIDGE = 1e-9  # Successive steps are nearly parallel.
@@ -25,26 +25,22 @@ def mixture_of(steps: Floats) -> Floats | None:
 
 
 @inner
-def find_mixture(steps: Floats, length: int, products: Floats, mixture: Floats) -> bool:
-    """``mixture_of`` the first ``MEMORY`` steps, for kernels. False if there is none."""
+def find_mixture(steps: Floats, length: int, system: Floats, mixture: Floats) -> float:
+    """``mixture_of`` the first ``MEMORY`` steps, for kernels, times the sum that is returned.
+
+    There is none unless that is positive. ``system`` is scratch, for Gauss-Jordan elimination.
+    """
     keep_loops_plain()
     for a in range(MEMORY):
-        for b in range(a, MEMORY):
-            products[a, b] = dot(steps[a], steps[b], length)
-        products[a, a] *= 1.0 + RIDGE
-        mixture[a] = 1.0
+        for b in range(a + 1):
+            system[a, b] = system[b, a] = dot(steps[a], steps[b], length)
+        system[a, a], system[a, MEMORY] = system[a, a] * (1.0 + RIDGE), 1.0
     for a in range(MEMORY):
-        for b in range(a + 1, MEMORY):
-            factor = products[a, b] / products[a, a]
-            mixture[b] -= factor * mixture[a]
-            for c in range(b, MEMORY):
-                products[b, c] -= factor * products[a, c]
+        for b in range(MEMORY):
+            if b != a:
+                add_rows(system[b], (-system[b, a] / system[a, a],), system, (a,), MEMORY + 1)
     total = 0.0
-    for a in range(MEMORY - 1, -1, -1):
-        for b in range(a + 1, MEMORY):
-            mixture[a] -= products[a, b] * mixture[b]
-        mixture[a] /= products[a, a]
-        total += mixture[a]
     for a in range(MEMORY):
-        mixture[a] /= total
-    return total > 0.0
+        mixture[a] = weight = system[a, MEMORY] / system[a, a]
+        total += weight
+    return total

@@ -106,13 +106,15 @@ def extrapolate(
     keep_loops_plain()
     members, thresholds, _, coef, descent, history, scratch = equation
     mixture, guess, guess_descent = scratch[MEMORY], scratch[MEMORY + 1], scratch[MEMORY + 2]
-    if not find_mixture(history, n, scratch, mixture):
+    total = find_mixture(history, n, scratch, mixture)
+    if not total > 0.0:
         return
     clear(guess, n)
     clear(guess_descent, n)
     for a in range(MEMORY):  # The gradient is linear, so it mixes as the iterates do.
-        add_rows(guess, (mixture[a],), history, (MEMORY + a,), n)
-        add_rows(guess_descent, (mixture[a],), history, (2 * MEMORY + a,), n)
+        weight = (mixture[a] / total,)
+        add_rows(guess, weight, history, (MEMORY + a,), n)
+        add_rows(guess_descent, weight, history, (2 * MEMORY + a,), n)
     gain, at = 0.0, 0
     for position in range(count):
         size = extent(members[position], blocks.starts)[1]

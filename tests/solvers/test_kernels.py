@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 
-from sparsevar.solvers import compiled, glasso, sweeps, vectors
+from sparsevar.solvers import anderson, compiled, glasso, sweeps, vectors
 from sparsevar.solvers.products import sparse_product
 from sparsevar.solvers.vectors import combine
 
@@ -39,6 +39,15 @@ def test_a_sparse_product_is_the_dense_one():
     left = rng.standard_normal((300, 90)) * (rng.random((300, 90)) < 0.05)
     right = rng.standard_normal((61, 90)).T
     np.testing.assert_allclose(sparse_product(left, right), left @ right, atol=1e-12)
+
+
+def test_the_kernels_mixture_of_steps_is_the_shortest():
+    steps, mixture = np.random.default_rng(0).standard_normal((5, 12)), np.empty(8)
+    find = compiled.kernel(anderson.find_mixture.py_func)
+    total = find(steps, 11, np.empty((5, 8)), mixture)
+    moves = steps[:, :11]
+    others = np.linalg.lstsq((moves[1:] - moves[0]).T, -moves[0], rcond=None)[0]
+    np.testing.assert_allclose(mixture[:5] / total, [1 - others.sum(), *others], atol=1e-7)
 
 
 def test_kernels_release_the_gil():
