@@ -17,6 +17,7 @@ from sparsevar.inference.cautions import level_notes, profile_notes
 from sparsevar.inference.desparsified import CorrectedEstimate, Desparsified, candidates
 from sparsevar.inference.expansion import Expansion, Parameters
 from sparsevar.parallel import parallel_map
+from sparsevar.solvers.threads import threaded
 
 DRAWS_PER_TASK = 20  # Simulated together, which shares the cost of stepping through time.
 HELD_VALUES = 30_000_000  # 240 MB. In a large system, only the refits that fit in it give the bias.
@@ -40,6 +41,7 @@ class _Bootstrap:
         impact = replace(process, covariance=covariance).impact(self.kind)
         return Parameters(process.coefs, corrections, impact[:, self.shocks])
 
+    @threaded()
     def refits(self, seeds: list[np.random.SeedSequence]) -> list[Parameters]:
         world, estimate = self.world, cast(CorrectedEstimate, self.world.estimate)
         errors = world.shocks * estimate.error_inflation

@@ -25,6 +25,7 @@ from sparsevar.inference.regressions import (
     partial_factors,
     positions,
 )
+from sparsevar.solvers.threads import threaded
 
 # The share that is subtracted of the noise which other equations' residuals predict. Two thirds
 # win eight ninths of the variance, and keep out a third of any effect that those equations missed.
@@ -131,6 +132,7 @@ class GrangerTests:
         left = columns - x @ least_squares(self.design.gram, columns.T @ x, support).T
         return left * ((left**2).sum(axis=0) > COLLINEAR)
 
+    @threaded()
     def pvalues(self, n_sources: int) -> Floats:
         """[source, equation]: a test of each of the first sources in every equation."""
         found = np.ones((n_sources, self.design.y.shape[1]))
