@@ -95,7 +95,9 @@ def _require_one_weight_per_group(problem: Problem, labels: Labels, matrix: Floa
 def _symmetric(value: Any, name: str, responses: pd.Index) -> Floats:
     matrix, _ = _labelled_matrix(value, name, [list(responses)], list(responses))
     spread = np.sqrt(np.abs(np.nan_to_num(matrix.diagonal(), posinf=1.0)))
-    if not np.allclose(matrix, matrix.T, rtol=1e-6, atol=1e-8 * np.outer(spread, spread)):
+    with np.errstate(invalid="ignore"):  # Infinite weights have no difference.
+        negligible = np.abs(matrix - matrix.T) <= 1e-8 * np.outer(spread, spread)
+    if not (negligible | np.isclose(matrix, matrix.T, rtol=1e-6, atol=0)).all():
         raise ValueError(f"{name} must be symmetric.")
     return np.ascontiguousarray(matrix / 2 + matrix.T / 2)
 
