@@ -116,6 +116,7 @@ class PrecisionSubproblem:
 
 
 def edge_count(precision: Floats) -> int:
+    # numpy counts flags much faster than floats.
     return int(summed(lambda rows: np.count_nonzero(rows != 0), precision) - len(precision)) // 2
 
 

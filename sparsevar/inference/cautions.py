@@ -39,7 +39,7 @@ def profile_notes(problem: Problem) -> list[Warning]:
     deviations, length = unit_columns(y - means[moment])
     ratio = (counts @ means**2 / df_between) / np.maximum(length**2 / df_within, 1e-12)
     share = (ratio - 1) / (ratio - 1 + counts.mean())  # The intraclass correlation.
-    if not (share > STRONG_PROFILE).any():
+    if not (share > STRONG_PROFILE).any():  # Spares most fits the slow import in discoveries.
         return []
     # Persistent replicates drift together by chance: their rows count for less (Bartlett).
     memory = np.sum(deviations[1:] * deviations[:-1], axis=0) ** 2

@@ -2,7 +2,7 @@
 
 They are written in LLVM's vector instructions, which every processor maps to its own. Rows here
 are often a few dozen numbers long, and what LLVM makes of a plain loop only pays on hundreds.
-All arrays are of float64, with contiguous rows.
+All arrays have contiguous rows, and all but flags and places are of float64.
 """
 
 from collections.abc import Callable
