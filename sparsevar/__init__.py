@@ -11,7 +11,10 @@ from sparsevar.exceptions import (
     SparseVARWarning,
     StabilityWarning,
 )
-from sparsevar.loading import load
+from sparsevar.models.loading import load
+from sparsevar.models.mrce import MRCE
+from sparsevar.models.order import select_order
+from sparsevar.models.var import SparseVAR
 from sparsevar.options import (
     AIC,
     BIC,
@@ -26,12 +29,9 @@ from sparsevar.options import (
     SparseGroupLasso,
     ValidationSet,
 )
-from sparsevar.regression.model import MRCE
-from sparsevar.regression.results import MRCEResults
+from sparsevar.results.mrce import MRCEResults
+from sparsevar.results.var import SparseVARResults
 from sparsevar.simulation import simulate_network, simulate_var
-from sparsevar.var.model import SparseVAR
-from sparsevar.var.order import select_order
-from sparsevar.var.results import SparseVARResults
 
 __version__ = "0.2.0"
 

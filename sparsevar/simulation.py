@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from sparsevar.arrays import Floats
 from sparsevar.checks import check_choice, check_integer, check_number
-from sparsevar.dynamics.process import Process
-from sparsevar.solvers.definite import cholesky
+from sparsevar.linalg.definite import cholesky
+from sparsevar.process import Process
 
 Seed = int | np.random.Generator | None
 

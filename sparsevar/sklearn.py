@@ -7,7 +7,7 @@ import pandas as pd
 
 from sparsevar.arrays import Floats
 from sparsevar.core.problem import MIN_ROWS
-from sparsevar.regression.model import MRCE
+from sparsevar.models.mrce import MRCE
 
 try:
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin

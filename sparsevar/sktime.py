@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.checks import check_choice
-from sparsevar.dynamics.volatility import VOLATILITIES
+from sparsevar.forecasting.forecast import Forecast
+from sparsevar.forecasting.volatility import VOLATILITIES
 from sparsevar.inputs.frames import row_text
 from sparsevar.inputs.names import unused_name
-from sparsevar.var.forecast import Forecast
-from sparsevar.var.model import SparseVAR
+from sparsevar.models.var import SparseVAR
 
 try:
     from sktime.forecasting.base import BaseForecaster, ForecastingHorizon

@@ -43,7 +43,9 @@ FITS = {
     "cv": lambda: described(sv.SparseVAR(network(), 2).fit(select="cv")),
     "ensemble": lambda: described(sv.SparseVAR(network(), 2).fit("ensemble")),
     "em": lambda: described(sv.SparseVAR(with_holes(), 2, missing="em").fit()),
-    "robust with factors": lambda: described(sv.SparseVAR(with_a_factor_and_outliers()).fit()),
+    "robust with factors": lambda: described(
+        sv.SparseVAR(with_a_factor_and_outliers()).fit(factors=1)
+    ),
     "rolling connectedness": lambda: {
         "net": sv.SparseVAR(network(), 2).fit().rolling_connectedness(90, step=20).net
     },

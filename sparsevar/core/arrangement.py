@@ -12,9 +12,8 @@ import numpy as np
 
 from sparsevar.arrays import Floats
 from sparsevar.core.estimate import Estimate
-from sparsevar.core.problem import Problem
-from sparsevar.core.projection import Projection, probe
-from sparsevar.solvers.passes import placed, submatrix, take_columns
+from sparsevar.core.problem import Problem, Projection, probe
+from sparsevar.linalg.passes import placed, submatrix, take_columns
 
 CONSTANT_NOISE = 1e-12  # A constant has no error, but the precision must stay positive definite.
 

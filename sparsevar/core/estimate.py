@@ -8,11 +8,10 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats
 from sparsevar.core.outliers import Outliers
-from sparsevar.core.problem import Problem
-from sparsevar.core.projection import Projection
-from sparsevar.solvers.definite import inverse
-from sparsevar.solvers.products import sparse_product
-from sparsevar.solvers.threads import threaded
+from sparsevar.core.problem import Problem, Projection
+from sparsevar.linalg.definite import inverse
+from sparsevar.linalg.products import sparse_product
+from sparsevar.linalg.threads import threaded
 
 
 class Estimator(Protocol):

@@ -7,9 +7,9 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import Problem
+from sparsevar.linalg.passes import by_rows
 from sparsevar.options import GroupLasso, HierarchicalLasso, Lasso, Penalty, SparseGroupLasso
 from sparsevar.solvers.blocks import GROUP, HIERARCHICAL, SPARSE_GROUP, block_norms, block_sums
-from sparsevar.solvers.passes import by_rows
 
 
 @dataclass(frozen=True, eq=False)

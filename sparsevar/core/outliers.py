@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.solvers.passes import by_rows
+from sparsevar.linalg.passes import by_rows
 
 WIDER = 2  # The bounds for a level, which tells less than a surprise, or for a mean.
 

@@ -7,15 +7,15 @@ import numpy as np
 from sparsevar.arrays import Bools, Floats
 from sparsevar.core.estimate import Shape
 from sparsevar.core.groups import Grouping
-from sparsevar.core.projection import root_mean_square
+from sparsevar.core.problem import root_mean_square
 from sparsevar.core.sample import Sample
+from sparsevar.linalg.definite import symmetrized
+from sparsevar.linalg.passes import by_rows
+from sparsevar.linalg.products import sparse_product
+from sparsevar.linalg.threads import second_moments
 from sparsevar.solvers.base import CoefficientSolver
 from sparsevar.solvers.coefficients import BlockSolver
-from sparsevar.solvers.definite import symmetrized
 from sparsevar.solvers.partition import PartitionSolver
-from sparsevar.solvers.passes import by_rows
-from sparsevar.solvers.products import sparse_product
-from sparsevar.solvers.threads import second_moments
 
 # Residual variances are kept above this share of the response's: below it lies only rounding.
 VARIANCE_FLOOR = 1e-13

@@ -7,12 +7,11 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.groups import Grouping
-from sparsevar.core.problem import Problem
-from sparsevar.core.projection import Projection, effective_rows, mean, row_weights
+from sparsevar.core.problem import Problem, Projection, effective_rows, mean, row_weights
+from sparsevar.linalg.passes import by_rows, copied, solve_each
+from sparsevar.linalg.threads import product
 from sparsevar.solvers.blocks import Blocks, decompose
 from sparsevar.solvers.gram import Gram
-from sparsevar.solvers.passes import by_rows, copied, solve_each
-from sparsevar.solvers.threads import product
 
 ROWS_PER_COEFFICIENT = 4  # With fewer, least squares' residuals say little about the noise.
 RIDGE = 1e-10  # Of a variance: lifts it clear of the rounding in a Gram matrix.

@@ -14,9 +14,9 @@ from sparsevar.arrays import Floats
 from sparsevar.core.estimate import Candidate, Shape
 from sparsevar.core.regression import Regression
 from sparsevar.core.sample import BySample, Sample
+from sparsevar.linalg.definite import cholesky
+from sparsevar.linalg.passes import by_rows, copied, largest_ratio, summed
 from sparsevar.solvers.base import CoefficientSolver
-from sparsevar.solvers.definite import cholesky
-from sparsevar.solvers.passes import by_rows, copied, largest_ratio, summed
 from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver
 
 LEAST_NOISE = 1e-6  # Of a response's spread: violations in smaller units would be rounding.

@@ -8,18 +8,47 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from sparsevar.arrays import Floats
 from sparsevar.core.problem import MIN_ROWS
-from sparsevar.dynamics.drift import UsualInputs
-from sparsevar.dynamics.forecaster import Forecaster
-from sparsevar.dynamics.process import Process
-from sparsevar.dynamics.timeline import Timeline
-from sparsevar.dynamics.transforms import Transform
-from sparsevar.evaluation.contender import Contender, SeasonalNaive
+from sparsevar.design.timeline import Timeline
+from sparsevar.design.transforms import Transform
+from sparsevar.evaluation.origins import Track
+from sparsevar.forecasting.forecaster import Course, Forecaster
+from sparsevar.process import Process
+from sparsevar.smoothing.holes import UsualInputs
 
 NO_VARIANCE = 1e-24  # Stands in for that of a constant, because a covariance must be definite.
 COLLINEAR = 1e-12  # The relative size of a direction that least squares leaves out.
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    forecaster: Forecaster
+    means: Floats  # [replicate, series]: what its fit subtracted.
+
+    def roll(self, track: Track, steps: int) -> tuple[Floats, Floats]:
+        """``Forecaster.roll`` from each of the track's origins."""
+        course = Course(self._values(track), track.inputs, self.means[track.replicate])
+        return self.forecaster.roll(course, track.starts, track.ends, steps)
+
+    def _values(self, track: Track) -> Floats:
+        return track.values
+
+
+@dataclass(frozen=True, eq=False)
+class SeasonalNaive(Contender):
+    """Its one lag is a whole period, which is more than an origin is required to have."""
+
+    typical: Floats  # Each series' value before any was seen.
+
+    def _values(self, track: Track) -> Floats:
+        """A hole takes the last value of its season, or else the last of any."""
+        season = np.arange(len(track.values)) % self.forecaster.depth
+        filled = pd.DataFrame(track.values).groupby([track.replicate, season]).ffill()
+        filled = filled.groupby(track.replicate).ffill()
+        return np.where(filled.isna(), self.typical, filled)
 
 
 def baseline_names(timeline: Timeline) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.dynamics.timeline import Timeline
+from sparsevar.design.timeline import Timeline
 from sparsevar.evaluation.scheme import Scheme
 
 SKIP_REASONS = ("lags missing", "replicate's mean unknown", "outcome missing", "exog missing")

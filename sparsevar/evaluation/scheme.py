@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.checks import check_integer, check_steps
-from sparsevar.dynamics.timeline import Timeline
+from sparsevar.design.timeline import Timeline
 from sparsevar.inputs.frames import is_calendar, is_number_dtype, row_text
 from sparsevar.inputs.panel import Panel
 

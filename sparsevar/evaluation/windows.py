@@ -8,16 +8,15 @@ import numpy as np
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_size
 from sparsevar.core.estimate import Estimator
-from sparsevar.dynamics.fitting import fit_timeline
-from sparsevar.dynamics.forecaster import Forecaster
-from sparsevar.dynamics.prediction import normal_interval
-from sparsevar.dynamics.timeline import Timeline
-from sparsevar.evaluation.baselines import Baselines, baseline_names
-from sparsevar.evaluation.contender import Contender
+from sparsevar.design.timeline import Timeline
+from sparsevar.evaluation.baselines import Baselines, Contender, baseline_names
 from sparsevar.evaluation.origins import SKIP_REASONS, find_origins, lay_track
 from sparsevar.evaluation.scheme import Scheme
 from sparsevar.exceptions import DataWarning
+from sparsevar.forecasting.forecaster import Forecaster
+from sparsevar.forecasting.prediction import normal_interval
 from sparsevar.parallel import parallel_map
+from sparsevar.smoothing.fitting import fit_timeline
 
 Note = tuple[str, int, Warning]  # The fit's name, the end of its window, and what it warned of.
 

@@ -1,1 +1,1 @@
-"""Tests and confidence intervals that stay valid after selection."""
+"""Tests of edges and of residuals."""

@@ -7,7 +7,7 @@ from scipy.special import fdtrc
 
 from sparsevar.arrays import Ints
 from sparsevar.core.problem import Problem
-from sparsevar.dynamics.folds import OrderedRows
+from sparsevar.design.folds import OrderedRows
 from sparsevar.exceptions import DataWarning, StabilityWarning, listing
 from sparsevar.inference.design import Design, unit_columns
 from sparsevar.inference.ftests import discoveries

@@ -7,7 +7,7 @@ import numpy as np
 from sparsevar.arrays import Bools, Floats
 from sparsevar.core.outliers import Outliers
 from sparsevar.core.problem import Problem
-from sparsevar.dynamics.fitting import FittedVAR
+from sparsevar.smoothing.fitting import FittedVAR
 
 
 class Completion(NamedTuple):

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.core.problem import Problem
-from sparsevar.core.projection import row_weights
+from sparsevar.core.problem import Problem, row_weights
 from sparsevar.inference.controls import LENIENT, STRICT, Selection, forward_selection
 from sparsevar.inference.regressions import least_squares
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import Problem
-from sparsevar.dynamics.volatility import fit_garch
+from sparsevar.forecasting.volatility import fit_garch
 from sparsevar.inference.controls import STRICT, forward_selection, most_controls
 from sparsevar.inference.design import Design, orthonormal_basis, unit_columns
 from sparsevar.inference.ftests import FTests, relative_variances
@@ -25,7 +25,7 @@ from sparsevar.inference.regressions import (
     partial_factors,
     positions,
 )
-from sparsevar.solvers.threads import threaded
+from sparsevar.linalg.threads import threaded
 
 # The share that is subtracted of the noise which other equations' residuals predict. Two thirds
 # win eight ninths of the variance, and keep out a third of any effect that those equations missed.

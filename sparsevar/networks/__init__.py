@@ -1,1 +1,1 @@
-"""Graphs, edge rankings, stability selection, responses and connectedness."""
+"""Graphs, rankings of edges and stability selection."""

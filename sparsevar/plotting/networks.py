@@ -9,8 +9,7 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.plotting import canvas
-from sparsevar.plotting.layout import place_nodes
-from sparsevar.plotting.node_names import LETTER_WIDTH, name_nodes
+from sparsevar.plotting.layout import LETTER_WIDTH, name_nodes, place_nodes
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.exceptions import DataWarning, listing
-from sparsevar.solvers.passes import by_rows
+from sparsevar.linalg.passes import by_rows
 
 TOLERANCE = 1e-9  # Unexplained share of variance: wide enough for values rounded in a file.
 MOST_TERMS = 8

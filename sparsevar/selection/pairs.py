@@ -16,11 +16,9 @@ from sparsevar.core.subproblems import (
     edge_count,
 )
 from sparsevar.parallel import parallel_map
-from sparsevar.selection.coefficient_path import RATIO, search_coefficients
 from sparsevar.selection.grid import Best, Grid, Search
-from sparsevar.selection.precision_path import precision_at
-from sparsevar.selection.scorer import CoefficientFit, Scorer
-from sparsevar.selection.validation import MOST_ROWS_USED, ValidationScorer
+from sparsevar.selection.paths import RATIO, precision_at, search_coefficients
+from sparsevar.selection.scorers import MOST_ROWS_USED, CoefficientFit, Scorer, ValidationScorer
 
 MAX_CELLS = 15  # To either side of a row's centre: a factor of about thirty in lambda.
 PRECISION_RATIO, PRECISION_DEPTH = 0.4, 4e-3  # Coarse, because each value costs a whole row.

@@ -1,1 +1,1 @@
-"""The two convex steps: coefficients given the precision, and the precision given them."""
+"""The two convex steps: coefficients given the precision, and the reverse."""

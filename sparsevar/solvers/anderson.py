@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sparsevar.arrays import Floats
-from sparsevar.solvers.compiled import inner, keep_loops_plain
-from sparsevar.solvers.vectors import add_rows, dot
+from sparsevar.linalg.compiled import inner, keep_loops_plain
+from sparsevar.linalg.vectors import add_rows, dot
 
 MEMORY = 5  # Steps that an extrapolation looks back on.
 RIDGE = 1e-9  # Successive steps are nearly parallel.

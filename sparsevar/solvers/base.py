@@ -9,9 +9,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from sparsevar.arrays import Floats
+from sparsevar.linalg.passes import copied, largest_ratio
+from sparsevar.linalg.products import sparse_product
 from sparsevar.solvers.gram import Gram
-from sparsevar.solvers.passes import copied, largest_ratio
-from sparsevar.solvers.products import sparse_product
 
 PROHIBITIVE = 1e100  # A lambda that keeps every penalised group at zero.
 ENTRY_TOL = 1e-6  # For the fit of the unpenalised groups, which fixes a whole grid of lambdas.

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import inner, keep_loops_plain, kernel
+from sparsevar.linalg.compiled import inner, keep_loops_plain, kernel
+from sparsevar.linalg.threads import Spares, together
+from sparsevar.linalg.tickets import DRAWN, FINISHED, count_up, wait_for
+from sparsevar.linalg.vectors import aligned, copy, padded_width
 from sparsevar.solvers.glasso import INNER_SHARE, Dual, Workspace, find_column, fitted_by
-from sparsevar.solvers.schedule import DRAWN, FINISHED, count_up, wait_for
-from sparsevar.solvers.threads import Spares, together
-from sparsevar.solvers.vectors import aligned, copy, padded_width
 
 BATCH, PARTS = 32, 8  # Columns that are found together, and the pieces that threads draw of them.
 

@@ -10,10 +10,10 @@ import numba
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import inner, instruction, keep_loops_plain
+from sparsevar.linalg.compiled import inner, instruction, keep_loops_plain
+from sparsevar.linalg.passes import by_rows
+from sparsevar.linalg.vectors import soft_threshold
 from sparsevar.solvers.gram import Gram
-from sparsevar.solvers.passes import by_rows
-from sparsevar.solvers.vectors import soft_threshold
 
 GROUP, SPARSE_GROUP, HIERARCHICAL = 0, 1, 2
 RANK_TOLERANCE = 1e-14  # Below this share of a block's largest, an eigenvalue is rounding noise.

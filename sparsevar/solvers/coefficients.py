@@ -5,19 +5,19 @@ from functools import partial
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
+from sparsevar.linalg.compiled import plain_matrix
+from sparsevar.linalg.passes import nonzero_entries
+from sparsevar.linalg.threads import ENTRY_WORK, Spares, panels, together
+from sparsevar.linalg.tickets import DRAWN, FINISHED, Schedule
 from sparsevar.solvers import summaries
 from sparsevar.solvers.anderson import MEMORY, mixture_of
 from sparsevar.solvers.base import CoefficientSolver
 from sparsevar.solvers.blocks import Blocks, block_norms
-from sparsevar.solvers.compiled import plain_matrix
 from sparsevar.solvers.coupling import Coupling
 from sparsevar.solvers.gram import Gram
 from sparsevar.solvers.newton import newton_work, polish
-from sparsevar.solvers.passes import nonzero_entries
-from sparsevar.solvers.schedule import DRAWN, FINISHED, Schedule
 from sparsevar.solvers.screening import CERTIFIED, SETTLED, UNCHECKED, State
 from sparsevar.solvers.sweeps import Workspace, sweep
-from sparsevar.solvers.threads import ENTRY_WORK, Spares, panels, together
 
 # Searching for blocks to watch does not pay in an equation that allows only this many, or share.
 FEW_BLOCKS, FEW_SHARE = 24, 0.08

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.passes import nonzero_entries
+from sparsevar.linalg.passes import nonzero_entries
 
 
 class Coupling(NamedTuple):

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
+from sparsevar.linalg.compiled import inner, keep_loops_plain
+from sparsevar.linalg.vectors import add_rows, aligned, clear, copy, padded_width, soft_threshold
 from sparsevar.solvers.anderson import MEMORY, find_mixture
 from sparsevar.solvers.blocks import Blocks, Nesting, extent, minimize_block, nested_norm, shrink
-from sparsevar.solvers.compiled import inner, keep_loops_plain
-from sparsevar.solvers.vectors import add_rows, aligned, clear, copy, padded_width, soft_threshold
 
 NEGLIGIBLE = 0.5  # A block whose violation is below this share of the goal is left as it is.
 

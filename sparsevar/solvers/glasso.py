@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.compiled import CALL_WORK, ZERO, Fields, inner, keep_loops_plain, kernel
-from sparsevar.solvers.vectors import (
+from sparsevar.linalg.compiled import CALL_WORK, ZERO, Fields, inner, keep_loops_plain, kernel
+from sparsevar.linalg.vectors import (
     LANES,
     add_rows,
     aligned,

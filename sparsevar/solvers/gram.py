@@ -3,9 +3,9 @@
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.solvers.passes import by_rows, rescaled
-from sparsevar.solvers.products import sparse_product
-from sparsevar.solvers.threads import product, second_moments
+from sparsevar.linalg.passes import by_rows, rescaled
+from sparsevar.linalg.products import sparse_product
+from sparsevar.linalg.threads import product, second_moments
 
 ABSENT, WANTED = -1, -2  # Slots of rows that have not been computed.
 MOST_CHEAP_PREDICTORS = 2000  # Up to these, the whole matrix takes a fraction of a second.

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats
-from sparsevar.solvers.batches import BATCH, ascend_in_batches
-from sparsevar.solvers.compiled import plain_matrix
-from sparsevar.solvers.definite import (
+from sparsevar.linalg.compiled import plain_matrix
+from sparsevar.linalg.definite import (
     SPARSE_SIZE,
     Factored,
     cholesky,
@@ -16,6 +15,9 @@ from sparsevar.solvers.definite import (
     is_definite,
     made_definite,
 )
+from sparsevar.linalg.passes import by_rows, copied, each_panel, largest_ratio
+from sparsevar.linalg.threads import Spares
+from sparsevar.solvers.batches import BATCH, ascend_in_batches
 from sparsevar.solvers.glasso import (
     Dual,
     Workspace,
@@ -23,8 +25,6 @@ from sparsevar.solvers.glasso import (
     assemble_precision,
     load_rows,
 )
-from sparsevar.solvers.passes import by_rows, copied, each_panel, largest_ratio
-from sparsevar.solvers.threads import Spares
 
 COLD_CHANGE = 0.1  # What a first sweep is taken to move a correlation by, at most.
 # A move of W keeps it definite if it is below the least eigenvalue, which is known only roughly.

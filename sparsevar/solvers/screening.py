@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.linalg.compiled import inner, keep_loops_plain
+from sparsevar.linalg.vectors import clear, combine, list_true
 from sparsevar.solvers.blocks import Blocks, Nesting, extent, shrink
-from sparsevar.solvers.compiled import inner, keep_loops_plain
 from sparsevar.solvers.coupling import Coupling
-from sparsevar.solvers.vectors import clear, combine, list_true
 
 # An equation is checked on its watched blocks until it is SETTLED, and then once on all of them.
 UNCHECKED, SETTLED, CERTIFIED = range(3)

@@ -5,10 +5,10 @@ from math import sqrt
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.linalg.compiled import Fields, keep_loops_plain, kernel
+from sparsevar.linalg.passes import each_panel
 from sparsevar.solvers.blocks import Blocks, Nesting, nested_norm
-from sparsevar.solvers.compiled import Fields, keep_loops_plain, kernel
 from sparsevar.solvers.coupling import Coupling
-from sparsevar.solvers.passes import each_panel
 from sparsevar.solvers.screening import State
 
 DEGREES_OF_FREEDOM, EXPLAINED, LOSS_REDUCTION, PENALTY = range(4)

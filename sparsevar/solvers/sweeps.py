@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
+from sparsevar.linalg.compiled import CALL_WORK, ZERO, Fields, inner, keep_loops_plain, kernel
+from sparsevar.linalg.tickets import DRAWN, FINISHED, count_up, wait_for
+from sparsevar.linalg.vectors import LANES, combine, copy, gather
 from sparsevar.solvers.anderson import MEMORY
 from sparsevar.solvers.blocks import Blocks, Nesting
-from sparsevar.solvers.compiled import CALL_WORK, ZERO, Fields, inner, keep_loops_plain, kernel
 from sparsevar.solvers.coupling import Coupling
 from sparsevar.solvers.equation import Equation, cycle, extrapolate
 from sparsevar.solvers.gram import WANTED
-from sparsevar.solvers.schedule import DRAWN, FINISHED, count_up, wait_for
 from sparsevar.solvers.screening import CERTIFIED, SETTLED, UNCHECKED, State, check
-from sparsevar.solvers.vectors import LANES, combine, copy, gather
 
 # Solving a coupled equation exactly is wasted, because its neighbours are about to move. It is
 # left once its violation has shrunk to this share.

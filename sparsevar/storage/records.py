@@ -2,11 +2,25 @@
 
 from typing import Any
 
-from sparsevar.core.estimate import Estimate
+import numpy as np
+
+from sparsevar.core.estimate import Candidate, Estimate, Member, Shape
+from sparsevar.core.outliers import Outliers
 from sparsevar.inputs.coding import Coding
 from sparsevar.inputs.panel import Layout, Panel
 from sparsevar.inputs.table import Table
-from sparsevar.storage.estimates import estimate_record
+from sparsevar.options import CENTRE_NAMES
+
+_PLAIN = (
+    "coef", "free_coef", "intercept", "precision", "varying", "df", "lambda_coef",
+    "lambda_precision", "use_precision", "alternated", "violation", "converged", "loadings",
+    "sparse_precision", "tuned", "em_rounds", "em_converged", "sparse_coef",
+)  # fmt: skip
+_SHAPE = ("own_weight", "lag_decay", "centre")
+_BEFORE_SHAPE, _AFTER_SHAPE = (
+    ("stage", "lambda_coef", "lambda_precision"),
+    ("use_precision", "df", "score", "selected"),
+)
 
 _PANEL = (
     "values", "columns", "named", "times", "timed", "position", "clock", "replicate", "replicates",
@@ -15,6 +29,50 @@ _PANEL = (
 _LAYOUT = ("index", "rows", "columns", "keys")
 _TABLE = ("y", "x", "index", "columns", "named")
 _CODING = ("columns", "named", "levels")
+
+
+def estimate_record(estimate: Estimate) -> dict[str, Any]:
+    rows = [{**row._asdict(), **row.shape._asdict()} for row in estimate.candidates]
+    names = (*_BEFORE_SHAPE, *_SHAPE, *_AFTER_SHAPE)
+    return {
+        **{name: getattr(estimate, name) for name in _PLAIN},
+        "members": [tuple(member) for member in estimate.members],
+        "outliers": estimate.outliers and dict(vars(estimate.outliers)),
+        "shape": dict(zip(_SHAPE, estimate.shape, strict=True)),
+        "candidates": {name: [row[name] for row in rows] for name in names},
+    }
+
+
+def read_estimate(record: dict[str, Any]) -> Estimate:
+    if "selected" in record:
+        record = _from_format_1(record)
+    table = record["candidates"]
+    shapes = [Shape(*row) for row in zip(*(table[name] for name in _SHAPE), strict=True)]
+    columns = [*(table[n] for n in _BEFORE_SHAPE), shapes, *(table[n] for n in _AFTER_SHAPE)]
+    return Estimate(
+        **{name: record[name] for name in _PLAIN if name in record},
+        members=tuple(Member(*member) for member in record["members"]),
+        outliers=record["outliers"] and Outliers(**record["outliers"]),
+        shape=Shape(*(record["shape"][name] for name in _SHAPE)),
+        candidates=tuple(Candidate(*row) for row in zip(*columns, strict=True)),
+    )
+
+
+def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
+    """It named the centre by the option ``random_walk``, and listed the selected rows."""
+    table, shape = record["candidates"], record["shape"]
+    return {
+        **record,
+        "members": [],
+        "outliers": None,
+        "df": np.count_nonzero(record["coef"], axis=1).astype(float),
+        "shape": {**shape, "centre": CENTRE_NAMES[shape["random_walk"]]},
+        "candidates": {
+            **table,
+            "centre": [CENTRE_NAMES[option] for option in table["random_walk"]],
+            "selected": [row in record["selected"] for row in range(len(table["stage"]))],
+        },
+    }
 
 
 def _fields(value: Any, names: tuple[str, ...]) -> dict[str, Any]:

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import sparsevar as sv
-from sparsevar.dynamics.conditioning import condition
-from sparsevar.dynamics.process import Process
-from sparsevar.dynamics.transforms import Transform
+from sparsevar.design.transforms import Transform
+from sparsevar.process import Process
+from sparsevar.smoothing.conditioning import condition
 
 COEFS = np.array(
     [

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sparsevar.dynamics.process import Process
-from sparsevar.dynamics.transforms import Transform, difference, read_transform
+from sparsevar.design.transforms import Transform, difference, read_transform
+from sparsevar.process import Process
 
 ALL_CODES = Transform((1, 2, 3, 4, 5, 6, 7))
 VALUES = np.exp(np.random.default_rng(0).normal(0.01, 0.05, (30, 7)).cumsum(axis=0))

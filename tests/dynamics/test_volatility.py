@@ -1,7 +1,7 @@
 import numpy as np
 from arch import arch_model
 
-from sparsevar.dynamics.volatility import Garch, fit_garch
+from sparsevar.forecasting.volatility import Garch, fit_garch
 
 TRUTH = Garch(reaction=0.15, memory=0.75, common=0.6)
 

@@ -8,8 +8,8 @@ import pytest
 import sparsevar as sv
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.sample import Centre, Sample
-from sparsevar.estimators.registry import ESTIMATORS, estimator_for
-from sparsevar.estimators.settings import Settings
+from sparsevar.estimation.pipeline import ESTIMATORS, estimator_for
+from sparsevar.estimation.settings import Settings
 from tests import judges
 
 Y, X = judges.regression(40, 6, 3, seed=2)

@@ -114,8 +114,8 @@ def test_units_order_and_a_constant_series_change_nothing(data):
 @pytest.mark.parametrize("factors", [0, 1])
 def test_row_weights_count_like_repeated_rows(factors, monkeypatch):
     # The two are solved in different orders, so a roughly solved candidate could differ by an edge.
-    monkeypatch.setattr("sparsevar.estimators.penalized.tuner.PATH_TOL", 0)
-    monkeypatch.setattr("sparsevar.estimators.debiased.PROBE_TOL", 1e-7)
+    monkeypatch.setattr("sparsevar.estimation.tuner.PATH_TOL", 0)
+    monkeypatch.setattr("sparsevar.estimation.covariance.PROBE_TOL", 1e-7)
     res = sv.SparseVAR(market(60, 8, link=1), 0).fit(factors=factors, robust=False)
     counts = np.arange(60) % 3
     weighted = res._estimator.fit(replace(res._problem, row_weights=counts.astype(float)))

@@ -9,8 +9,7 @@ from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 import sparsevar as sv
-from sparsevar.dynamics.bootstrap import rebuilt_timelines
-from sparsevar.inference.expansion import Expansion, Parameters
+from sparsevar.structural.bands import Expansion, Parameters, rebuilt_timelines
 
 LEAST_SQUARES = {"lambda_coef": 0, "lambda_precision": 0}
 COEFS = [[[0.5, 0.0, 0.1], [0.3, 0.2, 0.0], [0.0, -0.4, 0.3]], np.diag([0.1, 0.0, -0.2])]

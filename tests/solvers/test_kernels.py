@@ -7,9 +7,10 @@ import numba
 import numpy as np
 import pytest
 
-from sparsevar.solvers import anderson, compiled, glasso, sweeps, vectors
-from sparsevar.solvers.products import sparse_product
-from sparsevar.solvers.vectors import combine
+from sparsevar.linalg import compiled, vectors
+from sparsevar.linalg.products import sparse_product
+from sparsevar.linalg.vectors import combine
+from sparsevar.solvers import anderson, glasso, sweeps
 
 
 @numba.njit

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from sparsevar.solvers import definite
+from sparsevar.linalg import definite
 from sparsevar.solvers.precision import PrecisionSolver
 from tests import judges
 

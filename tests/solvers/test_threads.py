@@ -10,7 +10,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sparsevar as sv
-from sparsevar.solvers import coefficients, passes, threads
+from sparsevar.linalg import passes, threads
+from sparsevar.solvers import coefficients
 from sparsevar.solvers.blocks import decompose
 from sparsevar.solvers.gram import Gram
 from tests import judges
@@ -103,7 +104,7 @@ def test_an_error_in_another_thread_reaches_the_caller_and_the_thread_lives_on()
 def test_work_is_done_by_a_thread_that_outlives_the_main_one():
     script = """
 import threading
-from sparsevar.solvers import threads
+from sparsevar.linalg import threads
 
 def late():
     threading.main_thread().join()

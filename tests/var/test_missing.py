@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VARMAX
 
 import sparsevar as sv
-from sparsevar.dynamics import em
+from sparsevar.smoothing import em
 
 COEFS = np.array([[0.6, 0.0, 0.0], [0.5, 0.3, 0.0], [0.0, -0.4, 0.5]])
 SIGMA = np.array([[1.0, 0.5, 0.0], [0.5, 1.0, 0.3], [0.0, 0.3, 1.0]])

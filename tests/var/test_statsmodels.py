@@ -8,7 +8,7 @@ from statsmodels.stats.stattools import jarque_bera
 from statsmodels.tsa.api import VAR
 
 import sparsevar as sv
-from sparsevar.dynamics.process import Process
+from sparsevar.process import Process
 from tests import judges
 
 DATA = judges.chain(120)

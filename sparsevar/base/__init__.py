@@ -1,1 +1,0 @@
-"""What SparseVAR and MRCE share: ``fit``, and the labelled view of an estimate."""

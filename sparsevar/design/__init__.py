@@ -1,0 +1,1 @@
+"""From a table to a regression on lags, and from its estimate to a process."""

@@ -1,0 +1,171 @@
+"""``SparseVAR``'s options: checked against its data, and turned into a timeline."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.checks import check_flag, check_integer, check_size
+from sparsevar.design.centring import Centring
+from sparsevar.design.seasons import natural_period, seasons_of
+from sparsevar.design.timeline import TRENDS, Terms, Timeline, places
+from sparsevar.design.transforms import Transform
+from sparsevar.exceptions import listing
+from sparsevar.inputs.cells import filled_rows, inner_rows, require_complete
+from sparsevar.inputs.frames import row_text, text
+from sparsevar.inputs.keys import joined, key_names
+from sparsevar.inputs.panel import Panel
+
+MOST_SEASONS = 2016  # A week of five-minute steps. The work grows with the cube of the period.
+
+
+@dataclass(frozen=True)
+class Specification:
+    """What a model is besides its data. Saved files of format 1 lack the fields with defaults."""
+
+    lags: int | tuple[int, ...]
+    trend: str
+    center_replicates: bool | tuple[Hashable, ...]
+    penalize_exog: bool
+    missing: str = "drop"
+    center_times: bool = False
+    period: int | None = None
+    exog_lags: int | tuple[int, ...] = 0
+    transform: tuple[int, ...] | None = None
+    center_inputs: bool = False
+
+    def timeline(self, panel: Panel) -> Timeline:
+        transform = Transform(self.transform or (1,) * len(panel.columns))
+        check_transform(transform, panel.values, panel.times, panel.columns, "endog")
+        terms = self._terms(panel, transform.depth)
+        place = places(panel.replicate, panel.position, max(terms.exog_lags))
+        names, centred = key_names(panel.replicates), self.center_replicates
+        keys = tuple(map(names.index, names if centred is True else centred or ()))
+        group = numbered_by(panel, keys) if keys else None
+        return Timeline(
+            values=transform.apply(panel.values, np.diff(place) == 1),
+            original=panel.values,
+            exog=terms.lagged_exog(panel.exog, place),
+            replicate=panel.replicate,
+            position=panel.position,
+            clock=panel.clock,
+            season=seasons_of(panel, self.period),
+            subject=numbered_by(panel, (0,)),
+            names=tuple(map(text, panel.columns.tolist())),
+            terms=terms,
+            centring=Centring(group, keys, self.center_times, self.center_inputs),
+            transform=transform,
+            missing=self.missing,
+        )
+
+    def _terms(self, panel: Panel, start: int) -> Terms:
+        rows = len(panel.values)
+        if (self.period or 0) > rows:
+            raise ValueError(f"period={self.period} is longer than endog's {rows} rows.")
+        lags, exog_lags = (
+            _orders("lags", self.lags, 1, rows),
+            _orders("exog_lags", self.exog_lags, 0, rows),
+        )
+        groups = (
+            tuple(panel.coding.origin.tolist()) * len(exog_lags) if self.penalize_exog else None
+        )
+        return Terms(lags, self.trend, self.period, exog_lags, groups, start)
+
+
+def _orders(name: str, lags: int | tuple[int, ...], lowest: int, rows: int) -> tuple[int, ...]:
+    longest = lags if isinstance(lags, int) else max(lags, default=0)
+    if longest > 100 * rows:  # Lesser excesses get the count of rows that they need.
+        raise ValueError(f"{name} reaches {longest:,} steps back, but endog has {rows} rows.")
+    return tuple(range(lowest, lags + 1)) if isinstance(lags, int) else lags
+
+
+def numbered_by(panel: Panel, keys: tuple[int, ...]) -> Ints:
+    """Number each replicate by its values of these keys."""
+    if panel.replicates is None:
+        return np.zeros(1, int)
+    return pd.factorize(joined([panel.replicates.get_level_values(key) for key in keys]))[0]
+
+
+def read_lags(name: str, lags: Any, lowest: int) -> int | tuple[int, ...]:
+    """An order, or those lags that are listed."""
+    if isinstance(lags, str) or not np.iterable(lags):
+        return check_integer(name, lags, 0)
+    listed = [check_integer(f"Each of {name}", lag, lowest) for lag in lags]
+    if len(set(listed)) < len(listed) or not listed:
+        raise ValueError(f"{name} must list at least one lag, and each only once; got {listed}.")
+    return tuple(sorted(listed))
+
+
+def read_period(panel: Panel, seasonal: Any, period: Any) -> int | None:
+    if not check_flag("seasonal", seasonal):
+        if period is not None:
+            raise ValueError("period= has no effect without seasonal=True.")
+        return None
+    if period is None and (period := natural_period(panel)) is None:
+        raise ValueError(
+            "seasonal=True needs period=, the number of rows in a cycle, because endog has no "
+            "dates that show one."
+        )
+    period = check_integer("period", period, 2, MOST_SEASONS)
+    check_size(period * len(panel.values), f"period={period} with {len(panel.values):,} rows")
+    return period
+
+
+def read_centred_keys(panel: Panel, option: Any) -> bool | tuple[Hashable, ...]:
+    if isinstance(option, bool | np.bool_) and not option:
+        return False
+    if panel.replicates is None:
+        raise ValueError(f"center_replicates={option!r} needs replicates=.")
+    if isinstance(option, bool | np.bool_):
+        return True
+    keys, names = option if isinstance(option, list) else [option], key_names(panel.replicates)
+    if not keys or any(key not in names for key in keys):
+        raise ValueError(
+            f"center_replicates must be True, False or a key of replicates= ({listing(names)}); "
+            f"got {option!r}."
+        )
+    return tuple(keys)
+
+
+def check_center_times(panel: Panel, option: Any, trend: str, period: int | None) -> bool:
+    if not check_flag("center_times", option):
+        return False
+    if 2 * len(np.unique(panel.clock)) > len(panel.clock) + np.ptp(np.bincount(panel.replicate)):
+        raise ValueError(
+            "center_times=True needs replicates= that were observed at the same times. If each "
+            "has its own dates, count the time from its start, or pass time=False."
+        )
+    if period or len(TRENDS[trend]) > 1:
+        raise ValueError(
+            "center_times=True already removes every trend and season that the replicates share. "
+            "Leave out trend= and seasonal=."
+        )
+    return True
+
+
+def check_transform(
+    transform: Transform, values: Floats, times: pd.Index, columns: pd.Index, role: str
+) -> None:
+    if not transform.is_identity:
+        transform.check(values, lambda i, j: f"{role}'s {columns[j]!r} at {row_text(times[i])}")
+
+
+def refuse_holes(panel: Panel, timeline: Timeline) -> None:
+    """What ``missing="raise"`` does."""
+    hint = (
+        "Pass missing='em' to fit on every observed cell, or missing='drop' to skip the rows "
+        "that need it."
+    )
+    if np.isfinite(panel.values).all() and np.isfinite(panel.exog).all():
+        return
+    require_complete(panel.values, panel.index, panel.columns, "endog", hint)
+    # Where exog's own ends are empty, as after shift(), endog's rows still serve as lags.
+    rows = np.intersect1d(
+        np.flatnonzero(inner_rows(filled_rows(panel.exog), panel.replicate)),
+        timeline.run_ends(max(timeline.lags - max(timeline.terms.exog_lags), 0) + 1),
+    )
+    names, hint = panel.coding.columns[panel.coding.origin], "Fill it in, or pass missing='drop'."
+    require_complete(panel.exog[rows], panel.index[rows], names, "exog", hint)

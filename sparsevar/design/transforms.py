@@ -1,0 +1,236 @@
+"""Logs and differences by column, and the way back.
+
+A series has three forms. Its *values* are in the user's units. Its *levels* are those values, or
+their logs. The *modelled* series is the levels, differenced up to twice. A VAR of the modelled
+series is a longer VAR of the levels, which is where paths are filled and forecast.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.exceptions import listing
+from sparsevar.process import Process
+
+
+class Code(NamedTuple):
+    name: str
+    levels: str  # "values", "logs", or "growth" for the running sum of growth rates.
+    differences: int
+
+
+# FRED-MD's codes (McCracken and Ng, 2016).
+CODES = {
+    1: Code("none", "values", 0),
+    2: Code("diff", "values", 1),
+    3: Code("diff twice", "values", 2),
+    4: Code("log", "logs", 0),
+    5: Code("log_diff", "logs", 1),
+    6: Code("log_diff twice", "logs", 2),
+    7: Code("diff of growth", "growth", 2),
+}
+NAMED_CODES = {"none": 1, "diff": 2, "log": 4, "log_diff": 5}
+# Row d holds the weights of the current and the two previous rows in a d-th difference.
+DIFFERENCE_WEIGHTS = np.array([[1.0, 0.0, 0.0], [1.0, -1.0, 0.0], [1.0, -2.0, 1.0]])
+
+
+@dataclass(frozen=True)
+class Transform:
+    """One FRED-MD code for each series. Arrays have time and series on their last two axes."""
+
+    codes: tuple[int, ...]
+
+    @cached_property
+    def is_identity(self) -> bool:
+        """Whether every series is modelled as it was passed."""
+        return set(self.codes) <= {1}
+
+    @cached_property
+    def differences(self) -> Ints:
+        """How many times each series' levels are differenced."""
+        return np.array([CODES[code].differences for code in self.codes], int)
+
+    @cached_property
+    def depth(self) -> int:
+        """The rows that differencing uses up at the start of a run."""
+        return int(self.differences.max(initial=0))
+
+    @cached_property
+    def _logged(self) -> Bools:
+        return np.array([CODES[code].levels == "logs" for code in self.codes], bool)
+
+    @cached_property
+    def _chained(self) -> Bools:
+        return np.array([CODES[code].levels == "growth" for code in self.codes], bool)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether every series' levels are its values."""
+        return not (self._logged | self._chained).any()
+
+    def undifferenced(self) -> "Transform":
+        """The logs alone."""
+        return Transform(tuple(NAMED_CODES["log" if each else "none"] for each in self._logged))
+
+    def describe(self) -> str:
+        """The transform's name, or each name with its number of series."""
+        counts = Counter(self.codes).most_common()
+        if len(counts) == 1:
+            return CODES[self.codes[0]].name
+        return ", ".join(f"{CODES[code].name} ({count})" for code, count in counts)
+
+    def check(self, values: Floats, name_cell: Callable[[int, int], str]) -> None:
+        """Refuse the first value that has no log or growth rate, named by its row and column."""
+        unusable = (self._logged & (values <= 0)) | (self._chained & (values == 0))
+        for row, column in np.argwhere(unusable & np.isfinite(values))[:1]:
+            cause = "has no log" if self._logged[column] else "code 7's growth cannot divide by"
+            raise ValueError(
+                f"{name_cell(row, column)} is {values[row, column]:g}, which {cause}. Give that "
+                "series another transform=, such as 'diff', or set the value to NaN if it stands "
+                "for a missing one."
+            )
+
+    def apply(self, values: Floats, linked: Bools | None = None) -> Floats:
+        """The modelled series. ``linked`` says whether each row is one step before the next."""
+        if self.is_identity:
+            return values
+        return difference(self.to_levels(values), self.differences, linked)
+
+    def to_levels(self, values: Floats) -> Floats:
+        """The levels of one run's values, NaN where those are missing."""
+        levels = np.where(np.isfinite(values), values, np.nan)
+        if self.is_linear:
+            return levels
+        levels[:, self._logged] = np.log(levels[:, self._logged])
+        for column in np.flatnonzero(self._chained):
+            levels[:, column] = _summed_growth(levels[:, column])
+        return levels
+
+    def from_levels(self, levels: Floats, values: Floats) -> Floats:
+        """Complete paths of levels in the user's units. The cells known in ``values`` are kept."""
+        if self.is_linear:
+            return np.where(np.isfinite(values), values, levels)
+        paths, logged = levels.copy(), self._logged
+        with np.errstate(over="ignore", invalid="ignore"):  # An explosive path may overflow.
+            paths[..., logged] = np.exp(levels[..., logged])
+            for column in np.flatnonzero(self._chained):
+                paths[..., column] = _compounded(levels[..., column], values[:, column])
+        return np.where(np.isfinite(values), values, paths)
+
+    def shift(self, values: Floats, change: Floats) -> Floats:
+        """Values whose levels have moved by ``change``. For code 7 this holds to first order."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            moved = np.where(self._chained, values * (1 + change), values + change)
+            return np.where(self._logged, values * np.exp(change), moved)
+
+    def slopes(self, values: Floats) -> Floats:
+        """How fast each value moves with its level: the delta method's factor."""
+        return np.where(self._logged | self._chained, np.abs(values), 1.0)
+
+    def integrate(self, process: Process) -> Process:
+        """The VAR of the levels. It has ``depth`` more lags, and the same drift and errors."""
+        if not self.depth:
+            return process
+        return replace(process, coefs=-lag_polynomial(process.coefs, self.differences)[1:])
+
+
+def difference_weights(differences: Ints) -> Floats:
+    """[lag, series]: the weight of each earlier level in the modelled series."""
+    return DIFFERENCE_WEIGHTS[differences, : differences.max(initial=0) + 1].T
+
+
+def difference(levels: Floats, differences: Ints, linked: Bools | None = None) -> Floats:
+    """Each series differenced its number of times, NaN where that would cross a break."""
+    modelled = levels.copy()
+    for done in range(differences.max(initial=0)):
+        changes = np.diff(modelled[..., differences > done], axis=-2, prepend=np.nan)
+        if linked is not None:
+            changes[..., 1 + np.flatnonzero(~linked), :] = np.nan
+        modelled[..., differences > done] = changes
+    return modelled
+
+
+def lag_polynomial(coefs: Floats, differences: Ints) -> Floats:
+    """[lag, equation, source], from lag 0: what turns levels into drift plus errors."""
+    weights, k = difference_weights(differences), len(differences)
+    modelled = np.concatenate([np.eye(k)[None], -coefs])
+    polynomial = np.zeros((len(coefs) + len(weights), k, k))
+    for lag, weight in enumerate(weights):
+        polynomial[lag : lag + len(modelled)] += modelled * weight
+    return polynomial
+
+
+def _summed_growth(values: Floats) -> Floats:
+    """Growth across a hole is taken to be even, or to come at once if the sign changes."""
+    rows = np.flatnonzero(np.isfinite(values))
+    ratios, steps = values[rows[1:]] / values[rows[:-1]], np.diff(rows)
+    growth = np.where(ratios > 0, steps * (np.abs(ratios) ** (1 / steps) - 1), ratios - 1)
+    levels = np.full(len(values), np.nan)
+    levels[rows] = np.append(0.0, np.cumsum(growth))[: len(rows)]
+    return levels
+
+
+def _compounded(levels: Floats, values: Floats) -> Floats:
+    """Grow from the latest known value, and backward from the first."""
+    known = np.flatnonzero(np.isfinite(values))
+    if not len(known):
+        return np.full(levels.shape, np.nan)
+    factors = 1 + np.diff(levels, prepend=levels[..., :1])
+    paths = np.broadcast_to(values, levels.shape).copy()
+    for row in range(known[0] - 1, -1, -1):
+        paths[..., row] = paths[..., row + 1] / factors[..., row + 1]
+    for row in known[0] + np.flatnonzero(~np.isfinite(values[known[0] :])):
+        paths[..., row] = paths[..., row - 1] * factors[..., row]
+    return paths
+
+
+def read_transform(option: Any, columns: Sequence[Hashable]) -> Transform:
+    """``transform=``: one choice for all series, or one each, by name or in order."""
+    columns = list(columns)
+    if isinstance(option, pd.DataFrame) and len(option) == 1:
+        option = option.iloc[0]
+    if isinstance(option, Mapping | pd.Series):
+        choices = _by_name(dict(option.items()), columns)
+    elif isinstance(option, list | tuple | np.ndarray) and np.ndim(option) == 1:
+        choices = list(option)
+        if len(choices) != len(columns):
+            raise ValueError(
+                f"transform has {len(choices)} entries for {len(columns)} series. Give one for "
+                "each, or a mapping from names to transforms."
+            )
+    else:
+        return Transform((_code(option, "transform"),) * len(columns))
+    pairs = zip(choices, columns, strict=True)
+    return Transform(tuple(_code(choice, f"transform of {name!r}") for choice, name in pairs))
+
+
+def _by_name(choices: dict[Hashable, Any], columns: list[Hashable]) -> list[Any]:
+    """A table of codes may cover more series than are modelled; a misspelt name may not pass."""
+    strangers = [name for name in choices if name not in columns]
+    if strangers and (unnamed := [name for name in columns if name not in choices]):
+        raise ValueError(
+            f"transform names {listing(strangers)}, which endog does not have, and leaves out "
+            f"{listing(unnamed)}. Use the names of endog's series."
+        )
+    return [choices.get(name) for name in columns]
+
+
+def _code(choice: Any, what: str) -> int:
+    if choice is None:
+        return 1
+    if isinstance(choice, str) and choice in NAMED_CODES:
+        return NAMED_CODES[choice]
+    number = int(choice) if isinstance(choice, str) and choice.strip().isdecimal() else choice
+    if isinstance(number, Real) and not isinstance(number, bool) and number in CODES:
+        return int(float(number))
+    raise ValueError(
+        f"{what} must be 'log', 'diff', 'log_diff', None or a FRED-MD code from 1 to 7; "
+        f"got {choice!r}."
+    )

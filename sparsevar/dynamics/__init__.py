@@ -1,1 +1,0 @@
-"""A VAR as a regression on lags, and as a process, on plain arrays."""

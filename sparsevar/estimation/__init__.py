@@ -1,0 +1,1 @@
+"""The pipeline from a problem to an estimate, and its stages."""

@@ -1,0 +1,248 @@
+"""From ``fit``'s options to settings: defaults are decided and contradictions refused here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from sparsevar.arrays import Bools, Floats
+from sparsevar.checks import check_choice, check_integer, check_number
+from sparsevar.core.estimate import Shape
+from sparsevar.core.problem import Problem
+from sparsevar.core.subproblems import Accuracy
+from sparsevar.options import (
+    BIC,
+    CENTRE_NAMES,
+    CV,
+    PENALTIES,
+    SELECTORS,
+    Adaptive,
+    Criterion,
+    HierarchicalLasso,
+    Joint,
+    Lasso,
+    Penalty,
+    Selector,
+)
+from sparsevar.selection.grid import Grid
+from sparsevar.selection.paths import ShapeOptions
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What a model wants of a tuned fit where the user does not say."""
+
+    # The shapes to choose among. It raises at options that the model cannot use.
+    shapes: Callable[[Problem, Penalty, Selector], ShapeOptions]
+    precision_optional: bool  # Whether the data decide if the precision weights the errors.
+    validates_pairs: bool  # Whether validation searches pairs of lambdas, or each in turn.
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``fit``'s options, checked, with names resolved to positions."""
+
+    method: str
+    penalty: Penalty
+    select: Selector
+    search: Literal["in_turn", "pairs", "sequential"]
+    shapes: ShapeOptions
+    adaptive: Adaptive | None
+    lambda_coef: Grid
+    lambda_precision: Grid
+    use_precision: Literal["always", "never", "if_better"]
+    start: Literal["initial", "separate"]  # From ``initial`` below, or from tuned separate fits.
+    # Measure each equation's penalty against its own noise. Only the papers' plain objective, whose
+    # shape and pilot are the user's, does not.
+    equalize: bool
+    standardize: bool | str
+    accuracy: Accuracy
+    prescreen: bool = False
+    robust: bool = False
+    factors: int | None = False  # As in ``fit``: None chooses, and False skips the refit too.
+    weights: Floats | None = None  # One per coefficient, constant within groups.
+    dropped: Bools | None = None  # Coefficients that an earlier fit left at their centre.
+    precision_weights: Floats | None = None
+    precision: Floats | None = None
+    holdout: Problem | None = None
+    initial: Floats | None = None  # The coefficients that start="initial" means; zero by default.
+
+    def with_shape(self, shape: Shape) -> "Settings":
+        shapes = ShapeOptions((shape.own_weight,), (shape.lag_decay,), (shape.centre,))
+        return replace(self, shapes=shapes)
+
+    @property
+    def sparse_member(self) -> "Settings":
+        """The settings of the fit whose zeros make the graphs."""
+        return replace(self, method="joint") if self.method == "ensemble" else self
+
+    def spelt_out(self) -> dict[str, Any]:
+        """As ``fit``'s options: copies that the caller cannot change, free of today's defaults."""
+        names = ("penalty", "select", "standardize", "prescreen", "factors", "robust")
+        grids = {"lambda_coef": self.lambda_coef, "lambda_precision": self.lambda_precision}
+        return {
+            **{name: getattr(self, name) for name in names},
+            **{name: g.values[0] if g.fixed else g.values or None for name, g in grids.items()},
+            **self.accuracy._asdict(),
+            "adaptive": self.adaptive or False,
+        }
+
+
+def _grid(name: str, value: Any) -> Grid:
+    if value is None:
+        return Grid()
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, str) or not np.iterable(value):
+        return Grid.at(check_number(name, value))
+    if np.ndim(list(value)) != 1 or len(value) == 0:  # type: ignore[arg-type]
+        raise ValueError(
+            f"{name} must be a number, a flat non-empty grid or None. A matrix of penalties goes "
+            "in weights or precision_weights."
+        )
+    return Grid(tuple(sorted({check_number(name, each) for each in value}, reverse=True)))
+
+
+def _open_fields(problem: Problem, penalty: Penalty) -> tuple[str, ...]:
+    """The fields of the shape that the user left open, and that can make a difference."""
+    lags = len(set(problem.lag.tolist()) - {0})
+    matters = {"own_weight": lags > 0, "lag_decay": lags > 1, "centre": lags > 0}
+    return tuple(
+        name for name, value in _given_shape(penalty).items() if value is None and matters[name]
+    )
+
+
+def _given_shape(penalty: Penalty) -> dict[str, Any]:
+    given = (penalty.own_weight, penalty.lag_decay, CENTRE_NAMES.get(penalty.random_walk))
+    return dict(zip(Shape._fields, given, strict=True))
+
+
+def resolve(
+    problem: Problem,
+    conventions: Conventions,
+    method: str | Joint,
+    penalty: Any,
+    select: Any,
+    adaptive: Any,
+    lambda_coef: Any,
+    lambda_precision: Any,
+    standardize: Any,
+    prescreen: Any,
+    tol: Any,
+    max_iter: Any,
+    factors: Any = False,  # These two are absent from the options in a file of format 1.
+    robust: Any = False,
+    **arrays: Any,
+) -> Settings:
+    """``arrays`` are the settings that the caller has already aligned by name."""
+    joint, method = (method, "joint") if isinstance(method, Joint) else (Joint(), method)
+    if not isinstance(penalty, Penalty):
+        penalty = PENALTIES[check_choice("penalty", penalty, PENALTIES)]()
+    if not isinstance(select, Selector):
+        select = SELECTORS[check_choice("select", select, SELECTORS)]()
+    if method == "ensemble" and select == BIC():  # That is fit's default, so it was not asked for.
+        select = CV()
+    if not isinstance(adaptive, Adaptive):
+        adaptive = check_choice("adaptive", adaptive, (None, True, False))
+    offered = conventions.shapes(problem, penalty, select)
+    coef_grid = _grid("lambda_coef", lambda_coef)
+    precision_grid = _grid("lambda_precision", lambda_precision)
+    tuned = not coef_grid.fixed
+
+    search: Any = "in_turn"
+    if isinstance(select, Criterion):
+        if adaptive is None and tuned:  # Weights would change the meaning of a given lambda.
+            adaptive = Adaptive(precision=precision_grid.automatic)
+    elif conventions.validates_pairs:
+        search = "sequential" if select.sequential else "pairs"
+    adaptive = Adaptive() if adaptive is True else adaptive or None
+    alternates = method in ("joint", "ensemble") and joint.use_precision is not False
+    use_precision: Any = "never" if joint.use_precision is False else "always"
+    if conventions.precision_optional and tuned and alternates and joint.use_precision is None:
+        use_precision = "always" if joint.start == "zero" else "if_better"
+    joint_pairs = alternates and search != "in_turn"
+    from_zero = (method == "joint" and not tuned) or (joint_pairs and not coef_grid.automatic)
+    if check_choice("prescreen", prescreen, (None, True, False)) is None:
+        # Here the exact joint fit either sticks at zero or interpolates (Lee and Liu, 2012).
+        unguided = arrays.get("precision") is None and arrays.get("weights") is None
+        wide = problem.x.shape[1] >= len(problem.x)
+        prescreen = joint_pairs and coef_grid.automatic and unguided and wide
+    if (robust := check_choice("robust", robust, (None, True, False))) is None:
+        robust = tuned and search == "in_turn"  # Validated pairs are the papers' estimator.
+    if factors is not None and factors is not False:
+        factors = check_integer("factors", factors, 0)
+    open_fields = _open_fields(problem, penalty) if tuned else ()
+    settings = Settings(
+        method=method,
+        penalty=penalty,
+        select=select,
+        search=search,
+        shapes=ShapeOptions(
+            **{
+                name: (value,) for name, value in _given_shape(penalty).items() if value is not None
+            },
+            **{name: getattr(offered, name) for name in open_fields},
+        ),
+        adaptive=adaptive,
+        lambda_coef=coef_grid,
+        lambda_precision=precision_grid,
+        use_precision=use_precision,
+        start="initial" if joint.start == "zero" or (from_zero and not joint.start) else "separate",
+        equalize=bool(open_fields) or (tuned and adaptive is not None and adaptive.pilot == "auto"),
+        standardize=check_choice("standardize", standardize, (True, False, "predictors")),
+        accuracy=Accuracy(
+            check_number("tol", tol, 0, 1, strict=True), check_integer("max_iter", max_iter, 1)
+        ),
+        prescreen=bool(prescreen),
+        factors=factors,
+        robust=robust,
+        **arrays,
+    )
+    _refuse_contradictions(problem, settings, joint)
+    return settings
+
+
+def _refuse_contradictions(problem: Problem, settings: Settings, joint: Joint) -> None:
+    method, penalty = settings.method, settings.penalty
+    given_precision, tuned = settings.precision is not None, not settings.lambda_coef.fixed
+    if given_precision and (method != "joint" or joint != Joint()):
+        raise ValueError("precision=... fixes the precision, so leave method at its default.")
+    if given_precision and settings.factors:
+        raise ValueError("precision=... fixes the covariance, so it leaves no room for factors.")
+    validated = tuned and isinstance(settings.select, CV)
+    if method == "ensemble" and not (validated and settings.weights is None):
+        raise ValueError(
+            "method='ensemble' averages fits that are tuned by select='cv', some of them dense. It "
+            "takes no other select, no number for lambda_coef, and no weights or prior."
+        )
+    estimates_precision = not given_precision and method != "separate"
+    for name, given in (
+        ("lambda_precision", not settings.lambda_precision.automatic),
+        ("precision_weights", settings.precision_weights is not None),
+    ):
+        if given and not estimates_precision:
+            cause = "precision=..." if given_precision else "method='separate'"
+            raise ValueError(f"{name} has no effect with {cause}, which estimates no precision.")
+
+    if isinstance(penalty, Lasso) and penalty.per_response:
+        if method not in ("separate", "pwgl") or not tuned:
+            raise ValueError(
+                "Lasso(per_response=True) tunes each equation alone: it needs method='separate' "
+                "or 'pwgl', and a lambda_coef that is None or a grid."
+            )
+    elif isinstance(penalty, HierarchicalLasso) and problem.partition is not None:
+        raise ValueError("penalty='hierarchical' needs groups given as one label per predictor.")
+
+    something_to_select = (
+        tuned
+        or settings.prescreen
+        or (estimates_precision and not settings.lambda_precision.fixed)
+        or (settings.start == "separate" and method in ("joint", "approximate"))
+        or (settings.adaptive is not None and settings.adaptive.pilot != "ols")
+    )
+    if settings.select != BIC() and not something_to_select:
+        raise ValueError(
+            "select has nothing to choose, because the penalties are given as numbers. Pass a "
+            "grid or None for them, or leave select at its default."
+        )

@@ -1,1 +1,0 @@
-"""Estimators: each takes a ``Problem`` and returns an ``Estimate``."""

@@ -1,1 +1,0 @@
-"""The penalised likelihood, by any of its published schedules."""

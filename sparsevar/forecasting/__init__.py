@@ -1,0 +1,1 @@
+"""Forecasts, their uncertainty and simulated paths."""

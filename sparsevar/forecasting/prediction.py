@@ -1,0 +1,181 @@
+"""One forecast's points, spread and random paths, taken back to the user's units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.design.transforms import Transform
+from sparsevar.forecasting.volatility import Garch
+from sparsevar.process import Process
+from sparsevar.smoothing.conditioning import ConditionalLaw
+from sparsevar.smoothing.fitting import FittedVAR
+
+Sampler = Callable[[tuple[int, ...]], Floats]  # Rows of errors at their long-run variance.
+
+CELLS_AT_ONCE = 2**22  # Random paths are drawn in batches of 32 MB.
+
+
+def observed_errors(fitted: FittedVAR) -> tuple[Floats, Ints]:
+    """The residuals, NaN where a cell was filled in, and each row's replicate."""
+    problem, timeline = fitted.problem, fitted.timeline
+    errors = fitted.estimate.residuals(problem)
+    if problem.observed is not None:
+        errors = np.where(problem.observed, errors, np.nan)
+    return errors, timeline.replicate[timeline.targets]
+
+
+def gaussian_sampler(process: Process, rng: np.random.Generator) -> Sampler:
+    root = process.cholesky()
+    return lambda shape: rng.standard_normal((*shape, len(root))) @ root.T
+
+
+def draw_residuals(residuals: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """Whole rows, which keeps the dependence between series."""
+    return (residuals - residuals.mean(axis=0))[rng.integers(len(residuals), size=shape)]
+
+
+def residual_sampler(fitted: FittedVAR, garch: Garch | None, rng: np.random.Generator) -> Sampler:
+    """Whole rows, which keeps the dependence between series. ``garch`` is first divided out."""
+    pool = fitted.shocks
+    if garch is not None:
+        errors, replicate = observed_errors(fitted)
+        spread = fitted.process.error_spread
+        pool = pool / np.sqrt(garch.within_replicates(errors / spread, replicate))
+    return lambda shape: draw_residuals(pool, shape, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class FreeOutlook:
+    """The recent rows are known and the future is not, so the process only has to be run."""
+
+    process: Process
+    recent: Floats
+    pushes: Floats
+    garch: Garch | None = None
+    first_variances: Floats | None = None  # With ``garch``: over the long-run ones.
+
+    @cached_property
+    def mean(self) -> Floats:
+        """[row, series]: the recent rows, then the steps."""
+        return np.concatenate([self.recent, self.process.run(self.recent, self.pushes)])
+
+    def covariances(self, *, diagonal: bool = False, cumulative: bool = False) -> Floats:
+        def of(impact: Floats, decay: float = 1.0) -> Floats:
+            return self.process.error_covariances(
+                impact, len(self.pushes), diagonal=diagonal, cumulative=cumulative, decay=decay
+            )
+
+        usual = self.process.cholesky()
+        if self.garch is None or self.first_variances is None:
+            return of(usual)
+        # The shocks' covariance returns from the present one to the usual one.
+        present, decay = np.sqrt(self.first_variances)[:, None] * usual, self.garch.persistence
+        with np.errstate(invalid="ignore"):
+            return of(usual) - of(usual, decay) + of(present, decay)
+
+    def draws(self, count: int, sample: Sampler, rng: np.random.Generator) -> Floats:
+        """[draw, row, series], over the rows of ``mean``."""
+        shocks = sample((count, len(self.pushes)))
+        if self.garch is not None and self.first_variances is not None:
+            spread = self.process.error_spread
+            shocks = spread * self.garch.simulate(self.first_variances, shocks / spread)
+        recent = np.broadcast_to(self.recent, (count, *self.recent.shape))
+        return np.concatenate([recent, self.process.run(recent, self.pushes + shocks)], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionalOutlook:
+    """The past has holes, or some of the future is given. Its methods are ``FreeOutlook``'s."""
+
+    law: ConditionalLaw
+    steps: int
+
+    @property
+    def mean(self) -> Floats:
+        return self.law.mean
+
+    def covariances(self, *, diagonal: bool = False, cumulative: bool = False) -> Floats:
+        rows, k = self.mean.shape
+        first = rows - self.steps
+        if not cumulative:
+            return self.law.variances()[first:] if diagonal else self.law.covariances(first)
+        weights, sums = np.zeros((k, rows, k), bool), []
+        for row in range(first, rows):
+            weights[:, row] = np.eye(k)
+            covariance = self.law.covariance_of(weights)
+            sums.append(covariance.diagonal() if diagonal else covariance)
+        return np.array(sums)
+
+    def draws(self, count: int, sample: Sampler, rng: np.random.Generator) -> Floats:
+        return self.law.draws(count, rng, sample((count, len(self.mean))))
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """One forecast. Made by ``Forecaster.predict``."""
+
+    outlook: FreeOutlook | ConditionalOutlook
+    transform: Transform
+    values: Floats  # What is known of the outlook's rows, in the user's units.
+    steps: int
+    widening: Callable[[], Floats]  # Estimation error's factors, which point forecasts can spare.
+
+    @cached_property
+    def path(self) -> Floats:
+        """The latest rows with their holes filled, and then the point forecasts."""
+        return self.transform.from_levels(self.outlook.mean, self.values)
+
+    @property
+    def mean(self) -> Floats:
+        """[step, series] in the user's units. Under logs it is the median."""
+        return self.path[-self.steps :]
+
+    @cached_property
+    def spread(self) -> Floats:
+        """The standard errors [step, series] of the levels, estimation error included."""
+        variances = self.outlook.covariances(diagonal=True)
+        return np.sqrt(variances) * self.widening()
+
+    @property
+    def standard_errors(self) -> Floats:
+        """``spread`` in the user's units, to first order."""
+        return self.spread * self.transform.slopes(self.mean)
+
+    def covariances(self, cumulative: bool) -> Floats:
+        """[step, series, series] at known coefficients. Under logs they hold to first order."""
+        slopes = self.transform.slopes(self.mean)
+        covariances = self.outlook.covariances(cumulative=cumulative)
+        covariances *= slopes[:, :, None]
+        covariances *= slopes[:, None, :]
+        return covariances
+
+    def draws(
+        self, count: int, sample: Sampler, rng: np.random.Generator, normal: Sampler | None = None
+    ) -> Floats:
+        """Random paths [draw, step, series] whose shocks come from ``sample``.
+
+        With ``normal`` they get estimation error too, which is about normal whatever the shocks.
+        """
+        steps, centre = self.steps, self.outlook.mean[-self.steps :]
+        added = np.zeros(1) if normal is None else np.sqrt(self.widening() ** 2 - 1)
+        paths, size = np.empty((count, *centre.shape)), max(CELLS_AT_ONCE // self.values.size, 1)
+        for batch in np.split(paths, range(size, count, size)):
+            levels = self.outlook.draws(len(batch), sample, rng)
+            if normal is not None and added.any():
+                noise = self.outlook.draws(len(batch), normal, rng)[:, -steps:] - centre
+                levels[:, -steps:] += added * noise
+            batch[:] = self.transform.from_levels(levels, self.values)[:, -steps:]
+        return paths
+
+
+def normal_interval(
+    mean: Floats, spread: Floats, alpha: float, transform: Transform
+) -> tuple[Floats, Floats]:
+    """The interval of the levels with coverage ``1 - alpha``, taken back to the user's units."""
+    margin = NormalDist().inv_cdf(1 - alpha / 2) * spread
+    ends = transform.shift(mean, -margin), transform.shift(mean, margin)
+    return np.minimum(*ends), np.maximum(*ends)

@@ -1,0 +1,1 @@
+"""``SparseVAR`` and ``MRCE``."""

@@ -1,0 +1,328 @@
+"""``SparseVAR``."""
+
+import inspect
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, Literal
+
+from sparsevar.checks import check_choice, check_flag, check_jobs, check_number
+from sparsevar.core.estimate import Estimate, Estimator
+from sparsevar.core.memory import DEFAULT_LIMIT
+from sparsevar.core.problem import Problem
+from sparsevar.design import specification as reading
+from sparsevar.design.timeline import TRENDS, Timeline
+from sparsevar.design.transforms import read_transform
+from sparsevar.estimation.pipeline import estimator_for
+from sparsevar.estimation.settings import Conventions
+from sparsevar.evaluation.baselines import baseline_names
+from sparsevar.evaluation.results import BacktestResults
+from sparsevar.evaluation.scheme import read_scheme
+from sparsevar.evaluation.windows import Contest, condensed
+from sparsevar.exceptions import listing, warn
+from sparsevar.forecasting.volatility import VOLATILITIES, Volatility
+from sparsevar.inputs.alignment import take_rows
+from sparsevar.inputs.frames import text
+from sparsevar.inputs.names import Labels
+from sparsevar.inputs.panel import Panel, read_panel
+from sparsevar.models.base import Model
+from sparsevar.models.notes import design_notes, fit_notes, table_notes
+from sparsevar.options import CV, GroupLasso, Penalty, Selector, ValidationSet
+from sparsevar.results.summary import model_facts
+from sparsevar.results.var import SparseVARResults
+from sparsevar.selection.paths import ShapeOptions
+from sparsevar.smoothing.fitting import FittedVAR, fit_timeline
+
+# A search starts from the first of each. They favour own and recent lags, as the Minnesota prior.
+OWN_WEIGHTS, LAG_DECAYS = (0.2, 0.05, 1.0, 3.0), (1.0, 0.5, 0.0)
+# Up to this lag the middle decay is within a factor of two of the others, and a search finds noise.
+FEW_LAGS = 4
+
+
+def _shapes(problem: Problem, penalty: Penalty, select: Selector) -> ShapeOptions:
+    if isinstance(select, ValidationSet):
+        raise ValueError("A VAR is validated on its own later rows: use select='cv'.")
+    if isinstance(select, CV) and (select.shuffle or select.sequential):
+        raise ValueError(
+            "CV(shuffle=...) and CV(sequential=...) apply to MRCE. A VAR's folds stay in time "
+            "order, and its penalties are always chosen in turn."
+        )
+    if not isinstance(penalty, GroupLasso):  # These choose among lags, so the centre has only one.
+        return ShapeOptions(OWN_WEIGHTS, LAG_DECAYS, ("first_lag",))
+    if penalty.random_walk is not None:
+        return ShapeOptions(OWN_WEIGHTS, LAG_DECAYS)
+    # Around an autoregression, own lags have had their due and need no favour.
+    decays = (0.5, 1.0, 0.0) if problem.lag.max(initial=0) > FEW_LAGS else (0.5,)
+    # Among series that are all alike, own lags are not special. Only held-out rows can tell.
+    centres = ("autoregression", "zero") if isinstance(select, CV) else ("autoregression",)
+    return ShapeOptions((1.0,), decays, centres)
+
+
+CONVENTIONS = Conventions(_shapes, precision_optional=True, validates_pairs=False)
+
+
+class BacktestedModel(Model[SparseVARResults]):
+    _panel: Panel
+    _timeline: Timeline
+
+    def backtest(
+        self,
+        start: Any,
+        *,
+        horizon: int | Sequence[int] = 1,
+        window: int | None = None,
+        refit_every: int = 1,
+        fits: Mapping[str, Mapping[str, Any]] | None = None,
+        n_jobs: int | None = 1,
+        alpha: float = 0.05,
+        volatility: Volatility = "constant",
+    ) -> BacktestResults:
+        """Forecast out of sample from successive origins, beside simple baselines.
+
+        An origin is the last time that a forecast has seen. Scaling, tuning and the filling of
+        holes are redone inside each window, and ``exog`` is taken as known over the horizon.
+        Replicates advance together: by their dates if they have any, else by elapsed steps.
+        Forecasts and scores are in the units of ``endog``, whatever its ``transform``.
+
+        Parameters
+        ----------
+        start : int or date
+            The number of time points in the first training window, or its last date.
+        horizon : int or sequence of int
+            Steps 1 to ``horizon`` are scored, or those listed.
+        window : int, optional
+            Train on this many latest time points, instead of on all so far.
+        refit_every : int
+            Origins between two fits. In between, the last fit forecasts from observed values.
+        fits : mapping, optional
+            Names, each with its options for :meth:`fit`. By default ``{"sparsevar": {}}``.
+        n_jobs : int, optional
+            Workers that share the windows, through joblib.
+        alpha : float
+            One minus the intervals' coverage.
+        volatility : {"constant", "dynamic"}
+            "dynamic" lets every model's intervals follow its own recent errors.
+
+        Returns
+        -------
+        BacktestResults
+            The forecasts, their scores, and tests of equal accuracy.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> model = sv.SparseVAR(sv.simulate_network(5, 120, seed=0).data, lags=2)
+        >>> model.backtest(100, horizon=2, refit_every=10).models
+        ('sparsevar', 'mean', 'random_walk', 'ar')
+        """
+        timeline = self._timeline
+        if timeline.centring.times:
+            raise ValueError(
+                "backtest does not work with center_times=True: the mean of a time point that is "
+                "still to come is unknown. Backtest the model without it."
+            )
+        scheme = read_scheme(self._panel, start, horizon, window, refit_every)
+        alpha, n_jobs = check_number("alpha", alpha, 0, 1, strict=True), check_jobs(n_jobs)
+        dynamic = check_choice("volatility", volatility, VOLATILITIES) == "dynamic"
+        estimators = self._named_estimators({"sparsevar": {}} if fits is None else fits)
+        contest = Contest(timeline, scheme, estimators, alpha, dynamic)
+        outcomes = contest.run(n_jobs)
+        warn(condensed(outcomes.notes))
+        return BacktestResults(self._panel, scheme, outcomes, alpha, dynamic, contest.models)
+
+    def _named_estimators(self, fits: Any) -> dict[str, tuple[Estimator, float]]:
+        well_formed = isinstance(fits, Mapping) and all(
+            isinstance(name, str) and isinstance(options, Mapping) for name, options in fits.items()
+        )
+        if not well_formed or not fits:
+            raise TypeError("fits must map names to fit options, as in {'cv': {'select': 'cv'}}.")
+        if clashes := [name for name in fits if name in baseline_names(self._timeline)]:
+            raise ValueError(f"{listing(clashes)} is the name of a baseline. Rename that fit.")
+        return {name: self._estimator(options) for name, options in fits.items()}
+
+    def _estimator(self, options: Mapping[str, Any]) -> tuple[Estimator, float]:
+        """The estimator that ``options`` describe, and its memory limit."""
+        estimator = estimator_for(self._settings(self._checked_options(options)))
+        return estimator, options.get("memory_limit", DEFAULT_LIMIT)
+
+    def _checked_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Some of ``fit``'s options, completed with its defaults."""
+        parameters = inspect.signature(self.fit).parameters
+        for name in options:
+            check_choice("A fit option", name, parameters)
+        defaults = {name: parameter.default for name, parameter in parameters.items()}
+        return self._options(**{**defaults, **options})
+
+
+class SparseVAR(BacktestedModel):
+    """A vector autoregression with sparse lag coefficients and a sparse error precision.
+
+    Parameters
+    ----------
+    endog : DataFrame, Series or array_like
+        One column per series. Dates or times in the index, or in a column, order the rows.
+        Replicates may come one by one: as a list or mapping of tables, or as an array of shape
+        (replicate, time, series).
+    lags : int or sequence of int
+        The lag order, or the only lags to use, such as ``[1, 2, 12]``. It is an upper bound: the
+        penalty removes what is not needed.
+    exog : DataFrame, Series or array_like, optional
+        Regressors that enter every equation. A categorical or text column becomes dummies, with
+        its first level as the baseline.
+    exog_lags : int or sequence of int
+        ``exog`` enters at lags 0 to this one, or only at those listed.
+    trend : {"c", "n", "ct", "ctt"}
+        A constant, nothing, a linear trend too, or a quadratic one too. Never penalised.
+    seasonal : bool
+        Add a dummy for each season, named as in statsmodels' ``AutoReg``. When ``lambda_coef`` is
+        tuned, the seasonal pattern is shrunk as far as the rows leave it in doubt.
+    period : int, optional
+        The number of seasons. By default it comes from the dates: 12 for months, 52 for weeks, 7
+        for days, 5 for trading days, 24 for hours.
+    time : label, list of labels or False, optional
+        The column or index level that is the time axis, or its parts, such as
+        ``["year", "month", "day", "hour"]``. False takes the rows as they stand. By default the
+        axis is detected, and the summary says what was found.
+    replicates : label, list of labels or array_like, optional
+        The column or index level that tells time courses apart, several of them such as
+        ``["ID", "Day"]``, or one label per row. Replicates share one model and one clock, and may
+        differ in start and length. No lag crosses from one to another.
+    missing : {"raise", "drop", "em"}
+        "drop" skips every row whose own values or lags are missing, infinite or absent from a
+        regular calendar. "em" fits on every observed cell, and fills in the others.
+    center_replicates : bool or label
+        Subtract each replicate's mean first, or the mean by one key of ``replicates``, such as
+        ``"ID"``. Fitted values and forecasts get it back, and trends and ``exog`` then act only
+        within it. A mean of T rows biases own first lags downward, by about 1 / T or more.
+    center_times : bool
+        Subtract each time point's mean over the replicates, so that a time course which they
+        share makes no edges. Forecasts then stay within the sample's times.
+    transform : str, int, mapping or Series, optional
+        "log", "diff", "log_diff" or a FRED-MD code from 1 to 7, for all series or by column. The
+        model is of the transformed series, and forecasts are in the units passed.
+    penalize_exog : bool
+        Let the penalty select among ``exog``'s columns, each with its dummies and lags as a group.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> data = sv.simulate_network(10, 200, seed=0).data
+    >>> sv.SparseVAR(data, lags=2).fit().forecast(3).shape
+    (3, 10)
+    >>> sv.SparseVAR([data[:100], data[100:]], lags=[1, 4]).fit().coefs.shape
+    (4, 10, 10)
+    """
+
+    _conventions = CONVENTIONS
+
+    def __init__(
+        self,
+        endog: Any,
+        lags: int | Sequence[int] = 1,
+        *,
+        exog: Any = None,
+        exog_lags: int | Sequence[int] = 0,
+        trend: Literal["n", "c", "ct", "ctt"] = "c",
+        seasonal: bool = False,
+        period: int | None = None,
+        time: Any = None,
+        replicates: Any = None,
+        missing: Literal["raise", "drop", "em"] = "raise",
+        center_replicates: Any = False,
+        center_times: bool = False,
+        transform: Any = None,
+        penalize_exog: bool = False,
+    ) -> None:
+        orders = reading.read_lags("lags", lags, 1)
+        exog_orders = reading.read_lags("exog_lags", exog_lags, 0)
+        trend = check_choice("trend", trend, TRENDS)
+        missing = check_choice("missing", missing, ("raise", "drop", "em"))
+        if (check_flag("penalize_exog", penalize_exog) or exog_orders) and exog is None:
+            raise ValueError(
+                f"{'penalize_exog=True' if penalize_exog else 'exog_lags'} needs exog=."
+            )
+        panel = read_panel(endog, exog, replicates, time, missing)
+        warn(table_notes(panel))
+        period = reading.read_period(panel, seasonal, period)
+        self._set_up(
+            panel,
+            lags=orders,
+            exog_lags=exog_orders,
+            trend=trend,
+            period=period,
+            center_replicates=reading.read_centred_keys(panel, center_replicates),
+            center_times=reading.check_center_times(panel, center_times, trend, period),
+            center_inputs=True,
+            missing=missing,
+            transform=read_transform(transform, panel.columns.tolist()).codes,
+            penalize_exog=bool(penalize_exog),
+        )
+        warn(design_notes(panel, self._timeline))
+
+    def _set_up(self, panel: Panel, **specification: Any) -> None:
+        self._panel, self._specified = panel, reading.Specification(**specification)
+        self._timeline = timeline = self._specified.timeline(panel)
+        if timeline.missing == "raise":
+            reading.refuse_holes(panel, timeline)
+        if timeline.missing != "em":
+            timeline.require_rows()
+        if exog := [text(name) for name in self._exog_names()]:
+            counts = Counter([*timeline.terms.names, *self._lag_names(), *exog])
+            if clashes := [name for name in dict.fromkeys(exog) if counts[name] > 1]:
+                raise ValueError(
+                    f"exog's {listing(clashes)} would repeat a name in params. Rename it, or drop "
+                    "it if trend= or exog_lags= already supplies it."
+                )
+
+    def __repr__(self) -> str:
+        rows, series = self._panel.values.shape
+        return f"<SparseVAR: {series} series, {rows} rows, {len(self._timeline.lag_orders)} lags>"
+
+    def _lag_names(self) -> list[str]:
+        timeline = self._timeline
+        return [f"L{lag}.{name}" for lag in timeline.lag_orders for name in timeline.names]
+
+    def _exog_names(self) -> list[Hashable]:
+        lags, names = self._timeline.terms.exog_lags, self._panel.coding.names
+        return [f"L{lag}.{text(name)}" if lag else name for lag in lags for name in names]
+
+    @property
+    def _size(self) -> tuple[int, int, int]:
+        timeline, k = self._timeline, len(self._panel.columns)
+        rows = len(timeline.values if timeline.missing == "em" else timeline.targets)
+        return rows, k * len(timeline.lag_orders) + timeline.exog.shape[1], k
+
+    def _build(self) -> tuple[Problem, Labels]:
+        timeline, panel = self._timeline, self._panel
+        problem, series, exog = timeline.problem(), panel.columns.tolist(), self._exog_names()
+        penalised = timeline.terms.exog_groups is not None
+        return problem, Labels(
+            rows=take_rows(panel.index, timeline.targets),
+            responses=panel.columns,
+            unpenalised=[*timeline.terms.names, *([] if penalised else exog)],
+            predictors=[*(exog if penalised else []), *self._lag_names()],
+            groups=series + (panel.coding.columns.tolist() if penalised else []),
+            nodes=series,
+            node=problem.own,
+        )
+
+    def _fit(
+        self, options: dict[str, Any], estimator: Estimator, memory_limit: float
+    ) -> SparseVARResults:
+        fitted = fit_timeline(self._timeline, estimator, memory_limit, problem=self._design[0])
+        warn([*fit_notes(self._panel, fitted), *fitted.estimate.notes])
+        return SparseVARResults(self, options, fitted.estimate, self._panel, fitted)
+
+    def _results(self, options: dict[str, Any], estimate: Estimate) -> SparseVARResults:
+        fitted = FittedVAR.of(self._timeline, estimate)
+        return SparseVARResults(self, options, estimate, self._panel, fitted)
+
+    @property
+    def _specification(self) -> dict[str, Any]:
+        """What ``_set_up`` takes besides the panel, for a saved file."""
+        return asdict(self._specified)
+
+    @property
+    def _facts(self) -> list[tuple[str, str]]:
+        """The model's rows in a summary."""
+        return model_facts(self._panel, self._timeline)

@@ -1,1 +1,0 @@
-"""Sparse multivariate regression with covariance estimation."""

@@ -1,0 +1,777 @@
+"""The labelled view of an estimate that both models share."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_jobs,
+    check_number,
+    check_resamples,
+)
+from sparsevar.core.estimate import Candidate, Estimate, Estimator
+from sparsevar.core.problem import Problem, Projection
+from sparsevar.estimation.pipeline import estimator_for
+from sparsevar.estimation.settings import Settings
+from sparsevar.exceptions import warn
+from sparsevar.inference.cautions import level_notes, profile_notes
+from sparsevar.inference.completion import Completion, without_outlying_rows
+from sparsevar.inference.contemporaneous import partial_correlation_tests
+from sparsevar.inference.ftests import discoveries
+from sparsevar.inference.granger import GrangerTests
+from sparsevar.inference.refit import RefitResults, refit
+from sparsevar.inputs.alignment import positions_of
+from sparsevar.inputs.frames import text
+from sparsevar.inputs.names import Labels
+from sparsevar.models.base import Model
+from sparsevar.networks.graphs import (
+    NETWORK_KINDS,
+    NetworkKind,
+    edge_list,
+    hub_table,
+    to_graph,
+    without_loops,
+)
+from sparsevar.networks.scores import edge_scores
+from sparsevar.networks.stability import StabilityResults, count_edges
+from sparsevar.networks.subsamples import by_node
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+NOTEBOOK_ROWS = 10  # Of each table that a notebook shows unasked, so that all fit on a screen.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """Every table and array handed out is a copy, so a result never changes."""
+
+    model: Model
+    _options: dict[str, Any]
+    _estimate: Estimate
+
+    def __repr__(self) -> str:
+        content = f"{np.count_nonzero(self._estimate.coef)} nonzero coefficients"
+        if members := self._estimate.members:
+            content = f"an average of {sum(member.weight > 0 for member in members)} fits"
+        return f"<{type(self).__name__}: {self.neqs} equations, {self.nobs} rows, {content}>"
+
+    @property
+    def _problem(self) -> Problem:
+        return self.model._design[0]
+
+    @property
+    def _labels(self) -> Labels:
+        return self.model._design[1]
+
+    @cached_property
+    def _settings(self) -> Settings:
+        return self.model._settings(self._options)
+
+    @property
+    def _estimator(self) -> Estimator:
+        """For refits of resamples, which keep the shape that was chosen."""
+        return estimator_for(self._settings.with_shape(self._estimate.shape))
+
+    @property
+    def _network(self) -> Estimate:
+        """The estimate whose zeros make the directed graph."""
+        coef = self._estimate.sparse_coef
+        return self._estimate if coef is None else replace(self._estimate, coef=coef)
+
+    @cached_property
+    def _residuals(self) -> Floats:
+        return self._estimate.residuals(self._problem)
+
+    @cached_property
+    def _params(self) -> Floats:
+        fitted = self._estimate
+        constant = [fitted.intercept] if self._problem.intercept else []
+        return np.vstack([*constant, fitted.free_coef.T, fitted.coef.T])
+
+    def _by_equation(self, values: Floats, index: pd.Index) -> pd.DataFrame:
+        return pd.DataFrame(values, index.copy(), self._labels.responses.copy(), copy=True)
+
+    def _by_predictor(self, values: Floats) -> pd.DataFrame:
+        """Penalised coefficients, with the equations in rows."""
+        predictors = pd.Index(self._labels.predictors, tupleize_cols=False)
+        return self._by_equation(values.T, predictors).T
+
+    def _by_parameter(self, values: Floats) -> pd.DataFrame:
+        rows = [*self._labels.unpenalised, *self._labels.predictors]
+        return self._by_equation(values, pd.Index(rows, tupleize_cols=False))
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """Coefficients in the data's units, with the equations in columns."""
+        return self._by_parameter(self._params)
+
+    @property
+    def intercept(self) -> Floats:
+        """Each equation's constant."""
+        return self._estimate.intercept.copy()
+
+    @property
+    def precision(self) -> pd.DataFrame:
+        """The errors' inverse covariance. It is sparse unless there are ``loadings``."""
+        return self._by_equation(self._estimate.precision, self._labels.responses)
+
+    @property
+    def sigma_u(self) -> pd.DataFrame:
+        """The inverse of ``precision``. It divides by ``nobs``, as ``sigma_u_mle`` does."""
+        return self._by_equation(self._estimate.covariance, self._labels.responses)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """Each error's response to one standard deviation of each common factor, if any."""
+        loadings = self._estimate.loadings
+        values = np.empty((self.neqs, 0)) if loadings is None else loadings
+        factors = [f"factor{number + 1}" for number in range(values.shape[1])]
+        return pd.DataFrame(values, self._labels.responses.copy(), factors, copy=True)
+
+    @property
+    def partial_corr(self) -> pd.DataFrame:
+        """Correlations of two errors given all the others, and given any common factors."""
+        return self._by_equation(self._estimate.partial_correlations, self._labels.responses)
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """Residuals on the rows fitted."""
+        return self._by_equation(self._residuals, self._labels.rows)
+
+    @property
+    def fittedvalues(self) -> pd.DataFrame:
+        """Fitted values on the rows fitted."""
+        return self._by_equation(self._problem.y - self._residuals, self._labels.rows)
+
+    @property
+    def row_weights(self) -> pd.Series:
+        """How much each row counted: one, or less where a robust fit discounted the whole row."""
+        found = self._estimate.outliers
+        weights = 1.0 if found is None else found.row_weights
+        return pd.Series(weights, self._labels.rows.copy(), name="weight", copy=True)
+
+    @property
+    def outliers(self) -> pd.DataFrame:
+        """True at each cell that a robust fit discounted, on the rows fitted."""
+        found = self._estimate.outliers
+        cells = np.zeros((self.nobs, self.neqs), bool) if found is None else found.cells
+        return self._by_equation(cells, self._labels.rows)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows fitted."""
+        return len(self._problem.y)
+
+    @property
+    def neqs(self) -> int:
+        """The number of equations."""
+        return len(self._labels.responses)
+
+    @property
+    def names(self) -> list[Hashable]:
+        """The equations' labels."""
+        return self._labels.responses.tolist()
+
+    @cached_property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood at ``params`` and ``precision``, without constant series."""
+        varying = self._estimate.varying
+        precision = self._estimate.precision[np.ix_(varying, varying)]
+        spread = np.sqrt(precision.diagonal())
+        scaled, errors = precision / np.outer(spread, spread), self._residuals[:, varying] * spread
+        log_det = np.linalg.slogdet(scaled)[1] + 2 * np.log(spread).sum()
+        constant = len(spread) * np.log(2 * np.pi)
+        return float(self.nobs * (log_det - constant) - np.vdot(errors @ scaled, errors)) / 2
+
+    def _criterion(self, name: str, extra: float = 0.0) -> float:
+        """``extra`` parameters are counted beside the coefficients."""
+        price = {"aic": 2.0, "bic": np.log(self.nobs), "hqic": 2 * np.log(np.log(self.nobs))}[name]
+        fitted, varying = self._estimate, self._estimate.varying
+        # An ensemble's coefficients are all nonzero, and most are shrunk to nearly nothing.
+        count = fitted.df.sum() if fitted.members else np.count_nonzero(fitted.coef)
+        count += varying.sum() * len(self._labels.unpenalised)
+        return float(
+            (price * (count + extra) - 2 * self.llf) / self.nobs
+            - varying.sum() * (1 + np.log(2 * np.pi))
+        )
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion per row, as in statsmodels' VAR.
+
+        It counts the nonzero and the unpenalised coefficients, or an ensemble's effective number.
+        """
+        return self._criterion("aic")
+
+    @property
+    def bic(self) -> float:
+        """As ``aic``, at ``log(nobs)`` per coefficient. Tuning scores are in ``selection``."""
+        return self._criterion("bic")
+
+    @property
+    def hqic(self) -> float:
+        """As ``aic``, at ``2 log(log(nobs))`` per coefficient."""
+        return self._criterion("hqic")
+
+    @property
+    def lambda_coef(self) -> Any:
+        """The coefficients' penalty level: a float, or a Series when each response has its own.
+
+        A tuned level multiplies tuned weights, so passing it back as a number gives another fit
+        unless those were off.
+        """
+        level = self._estimate.lambda_coef
+        if isinstance(level, np.ndarray):
+            return pd.Series(level.copy(), self._labels.responses.copy(), name="lambda_coef")
+        return float(level)
+
+    @property
+    def lambda_precision(self) -> float | None:
+        """The precision's penalty level; None if the precision was given or ignored."""
+        return self._estimate.lambda_precision
+
+    @property
+    def use_precision(self) -> bool:
+        """Whether the precision weighted the coefficient step."""
+        return self._estimate.use_precision
+
+    @property
+    def selection(self) -> pd.DataFrame:
+        """Every candidate that was scored, in order. Lower is better within one ``stage``.
+
+        ``selected`` marks the rows that gave the two penalties.
+        """
+        table = pd.DataFrame(list(self._estimate.candidates), columns=list(Candidate._fields))
+        return table.drop(columns="shape").astype({"selected": bool})
+
+    @property
+    def converged(self) -> bool:
+        """Whether ``kkt_violation`` is within ``tol``, and any filling of holes has settled."""
+        return self._estimate.converged and self._estimate.em_converged
+
+    @property
+    def kkt_violation(self) -> float:
+        """The largest violation of either step's optimality conditions, as a correlation."""
+        return self._estimate.violation
+
+    def refit(self) -> RefitResults:
+        """Estimate the selected coefficients again by least squares, without shrinking them.
+
+        Each equation is fitted on its own. An ensemble's selection is its sparse member's.
+
+        Returns
+        -------
+        RefitResults
+            With ``params``, standard errors ``bse``, ``df_resid`` and ``summary()``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)).fit()
+        >>> res.refit().df_resid.tolist()
+        [197, 196]
+        """
+        params, errors, df = refit(self._problem, self._network.coef != 0)
+        df_resid = pd.Series(df, self._labels.responses.copy())
+        return RefitResults(self._by_parameter(params), self._by_parameter(errors), df_resid)
+
+    def plot_selection(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the scores that chose the penalty: a curve, or a surface if pairs were searched.
+
+        A flat valley means that other penalties would do as well. Beside an ensemble's curve,
+        which is its sparse member's, lines mark the scores of the other members.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)).fit()
+        >>> res.plot_selection().axes[0].get_xlabel()
+        'lambda_coef'
+        """
+        from sparsevar.plotting.selection import plot_selection
+
+        others = {member.name: member.score for member in self._estimate.members[1:]}
+        return plot_selection(self.selection, type(self._settings.select).__name__, ax, others)
+
+
+def _chosen(given: Any, names: Sequence[Hashable], role: str) -> Ints:
+    """One name or several. As in statsmodels, a whole number that is no name is a position."""
+    labels = {text(name) for name in names}
+    by_position = dict(enumerate(names)) | dict(enumerate(names, -len(names)))
+    alone = text(given) in labels or isinstance(given, str) or not np.iterable(given)
+    wanted = [
+        name if text(name) in labels else by_position.get(name, name)
+        for name in ([given] if alone else given)
+    ]
+    if not wanted:
+        raise ValueError(f"{role} is empty, so there is nothing to test.")
+    return pd.unique(positions_of(wanted, names, f"{role} names nothing called"))
+
+
+class SignificanceResults(Results):
+    """The tests choose their own controls, so they do not depend on the penalty."""
+
+    @cached_property
+    def _completion(self) -> Completion:
+        return Completion.without_holes(self._problem)
+
+    @property
+    def _tested_sources(self) -> pd.Index:
+        """A regression's groups, or a VAR's series."""
+        labels = self._labels
+        if self._problem.lag.any():  # Any further groups are a VAR's exog.
+            return labels.responses
+        return pd.Index(labels.groups, tupleize_cols=False)
+
+    @cached_property
+    def _granger(self) -> GrangerTests:
+        problem = without_outlying_rows(self._completion.problem, self._estimate.outliers)
+        return GrangerTests.of(problem, self._completion.coef_inflation)
+
+    @cached_property
+    def _directed_pvalues(self) -> Floats:
+        pvalues = self._granger.pvalues(len(self._tested_sources))
+        if (weights := self._settings.weights) is not None:
+            for j, row in enumerate(pvalues):
+                row[np.isinf(weights[:, self._problem.source == j]).all(axis=1)] = np.nan
+        return pvalues
+
+    @cached_property
+    def _contemporaneous_tests(self) -> tuple[Floats, Floats]:
+        loadings = self._estimate.loadings
+        n_factors = 0 if loadings is None else loadings.shape[1]
+        inflation = self._completion.precision_inflation
+        return partial_correlation_tests(self._granger.design, n_factors, inflation)
+
+    @cached_property
+    def _profile_notes(self) -> list[Warning]:
+        return profile_notes(self._problem)
+
+    @cached_property
+    def _level_notes(self) -> list[Warning]:
+        return level_notes(self._problem)
+
+    def _pvalues(self, kind: NetworkKind) -> Floats:
+        warn(self._profile_notes)
+        if kind == "contemporaneous":
+            return self._contemporaneous_tests[1]
+        warn(self._level_notes)
+        return self._directed_pvalues
+
+    def _discoveries(self, fdr: float) -> Bools:
+        """[equation, predictor]. Own lags are nearly always real, so they are judged apart."""
+        problem, pvalues = self._problem, self._pvalues("directed")
+        loops = np.zeros(pvalues.shape, bool)
+        loops[problem.source[problem.own >= 0], problem.own[problem.own >= 0]] = True
+        found = np.zeros((len(self._labels.groups), self.neqs), bool)
+        for family in (loops, ~loops):
+            found[: len(pvalues)] |= discoveries(np.where(family, pvalues, np.nan), fdr)
+        return found[problem.source].T
+
+    def edge_pvalues(self, kind: NetworkKind = "directed") -> pd.DataFrame:
+        """Test every pair for an edge, in a way that stays valid after selection.
+
+        Parameters
+        ----------
+        kind : {"directed", "contemporaneous"}
+            Test that a source adds nothing to the prediction of a target, as
+            :meth:`test_causality` does, or that two errors are uncorrelated given all the others.
+
+        Returns
+        -------
+        DataFrame
+            P-values, with sources (in a regression, groups) in rows and targets in columns. They
+            are not adjusted for their number: ``edges(fdr=)`` does that. NaN marks a pair that the
+            prior rules out, and the diagonal of the contemporaneous table.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)
+        >>> pvalues = sv.SparseVAR(data).fit().edge_pvalues()
+        >>> bool(pvalues.loc["y1", "y2"] < 0.001 < pvalues.loc["y2", "y1"])
+        True
+        """
+        directed = check_choice("kind", kind, NETWORK_KINDS) == "directed"
+        rows = self._tested_sources if directed else self._labels.responses
+        return self._by_equation(self._pvalues(kind), rows)
+
+    def _causing(self, causing: Any, equations: Ints) -> tuple[list[Hashable], Bools]:
+        """The names of the sources to test, and their predictors."""
+        labels, problem = self._labels, self._problem
+        # A regression's predictors may be named one by one, as well as by their groups.
+        columns = {name: labels.node == j for j, name in enumerate(labels.nodes)}
+        columns |= {name: problem.source == j for j, name in enumerate(labels.groups)}
+        if causing is None:
+            own_lags = np.isin(problem.own, equations)
+            causing = [name for name in self._tested_sources if not own_lags[columns[name]].any()]
+        names = list(columns)
+        chosen = [names[j] for j in _chosen(causing, names, "causing")]
+        tested = np.any([columns[name] for name in chosen], axis=0)
+        if not tested.any():
+            raise ValueError("A model with lags=0 has no past to test. Fit one with lags.")
+        return chosen, tested
+
+    def test_causality(
+        self,
+        caused: Any,
+        causing: Any = None,
+        kind: Literal["f", "wald"] = "f",
+        signif: float = 0.05,
+    ) -> Any:
+        """Test that ``causing`` adds nothing to the prediction of ``caused``, given all the rest.
+
+        In a VAR this is a test of Granger causality. It stays valid after selection, and with more
+        predictors than rows.
+
+        Parameters
+        ----------
+        caused : label, position, or a list of them
+            The targets.
+        causing : label, position, or a list of them, optional
+            The sources: series, or a regression's predictors or groups. By default all but
+            ``caused``.
+        kind : {"f", "wald"}
+            The scale of the statistic. The p-value is the same, from the F distribution.
+        signif : float
+            The level for ``crit_value`` and ``conclusion``.
+
+        Returns
+        -------
+        statsmodels' CausalityTestResults
+            With ``test_statistic``, ``pvalue``, ``df``, ``crit_value``, ``conclusion`` and
+            ``summary()``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)
+        >>> sv.SparseVAR(data).fit().test_causality("y2", "y1").conclusion
+        'reject'
+        """
+        from statsmodels.tsa.vector_ar.hypothesis_test_results import CausalityTestResults
+
+        wald = check_choice("kind", str(kind).lower(), ("f", "wald")) == "wald"
+        signif = check_number("signif", signif, 0, 1, strict=True)
+        equations = _chosen(caused, self.names, "caused")
+        sources, tested = self._causing(causing, equations)
+        involved = np.append(equations, self._problem.own[tested])
+        warn([*self._profile_notes, *level_notes(self._problem, involved)])
+        test = self._granger.block(tested, equations)
+        df_num, df_denom = int(test.df_num), float(test.df_denom)
+        scale = max(df_num, 1) if wald else 1
+        return CausalityTestResults(
+            [text(name) for name in sources],
+            [text(self.names[k]) for k in equations],
+            scale * float(test.statistic),
+            scale * float(test.critical_values(signif)),
+            float(test.pvalues),
+            df_num if wald else (df_num, round(df_denom, 1)),
+            signif,
+            method="wald" if wald else "f",
+        )
+
+
+class ResamplingResults(SignificanceResults):
+    @property
+    def _evidence(self) -> Problem:
+        """The problem to take subsamples of."""
+        return self._problem
+
+    @property
+    def _source_index(self) -> pd.Index:
+        return pd.Index(self._labels.nodes, tupleize_cols=False)
+
+    def edge_scores(
+        self, *, n_resamples: int = 30, seed: int = 0, n_jobs: int | None = 1
+    ) -> pd.DataFrame:
+        """Rank every ordered pair, those that the fit set to zero included.
+
+        A score is the size of the pair's effect, averaged over a path of penalties and over
+        subsamples. It is raised for sources with many strong edges, and for pairs whose errors are
+        correlated, as far as the data support either. Of the fit's options only ``prior`` and
+        ``weights`` matter.
+
+        Parameters
+        ----------
+        n_resamples : int
+            The number of subsamples.
+        seed : int
+            Fixes the subsamples.
+        n_jobs : int, optional
+            Workers, through joblib.
+
+        Returns
+        -------
+        DataFrame
+            Sources in rows, targets in columns. Only the order of the scores has a meaning, and a
+            VAR's diagonal is not comparable with the rest: own lags are penalised less.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.0, 0.0], [0.8, 0.0]], 200, seed=0)
+        >>> sv.SparseVAR(data).fit().edge_scores().stack().idxmax()
+        ('y1', 'y2')
+        """
+        warn(self._profile_notes)
+        labels = self._labels
+        scores = edge_scores(
+            self._evidence, self._settings.weights, labels.node, len(labels.nodes),
+            check_resamples(n_resamples, 1), check_integer("seed", seed, 0),
+            check_jobs(n_jobs),
+        )  # fmt: skip
+        return self._by_equation(scores, self._source_index)
+
+    def edge_stability(
+        self,
+        n_resamples: int = 100,
+        *,
+        block_length: int | None = None,
+        seed: int = 0,
+        n_jobs: int | None = 1,
+    ) -> StabilityResults:
+        """Tune and fit again on random halves of the data, and count how often each edge returns.
+
+        Parameters
+        ----------
+        n_resamples : int
+            The number of halves.
+        block_length : int, optional
+            Draw blocks of this many rows. By default whole replicates are drawn if there are six
+            or more, and otherwise blocks of ``nobs ** (1 / 3)`` rows (single rows in a regression).
+        seed : int
+            Fixes the halves.
+        n_jobs : int, optional
+            Workers, through joblib.
+
+        Returns
+        -------
+        StabilityResults
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.0, 0.0], [0.8, 0.0]], 200, seed=0)
+        >>> sv.SparseVAR(data).fit().edge_stability(4).directed.shape
+        (2, 2)
+        """
+        warn(self._profile_notes)
+        labels = self._labels
+        settings = self._settings.sparse_member.with_shape(self._estimate.shape)
+        # Only the support is read, and a rougher solution has the same one.
+        accuracy = settings.accuracy._replace(tol=max(settings.accuracy.tol, 1e-5))
+        counts = count_edges(
+            self._evidence, estimator_for(replace(settings, accuracy=accuracy)), labels.node,
+            len(labels.nodes), check_resamples(n_resamples),
+            None if block_length is None else check_integer("block_length", block_length, 1),
+            check_integer("seed", seed, 0), check_jobs(n_jobs),
+        )  # fmt: skip
+        return StabilityResults(labels.nodes, self.names, *counts)
+
+
+class NetworkResults(ResamplingResults):
+    def _standardize(self, coef: Floats) -> Floats:
+        """Coefficients in standard deviations of the response per one of the predictor."""
+        x, y = (Projection(self._problem, part) for part in (self._problem.x, self._problem.y))
+        usable = self._estimate.varying & ~y.constant
+        return coef * x.spread / np.where(usable, y.spread, np.inf)[:, None]
+
+    @property
+    def _standardized(self) -> Floats:
+        return self._standardize(self._estimate.coef)
+
+    def _by_node(self, values: Floats) -> Floats:
+        return by_node(values, self._labels.node, len(self._labels.nodes))
+
+    def _discovered_coef(self, fdr: float) -> Floats:
+        """Least squares on the edges discovered, controlling for what the tests selected."""
+        found, design = self._discoveries(fdr), self._granger.design
+        return design.in_units(design.regress(design.support | found)[0]) * found
+
+    def _directed_edges(self, pvalues: bool = False, fdr: float | None = None) -> pd.DataFrame:
+        labels, lag = self._labels, self._problem.lag
+        coef = self._network.coef if fdr is None else self._discovered_coef(fdr)
+        weight, total = np.sqrt(self._by_node(self._standardize(coef) ** 2)), self._by_node(coef)
+        attributes = {"weight": weight, "coefficient": total, "sign": np.where(total < 0, -1, 1)}
+        for order in np.unique(lag[lag > 0]):
+            attributes[f"lag{order}"] = self._by_node(coef * (lag == order))
+        if pvalues:
+            attributes["pvalue"], known = np.ones(weight.shape), labels.node >= 0
+            by_predictor = self._pvalues("directed")[self._problem.source[known]]
+            np.fmin.at(attributes["pvalue"], labels.node[known], by_predictor)
+        return edge_list(labels.nodes, self.names, weight > 0, attributes)
+
+    def _contemporaneous_edges(
+        self, pvalues: bool = False, fdr: float | None = None
+    ) -> pd.DataFrame:
+        partial = self._estimate.partial_correlations
+        above = np.triu(np.ones(partial.shape, bool), 1)
+        tested = {"pvalue": self._pvalues("contemporaneous")} if pvalues else {}
+        if fdr is not None:
+            found = discoveries(np.where(above, tested["pvalue"], np.nan), fdr)
+            partial = self._contemporaneous_tests[0] * found
+        attributes = {"weight": partial, "sign": np.sign(partial).astype(int), **tested}
+        return edge_list(self.names, self.names, above & (partial != 0), attributes)
+
+    def edges(
+        self, kind: NetworkKind = "directed", *, pvalues: bool = False, fdr: float | None = None
+    ) -> pd.DataFrame:
+        """List one network's edges, strongest first.
+
+        Parameters
+        ----------
+        kind : {"directed", "contemporaneous"}
+            The network.
+        pvalues : bool
+            Add each edge's ``pvalue`` from :meth:`edge_pvalues`.
+        fdr : float, optional
+            List the edges that tests of all pairs discover at this false discovery rate, instead
+            of those that the fit kept, each with its ``pvalue``. The other attributes then
+            come from unpenalised estimates, since the fit may have set an edge to zero.
+
+        Returns
+        -------
+        DataFrame
+            ``source``, ``target``, and the attributes that the graph has. A directed edge has a
+            ``weight`` (the norm of its standardised coefficients), their sum ``coefficient`` in
+            the data's units, its ``sign`` and, in a VAR, ``lag1``, ``lag2``, ... A contemporaneous
+            edge has the partial correlation as its ``weight``, and its ``sign``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.0, 0.0], [0.6, 0.0]], 200, seed=0)
+        >>> sv.SparseVAR(data).fit().edges(fdr=0.01)[["source", "target", "sign"]]
+          source target  sign
+        0     y1     y2     1
+        """
+        directed = check_choice("kind", kind, NETWORK_KINDS) == "directed"
+        if fdr is not None:
+            fdr = check_number("fdr", fdr, 0, 1, strict=True)
+        pvalues = check_flag("pvalues", pvalues) or fdr is not None
+        warn(self._profile_notes)
+        return (self._directed_edges if directed else self._contemporaneous_edges)(pvalues, fdr)
+
+    def directed_graph(self, *, self_loops: bool = True, fdr: float | None = None) -> "nx.DiGraph":
+        """Build the graph with an edge wherever a source helps to predict a target.
+
+        Parameters
+        ----------
+        self_loops : bool
+            Whether a series' own lags appear, as an edge to itself.
+        fdr : float, optional
+            Keep the edges that tests discover at this false discovery rate, as in :meth:`edges`.
+
+        Returns
+        -------
+        networkx.DiGraph
+            With the attributes of :meth:`edges`.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)
+        >>> list(sv.SparseVAR(data).fit().directed_graph(self_loops=False, fdr=0.01).edges)
+        [('y1', 'y2')]
+        """
+        edges = self.edges(fdr=fdr)
+        if not check_flag("self_loops", self_loops):
+            edges = without_loops(edges)
+        return to_graph([*self._labels.nodes, *self.names], edges, directed=True)
+
+    def contemporaneous_graph(self, *, fdr: float | None = None) -> "nx.Graph":
+        """Build the graph with an edge wherever two errors are correlated, given all the others.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            Keep the edges that tests discover at this false discovery rate, as in :meth:`edges`.
+
+        Returns
+        -------
+        networkx.Graph
+            An edge's ``weight`` is the partial correlation.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_network(3, 300, seed=0).data
+        >>> list(sv.SparseVAR(data, lags=2).fit().contemporaneous_graph(fdr=0.01).edges)
+        [('y1', 'y2'), ('y2', 'y3')]
+        """
+        return to_graph(self.names, self.edges("contemporaneous", fdr=fdr), directed=False)
+
+    def hubs(self) -> pd.DataFrame:
+        """Count and add up each node's edges, own lags aside.
+
+        Returns
+        -------
+        DataFrame
+            Degrees and strengths, by descending out-degree.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.0, 0.0], [0.6, 0.0]], 200, seed=0)
+        >>> sv.SparseVAR(data).fit().hubs().index[0]
+        'y1'
+        """
+        return hub_table(self.directed_graph(self_loops=False), self.contemporaneous_graph())
+
+    def plot_network(
+        self, kind: NetworkKind = "directed", *, fdr: float | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Draw one network, without own lags.
+
+        Parameters
+        ----------
+        kind : {"directed", "contemporaneous"}
+            The network. With up to 50 nodes, each has the same place in both.
+        fdr : float, optional
+            Draw the edges that tests discover at this false discovery rate, as in :meth:`edges`.
+        ax : Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data, lags=2).fit()
+        >>> len(res.plot_network().axes)
+        1
+        """
+        from sparsevar.plotting.networks import plot_network
+
+        kind = check_choice("kind", kind, NETWORK_KINDS)
+        graphs = {
+            "directed": self.directed_graph(self_loops=False, fdr=fdr),
+            "contemporaneous": self.contemporaneous_graph(fdr=fdr),
+        }
+        title = f"{kind.capitalize()} network"
+        if fdr is not None:
+            title += f" (false discovery rate {fdr:g})"
+        return plot_network(graphs[kind], title, ax, list(graphs.values()))

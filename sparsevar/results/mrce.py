@@ -1,0 +1,158 @@
+"""``MRCEResults``."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sparsevar.inputs.table import Table, read_predictors
+from sparsevar.results.base import NOTEBOOK_ROWS, NetworkResults
+from sparsevar.storage import archive, records
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MRCEResults(NetworkResults):
+    """A fitted :class:`MRCE`, as its ``fit`` and :func:`load` return it.
+
+    Start with :meth:`summary`. The estimates are in ``params`` and ``precision``, and
+    :meth:`predict` applies them to new rows. The directed network runs from predictors to
+    responses. A result never changes: every table and array that it hands out is a copy.
+
+    Attributes
+    ----------
+    model : MRCE
+        The model that was fitted.
+
+    Examples
+    --------
+    >>> import sparsevar as sv
+    >>> data = sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)
+    >>> res = sv.MRCE(data[1:], data.shift()[1:].add_prefix("last_")).fit()
+    >>> res.params.index.tolist()
+    ['const', 'last_y1', 'last_y2']
+    """
+
+    _table: Table
+
+    def predict(self, exog: Any = None) -> pd.DataFrame:
+        """Predict the responses.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            New rows of the predictors, with columns matched by name. By default, the rows fitted.
+
+        Returns
+        -------
+        DataFrame
+            A row for each row of ``exog``, and a column for each response.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)
+        >>> res = sv.MRCE(data[1:], data.shift()[1:].add_prefix("last_")).fit()
+        >>> res.predict(data.tail(3).add_prefix("last_")).shape
+        (3, 2)
+        """
+        if exog is None:
+            return self.fittedvalues
+        x, index = read_predictors(exog, self._table.coding)
+        return self._by_equation(self._estimate.intercept + x @ self._estimate.coef.T, index)
+
+    def _repr_html_(self) -> str:
+        return self.summary(NOTEBOOK_ROWS)._repr_html_()
+
+    def summary(self, max_rows: int = 40, *, pvalues: bool = False) -> "Summary":
+        """Describe the model, how it was fitted, and its largest coefficients.
+
+        Parameters
+        ----------
+        max_rows : int
+            The most coefficients to list. If there are more, those largest in standard deviations
+            are listed.
+        pvalues : bool
+            Also test the edges of both networks, allowing for their selection.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)
+        >>> res = sv.MRCE(data[1:], data.shift()[1:].add_prefix("last_")).fit()
+        >>> "last_y1" in str(res.summary())
+        True
+        """
+        from sparsevar.results.summary import summarize
+
+        model = [("Responses", f"{self.neqs:,}"), ("Predictors", f"{self._table.x.shape[1]:,}")]
+        title = "Sparse multivariate regression"
+        return summarize(self, title, model, max_rows, pvalues)
+
+    def plot_coefficients(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw the coefficients as a heat map, in standard deviations.
+
+        A row is a response, and a column is a predictor. Of more than 150 of either, the 60 with
+        the largest coefficients are drawn.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)
+        >>> res = sv.MRCE(data[1:], data.shift()[1:].add_prefix("last_")).fit()
+        >>> res.plot_coefficients().axes[0].get_xlabel()
+        'Predictor'
+        """
+        from sparsevar.plotting.coefficients import plot_matrix
+
+        coef = self._by_predictor(self._standardized)
+        return plot_matrix(coef, bool(self._estimate.members), ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result and its data to one file, which :func:`load` opens.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. One that exists is replaced.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)
+        >>> res = sv.MRCE(data[1:], data.shift()[1:].add_prefix("last_")).fit()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     res.save(pathlib.Path(folder) / "fit.sparsevar")
+        ...     sv.load(pathlib.Path(folder) / "fit.sparsevar").params.equals(res.params)
+        True
+        """
+        problem = self._problem
+        specification = {
+            "source": problem.source,
+            "groups": self._labels.groups,
+            "partition": problem.partition,
+        }
+        data = records.table_record(self._table)
+        archive.write(
+            path, records.content("MRCE", data, specification, self._options, self._estimate)
+        )

@@ -1,0 +1,307 @@
+"""The tables of ``summary()``."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.checks import check_flag, check_integer
+from sparsevar.core.subproblems import edge_count
+from sparsevar.design.timeline import Timeline
+from sparsevar.exceptions import listing
+from sparsevar.inputs.frames import row_text, text
+from sparsevar.inputs.keys import key_names
+from sparsevar.inputs.panel import Panel
+from sparsevar.options import CV, PENALTIES, ValidationSet
+from sparsevar.reporting.tables import Report, Table, number
+from sparsevar.results.base import NetworkResults
+from sparsevar.selection.grid import Grid
+
+Facts = list[tuple[str, str]]
+
+# Own lags are usually the largest coefficients, and would crowd all others out of a short list.
+OWN_LAG_SHARE = 0.25
+_METHODS = {
+    "joint": "coefficients and error correlations in turn",
+    "approximate": "error correlations once, then coefficients",
+    "pwl": "error correlations first, then coefficients",
+    "pwgl": "coefficients first, then error correlations",
+    "separate": "each equation on its own",
+    "ensemble": "an average of the members below",
+}
+_PENALTIES = {
+    "group": "group lasso: keeps or drops whole predictors",
+    "lasso": "lasso: keeps or drops single coefficients",
+    "sparse_group": "sparse group lasso: drops predictors, or parts of them",
+    "hierarchical": "hierarchical lasso: drops the longest lags first",
+}
+
+_TRENDS = {
+    "n": "no constant",
+    "c": "a constant",
+    "ct": "a constant and a linear trend",
+    "ctt": "a constant and a quadratic trend",
+}
+
+
+def summarize(
+    results: NetworkResults,
+    title: str,
+    model_facts: Facts,
+    max_rows: int,
+    pvalues: bool,
+    shape_facts: Sequence[tuple[str, str]] = (),
+    exog: tuple[pd.DataFrame, pd.DataFrame] | None = None,
+) -> Report:
+    """``exog`` has the unpenalised coefficients to list, as they are and standardised."""
+    rows, max_rows = results._labels.rows, check_integer("max_rows", max_rows, 1)
+    sample = [
+        ("Sample", f"{row_text(rows[0])} to {row_text(rows[-1])}"),
+        ("Observations", f"{results.nobs:,}"),
+        *model_facts,
+        *_sparsity(results),
+        *_discounted(results),
+        ("Log likelihood", f"{results.llf:,.2f}"),
+        ("AIC, BIC, HQIC", ", ".join(map(number, (results.aic, results.bic, results.hqic)))),
+    ]
+    tables = [
+        Table(title, None, sample, "ll"),
+        Table("How it was fitted", None, _selection(results, shape_facts), "ll"),
+        *_members(results),
+        _selected_coefficients(results, max_rows),
+        *([_exog_coefficients(*exog, max_rows)] if exog and exog[0].size else []),
+        *([_edge_tests(results, max_rows)] if check_flag("pvalues", pvalues) else []),
+        _partial_correlations(results, min(max_rows, max(max_rows // 4, 10)), pvalues),
+    ]
+    return Report(tables, _notes(results, pvalues))
+
+
+def _notes(results: NetworkResults, pvalues: bool) -> list[str]:
+    notes = ["coef is in the data's units. std coef is in standard deviations of both variables."]
+    if results._problem.lag.any():
+        notes.append(
+            "L2.x is x two steps earlier. A directed edge: one series' past helps to predict "
+            "another."
+        )
+    if results.neqs > 1:
+        notes.append(
+            "A contemporaneous edge is a partial correlation: of two errors, given all the others."
+        )
+    if results._estimate.members:
+        notes += [
+            "Minnesota ridge: on all lags, shrinking the distant ones more.",
+            "Innovation ridge: on what was new in each last value, given the older ones.",
+            "Edges are the sparse member's, even when it is left out of the average.",
+            "coef is the average's, in which no pair is dropped.",
+        ]
+    caution = (
+        "P-values allow for selection, but not for the number of pairs. edges(fdr=) does both."
+        if pvalues
+        else "Coefficients are shrunk, and selection is no test. summary(pvalues=True) adds tests."
+    )
+    return [*notes, caution]
+
+
+def _share(count: int, total: int) -> str:
+    return f"{count:,} of {total:,} ({count / total:.1%})" if total else "0 of 0"
+
+
+def _discounted(results: NetworkResults) -> Facts:
+    found, rows = results._estimate.outliers, results._labels.rows
+    if found is None:
+        return []
+    cells, light = found.cells.sum(axis=1), found.row_weights < 1
+    worst = np.lexsort((-cells, found.row_weights))[: min(np.count_nonzero(light | (cells > 0)), 3)]
+    if not worst.size:
+        return [("Outliers", "none found")]
+    counts = {"single cells": cells.sum(), "whole rows": light.sum()}
+    return [
+        ("Outliers discounted", ", ".join(f"{kind}: {n:,}" for kind, n in counts.items() if n)),
+        ("Largest outliers at", ", ".join(map(row_text, rows[worst]))),
+    ]
+
+
+def _members(results: NetworkResults) -> list[Table]:
+    rows = [
+        [name, f"{weight:.2f}" if weight else "left out", number(score)]
+        for name, weight, score in results._estimate.members
+    ]
+    title = "Members (a ridge shrinks all coefficients, and drops none)"
+    return [Table(title, ["member", "weight", "validation error"], rows, "lrr")] if rows else []
+
+
+def _sparsity(results: NetworkResults) -> Facts:
+    coef, q = results._network.coef, results.neqs
+    edges = edge_count(results._estimate.graph_precision)
+    kind = "Selected" if results._estimate.members else "Nonzero"
+    facts = [
+        (f"{kind} coefficients", _share(int(np.count_nonzero(coef)), coef.size)),
+        ("Contemporaneous edges", _share(edges, q * (q - 1) // 2) + _given_factors(results)),
+    ]
+    if count := results.loadings.shape[1]:
+        how = "chosen" if results._settings.factors is None else "given"
+        facts.append(("Common factors", f"{count} ({how})"))
+    return facts
+
+
+def _given_factors(results: NetworkResults) -> str:
+    return "" if results.loadings.empty else ", given the factors"
+
+
+def _selection(results: NetworkResults, shape_facts: Sequence[tuple[str, str]]) -> Facts:
+    settings, fitted = results._settings, results._estimate
+    select = settings.select
+    selector = type(select).__name__
+    if isinstance(select, CV):
+        selector = "validation on later rows" if shape_facts else f"{select.folds}-fold validation"
+    elif isinstance(select, ValidationSet):
+        selector = "a validation set"
+
+    def level(name: str, grid: Grid, value: object) -> str:
+        shown = " per response" if isinstance(value, np.ndarray) else f"={value:.4g}"
+        return f"{name}{shown} ({'given' if grid.fixed else 'chosen by ' + selector})"
+
+    kind = next(name for name, kind in PENALTIES.items() if isinstance(settings.penalty, kind))
+    penalty = "adaptive " * bool(settings.adaptive) + _PENALTIES.get(kind, kind)
+    method = f"{settings.method}: {_METHODS.get(settings.method, '')}".removesuffix(": ")
+    facts = [
+        ("Method", method if settings.precision is None else "given precision"),
+        ("Penalty", penalty + ", prescreened" * settings.prescreen),
+        ("Penalty on coefficients", level("lambda_coef", settings.lambda_coef, fitted.lambda_coef)),
+    ]
+    if fitted.lambda_precision is not None:
+        value = level("lambda_precision", settings.lambda_precision, fitted.lambda_precision)
+        facts.append(("Penalty on correlations", value))
+    use = "used" if fitted.use_precision else "ignored"
+    use += " in fitting coefficients" + " (chosen)" * (settings.use_precision == "if_better")
+    alternates = settings.sparse_member.method == "joint" and settings.precision is None
+    if alternates and fitted.use_precision and not fitted.alternated:
+        use += ", but held fixed"
+    verdict = "yes" if fitted.converged else f"NO: {fitted.violation:.0e} short of an optimum"
+    return [*facts, *shape_facts, ("Error correlations", use), ("Converged", verdict)]
+
+
+def _largest(sizes: Floats, limit: int) -> Ints:
+    return np.argsort(-sizes, kind="stable")[:limit]
+
+
+def _selected_coefficients(results: NetworkResults, limit: int) -> Table:
+    selected = results._network.coef != 0
+    coef, standardized = results._by_predictor(results._estimate.coef), results._standardized
+    title = (
+        "Coefficients that the sparse member selected"
+        if results._estimate.members
+        else "Nonzero coefficients"
+    )
+    equation, predictor = np.nonzero(selected)
+    if len(equation) > limit:
+        sizes, own = np.abs(standardized[selected]), results._problem.own[predictor] == equation
+        most_own = max(1, int(OWN_LAG_SHARE * limit), limit - int(np.count_nonzero(~own)))
+        remark = "all are in params"
+        if own[_largest(sizes, limit)].sum() > most_own:
+            remark = f"only {most_own} of the own lags shown"
+        title += f" (the {limit} largest of {len(sizes):,}; {remark})"
+        sizes[np.flatnonzero(own)[_largest(sizes[own], len(sizes))[most_own:]]] = -np.inf
+        kept = np.sort(_largest(sizes, limit))
+        equation, predictor = equation[kept], predictor[kept]
+    return _coefficients(title, coef, standardized, equation, predictor)
+
+
+def _exog_coefficients(coef: pd.DataFrame, standardized: pd.DataFrame, limit: int) -> Table:
+    title = "Exog coefficients, not shrunk"
+    if coef.size > limit:
+        title += f" (the {limit} largest of {coef.size:,}; all are in params)"
+    kept = np.sort(_largest(np.abs(standardized.to_numpy()).ravel(), limit))
+    return _coefficients(title, coef, standardized.to_numpy(), *np.divmod(kept, coef.shape[1]))
+
+
+def _coefficients(
+    title: str, coef: pd.DataFrame, standardized: Floats, equation: Ints, predictor: Ints
+) -> Table:
+    starts = np.diff(equation, prepend=-1) > 0
+    rows = [
+        [text(coef.index[k]) * int(start), text(coef.columns[j]), number(coef.iat[k, j]),
+         number(standardized[k, j])]
+        for k, j, start in zip(equation, predictor, starts, strict=True)
+    ]  # fmt: skip
+    headers = ["equation", "predictor", "coef", "std coef"]
+    return Table(title, headers, rows or [["none", "", "", ""]], "llrr")
+
+
+def _edge_tests(results: NetworkResults, limit: int) -> Table:
+    edges = results._directed_edges(pvalues=True).sort_values("pvalue", kind="stable")
+    title = "Tests of the directed edges"
+    if len(edges) > limit:
+        title += f" (the {limit} most significant of {len(edges):,})"
+    shown = edges.head(limit)[["source", "target", "coefficient", "pvalue"]].itertuples(index=False)
+    rows = [[text(a), text(b), number(coef), f"{pvalue:.2g}"] for a, b, coef, pvalue in shown]
+    headers = ["source", "target", "coef", "p-value"]
+    return Table(title, headers, rows or [["none", "", "", ""]], "llrr")
+
+
+def _partial_correlations(results: NetworkResults, limit: int, pvalues: bool) -> Table:
+    edges = results._contemporaneous_edges(pvalues)
+    title = "Partial correlations of the errors" + _given_factors(results)
+    if len(edges) > limit:
+        title += f" (the {limit} strongest of {len(edges):,})"
+    headers = ["equation", "equation", "partial corr", "p-value"][: 3 + pvalues]
+    rows = [
+        [text(edge.source), text(edge.target), number(edge.weight)]
+        + ([f"{edge.pvalue:.2g}"] if pvalues else [])
+        for edge in edges.head(limit).itertuples()
+    ]
+    empty = ["none"] + [""] * (len(headers) - 1)
+    return Table(title, headers, rows or [empty], "llrr"[: len(headers)])
+
+
+def model_facts(panel: Panel, timeline: Timeline) -> list[tuple[str, str]]:
+    holes = int(pd.isna(panel.values).sum())
+    facts = {
+        "Series": f"{len(panel.columns):,}",
+        "Clock": _clock(panel),
+        "Transform": not timeline.transform.is_identity and timeline.transform.describe(),
+        "Lags, trend": f"{_orders(timeline.lag_orders, 1)}, {_TRENDS[timeline.terms.trend]}",
+        "Seasons": timeline.period and f"period {timeline.period}",
+        "Replicates": _replicates(panel, timeline),
+        "Exog": _exog(panel, timeline),
+        "Missing cells": timeline.missing == "drop" and holes and f"{holes:,}, rows dropped",
+    }
+    return [(name, value) for name, value in facts.items() if isinstance(value, str) and value]
+
+
+def _orders(lags: tuple[int, ...], lowest: int) -> str:
+    consecutive = lags == tuple(range(lowest, lowest + len(lags)))
+    return str(max(lags, default=0)) if consecutive else str(list(lags))
+
+
+def _clock(panel: Panel) -> str:
+    if not panel.timed:
+        return "row order" + " (time=False)" * (panel.time is False)
+    source = "the index" + (f" {panel.times.name!r}" if panel.times.name is not None else "")
+    step = panel.calendar.step
+    if isinstance(panel.times, pd.PeriodIndex) and isinstance(step, int):
+        step = panel.times.freqstr if step == 1 else f"{step} of {panel.times.freqstr}"
+    if isinstance(step, pd.offsets.BaseOffset):
+        step = f"{step.kwds['months']}M" if "months" in step.kwds else step.freqstr
+    spacing = "uneven steps" if step is None else f"step {step}"
+    return f"{listing(panel.time) if panel.time else source}, {spacing}"
+
+
+def _replicates(panel: Panel, timeline: Timeline) -> str:
+    if panel.replicates is None:
+        return ""
+    names, centring = [text(name) for name in key_names(panel.replicates)], timeline.centring
+    fact = f"{len(panel.replicates):,}"
+    if len(names) > 1:
+        fact += f" in {timeline.subject.max() + 1:,} of {names[0]}"
+    by = [names[key] for key in centring.keys] + ["time"] * centring.times
+    return fact + (f", centred by {' and '.join(by)}" if by else "")
+
+
+def _exog(panel: Panel, timeline: Timeline) -> str:
+    terms = timeline.terms
+    count, orders = len(panel.coding.columns), _orders(terms.exog_lags, 0)
+    lags = f" at lags {'0 to ' * orders.isdigit()}{orders}" if any(terms.exog_lags) else ""
+    penalised = "unpenalised" if terms.exog_groups is None else "penalised"
+    return f"{count} column{'s' * (count > 1)}{lags}, {penalised}" if count else ""

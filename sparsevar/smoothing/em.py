@@ -1,0 +1,163 @@
+"""Fitting around holes: fill them under the last fit, fit again, and repeat until nothing moves.
+
+A sparse fit of poorly filled data drops weak edges, and data filled without an edge never ask for
+it back. So the first rounds use a cheap dense fit, and the estimator is tuned on what they leave.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsevar.arrays import Floats
+from sparsevar.core.estimate import Estimate, Estimator
+from sparsevar.core.problem import Problem, row_weights
+from sparsevar.core.sample import Sample
+from sparsevar.exceptions import ConvergenceWarning
+from sparsevar.process import Process
+from sparsevar.smoothing.expectation import expected_problem
+from sparsevar.smoothing.holes import Holes
+
+# A fit has stopped when a round moves the typical series by a tenth of its sampling error, and no
+# series seems to be further than its sampling error from where it would end.
+TOLERANCE, LARGEST_REMAINDER = 0.1, 1.0
+# A borderline outlier can make the fit swing for ever. Coming back to a recent fit is an end too.
+LONGEST_CYCLE = 4
+DENSE_ROUNDS = 8  # A start need not converge.
+# A tuning inherits part of the last fill's false edges: about three times the share of missing
+# cells, as a hole blurs a response, a lag and its neighbours' errors. Tuning is repeated until
+# little is left of the start's, but after a few times it only wavers.
+BLURS, INHERITED, MOST_TUNINGS = 3, 0.05, 5
+MOST_ROUNDS = 100  # Enough for a series of which nine tenths are missing.
+SIGNAL = 4.0  # The start's prior ratio of signal to noise. High, since EM compounds shrinkage.
+LEAST_VARIANCE = 1e-12  # Of a starting fit's errors, as a share of the series' own.
+
+
+def _shrunk(scatter: Floats, rows: float) -> Floats:
+    """Toward its diagonal, as if each series had added a row of its own."""
+    share = len(scatter) / (len(scatter) + rows)
+    return (1 - share) * scatter + np.diag(share * scatter.diagonal() + LEAST_VARIANCE)
+
+
+class DenseStart:
+    """Ridge regression around each series' autoregression, with a shrunken covariance."""
+
+    def fit(self, problem: Problem) -> Estimate:
+        sample = Sample(problem, standardize=True)
+        x, coef = sample.x, np.zeros((sample.q, sample.p))
+        for k in range(sample.q):
+            own = problem.own == k
+            coef[k, own] = np.linalg.lstsq(x[:, own], sample.y[:, k], rcond=1e-8)[0]
+        left, ridge = sample.y - x @ coef.T, len(x) * sample.p / (SIGNAL * sample.n)
+        if sample.p <= len(x):
+            coef += np.linalg.solve(x.T @ x + ridge * np.eye(sample.p), x.T @ left).T
+        else:
+            coef += np.linalg.solve(x @ x.T + ridge * np.eye(len(x)), left).T @ x
+        residuals = sample.y - x @ coef.T
+        covariance = _shrunk(residuals.T @ residuals / len(residuals), sample.n)
+        precision = np.linalg.inv(covariance) / np.outer(sample.y_scale, sample.y_scale)
+        return Estimate.of(problem, coef * sample.y_scale[:, None] / sample.x_scale, precision)
+
+
+def _first_process(holes: Holes) -> Process:
+    """Each series' first-order autoregression, from the pairs of values that were observed."""
+    grid, observed = holes.grid, holes.observed
+    values = np.where(observed, grid.values - grid.offsets, 0.0)
+    means = values.mean(axis=0, where=observed)
+    values -= observed * means
+    paired = observed[1:] & observed[:-1] & holes.linked[:, None] & (grid.lags > 0)
+    now, before = values[1:] * paired, values[:-1] * paired
+    # Burg's estimate, which cannot pass one.
+    slopes = 2 * (now * before).sum(axis=0) / np.maximum((now**2 + before**2).sum(axis=0), 1e-300)
+    variances = (values**2).mean(axis=0, where=observed)
+    variances = np.where(variances > 0, variances, 1.0) * (1 - slopes**2 + LEAST_VARIANCE)
+    errors = (values[1:] - slopes * values[:-1]) * observed[1:] * (paired | (slopes == 0))
+    errors /= np.maximum(np.linalg.norm(errors, axis=0), 1e-300)
+    correlation = _shrunk(errors.T @ errors, len(errors))
+    np.fill_diagonal(correlation, 1.0)
+    covariance = correlation * np.outer(np.sqrt(variances), np.sqrt(variances))
+    coefs = np.zeros((grid.lags, len(means), len(means)))
+    coefs[:1] = np.diag(slopes)
+    no_inputs = np.zeros((len(means), grid.inputs(np.arange(1)).shape[1]))
+    return Process(coefs, (1 - slopes) * means, no_inputs, covariance)
+
+
+class Round(NamedTuple):
+    """``movement`` is each series' change since the last rounds, over its sampling error."""
+
+    estimate: Estimate
+    movement: Floats
+    seen: Floats  # Each series' share of observed values.
+
+    @property
+    def remaining(self) -> Floats:
+        """How far each series has yet to go, in the sampling errors of its own observations.
+
+        Each step is about the last one times the share that is missing.
+        """
+        return self.movement * (1 - self.seen) / np.sqrt(self.seen)
+
+    @property
+    def stopped(self) -> bool:
+        typical = np.median(self.movement)
+        return bool(typical <= TOLERANCE and self.remaining.max() <= LARGEST_REMAINDER)
+
+
+def _movement(problem: Problem, before: Estimate, after: Estimate) -> Floats:
+    """The largest of three changes: in the fitted values, the variance and the covariances."""
+    weights, spread = row_weights(problem), np.sqrt(after.covariance.diagonal())
+    changes = after.residuals(problem) - before.residuals(problem)
+    fitted = weights @ changes**2 / spread**2 / (1 + after.df)
+    change = (after.covariance - before.covariance) / np.outer(spread, spread) * after.varying
+    covariances = change**2 * weights.sum() / 2
+    largest = np.max([fitted, covariances.diagonal(), covariances.mean(axis=1)], axis=0)
+    return np.sqrt(largest * after.varying)
+
+
+def _rounds(holes: Holes, process: Process, estimator: Estimator) -> Iterator[Round]:
+    """Tune in the first round, and hold that tuning in all the others."""
+    last, seen = estimator.fit(expected_problem(holes, process)), holes.seen
+    yield Round(last, np.full(len(seen), np.inf), seen)
+    recent: deque[Estimate] = deque(maxlen=LONGEST_CYCLE)
+    while True:
+        recent.append(last)
+        problem = expected_problem(holes, holes.grid.process(last))
+        last = (last.settled or estimator).fit(problem)
+        yield Round(last, np.min([_movement(problem, each, last) for each in recent], axis=0), seen)
+
+
+def _until_stopped(last: Round, rounds: Iterator[Round], most: int) -> tuple[Round, int]:
+    """The round that ends it, and how many more it took."""
+    count = 0
+    while not last.stopped and count < most:
+        last, count = next(rounds), count + 1
+    return last, count
+
+
+def expectation_maximization(holes: Holes, estimator: Estimator) -> Estimate:
+    """The estimate that reproduces itself on data whose holes follow its own law."""
+    rounds = _rounds(holes, _first_process(holes), DenseStart())
+    last, count = _until_stopped(next(rounds), rounds, DENSE_ROUNDS - 1)
+    count += 1
+    inherited = BLURS * (1 - holes.seen.mean())
+    for tunings in range(1, MOST_TUNINGS + 1):
+        rounds = _rounds(holes, holes.grid.process(last.estimate), estimator)
+        tuned, last, count = next(rounds).estimate, next(rounds), count + 2
+        if inherited**tunings <= INHERITED or not tuned.candidates:
+            break
+    last, more = _until_stopped(last, rounds, MOST_ROUNDS - count)
+
+    estimate, count = last.estimate, count + more
+    about_tuning = [note for note in tuned.notes if not isinstance(note, ConvergenceWarning)]
+    notes = list({str(note): note for note in (*about_tuning, *estimate.notes)}.values())
+    if not last.stopped:
+        notes.append(
+            ConvergenceWarning(
+                f"missing='em' was still moving after {count} rounds, most of all in "
+                f"{holes.grid.names[last.remaining.argmax()]!r}. Leave out series that have few "
+                "observations or that repeat others, or the rows before most series begin."
+            )
+        )
+    return replace(estimate, em_rounds=count, em_converged=last.stopped, notes=tuple(notes))

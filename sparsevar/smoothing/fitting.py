@@ -1,0 +1,102 @@
+"""The one way in which a VAR is fitted: for results, backtests, rolling windows and resamples."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.core.estimate import Estimate, Estimator
+from sparsevar.core.memory import DEFAULT_LIMIT
+from sparsevar.core.problem import Problem
+from sparsevar.design.timeline import Timeline
+from sparsevar.design.transforms import Transform
+from sparsevar.process import Process
+from sparsevar.smoothing.em import expectation_maximization
+from sparsevar.smoothing.expectation import expected_problem
+from sparsevar.smoothing.holes import Holes
+
+
+@dataclass(frozen=True, eq=False)
+class FittedVAR:
+    """After EM, ``timeline`` and ``problem`` hold conditional means where there were holes."""
+
+    timeline: Timeline
+    problem: Problem
+    estimate: Estimate
+    holes: Holes | None = None  # Only where the fit had to fill some.
+
+    @classmethod
+    def of(cls, timeline: Timeline, estimate: Estimate) -> "FittedVAR":
+        """The fit that gave ``estimate``, as when a saved file is opened."""
+        return cls.filling(_holes_to_fill(timeline, DEFAULT_LIMIT, "endog"), timeline, estimate)
+
+    @classmethod
+    def filling(cls, holes: Holes | None, timeline: Timeline, estimate: Estimate) -> "FittedVAR":
+        if holes is not None:
+            timeline = holes.completed(holes.law(timeline.process(estimate), rough=True).mean)
+        return cls(timeline, timeline.problem(), estimate, holes)
+
+    @cached_property
+    def process(self) -> Process:
+        return self.timeline.process(self.estimate)
+
+    @property
+    def rows(self) -> Ints:
+        """The rows fitted, as numbered in the timeline that was given."""
+        targets = self.timeline.targets
+        return targets if self.holes is None else np.searchsorted(self.holes.rows, targets)
+
+    @cached_property
+    def evidence(self) -> Problem:
+        """The problem to refit or take moments from: it counts the spread of what was filled."""
+        return self.problem if self.holes is None else expected_problem(self.holes, self.process)
+
+    @cached_property
+    def drawn(self) -> Problem:
+        """``problem`` with one draw in each hole: complete data as the fit would have made them."""
+        if self.holes is None:
+            return self.problem
+        levels = self.holes.law(self.process, rough=True).draws(1, np.random.default_rng(0))[0]
+        return self.holes.completed(levels).problem()
+
+    @cached_property
+    def shocks(self) -> Floats:
+        """Residuals to resample or test. Holes are drawn, since their means leave too little."""
+        return self.estimate.residuals(self.drawn)
+
+
+def _emptied(timeline: Timeline) -> Timeline:
+    """A resample rebuilds only the modelled series, so those stand in for the user's values."""
+    if timeline.observed is None:
+        return timeline
+    values = np.where(timeline.observed, timeline.values, np.nan)
+    identity = Transform((1,) * len(timeline.names))
+    return replace(timeline, values=values, original=values, transform=identity, observed=None)
+
+
+def _holes_to_fill(timeline: Timeline, memory_limit: float, what: str) -> Holes | None:
+    if timeline.missing != "em":
+        return None
+    holes = Holes(timeline, memory_limit)
+    holes.require_observations(what)
+    return holes if holes.touched.any() else None
+
+
+def fit_timeline(
+    timeline: Timeline,
+    estimator: Estimator,
+    memory_limit: float = DEFAULT_LIMIT,
+    what: str = "endog",
+    problem: Problem | None = None,
+) -> FittedVAR:
+    """Cells that an earlier fit filled count as missing. ``what`` names the rows in errors.
+
+    ``problem`` is the timeline's, if that is at hand.
+    """
+    timeline = _emptied(timeline)
+    holes = _holes_to_fill(timeline, memory_limit, what)
+    if holes is None:
+        problem = problem or timeline.problem()
+        return FittedVAR(timeline, problem, estimator.fit(problem))
+    return FittedVAR.filling(holes, timeline, expectation_maximization(holes, estimator))
