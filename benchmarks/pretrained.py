@@ -33,7 +33,12 @@ def read_panels():
         if data.available(f"{name}.csv"):
             frame = data.panel(name).drop(columns="step", errors="ignore").tail(MOST_ROWS)
             spaced = np.linspace(0, frame.shape[1] - 1, min(frame.shape[1], MOST_SERIES))
-            yield Path(name).name, frame.to_numpy(float)[:, spaced.round().astype(int)], lags, period
+            yield (
+                Path(name).name,
+                frame.to_numpy(float)[:, spaced.round().astype(int)],
+                lags,
+                period,
+            )
 
 
 def origins_of(test):
