@@ -15,6 +15,7 @@ from sparsevar.models.loading import load
 from sparsevar.models.mrce import MRCE
 from sparsevar.models.order import select_order
 from sparsevar.models.var import SparseVAR
+from sparsevar.moved import keep_old_paths
 from sparsevar.options import (
     AIC,
     BIC,
@@ -32,6 +33,8 @@ from sparsevar.options import (
 from sparsevar.results.mrce import MRCEResults
 from sparsevar.results.var import SparseVARResults
 from sparsevar.simulation import simulate_network, simulate_var
+
+keep_old_paths()
 
 __version__ = "0.2.0"
 

@@ -376,6 +376,11 @@ class Prior:
             object.__setattr__(self, name, tuple(map(tuple, edges)))
 
 
+class _Default(str):
+    """Tells an option that was left alone from the same word passed on purpose."""
+
+
+DEFAULT_SELECT: Any = _Default("bic")
 Method = Literal["joint", "approximate", "pwl", "pwgl", "separate", "ensemble"] | Joint
 PenaltyOption = Literal["group", "lasso", "sparse_group", "hierarchical"] | Penalty
 Selector = Criterion | CV | ValidationSet

@@ -118,14 +118,6 @@ class Process:
         except np.linalg.LinAlgError:  # Singular to rounding.
             return spread[:, None] * np.linalg.cholesky(correlation + 1e-10 * np.eye(len(spread)))
 
-    def impact(self, kind: str) -> Floats:
-        """The immediate effect of each shock, in the columns."""
-        if kind == "orthogonalized":
-            return self.cholesky()
-        if kind == "generalized":
-            return self.covariance / np.sqrt(self.covariance.diagonal())
-        return np.eye(len(self.covariance))
-
     def error_covariances(
         self,
         impact: Floats,
@@ -148,10 +140,10 @@ class Process:
                 sums[step + 1] = decay * sums[step] + square
         return sums[1:]
 
-    def variance_shares(self, periods: int, kind: str) -> Iterator[Floats]:
+    def variance_shares(self, periods: int, impact: Floats) -> Iterator[Floats]:
         """[series, shock] at each horizon. Generalised shares are scaled to sum to one."""
         total = np.zeros(self.covariance.shape)
-        for term in self.responses(self.impact(kind), periods):
+        for term in self.responses(impact, periods):
             total += term**2
             yield total / total.sum(axis=1, keepdims=True)
 

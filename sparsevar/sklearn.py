@@ -118,13 +118,15 @@ class MRCERegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             self, X, y, multi_output=True, y_numeric=True, dtype=float, ensure_min_samples=MIN_ROWS
         )
         options = self.get_params(deep=False)
+        if self.select == "bic":  # The default, which an ensemble takes for validation.
+            del options["select"]
         endog, exog = _named(y, targets), _named(X, getattr(self, "feature_names_in_", [None]))
         self.results_ = MRCE(endog, exog, groups=options.pop("groups"), time=False).fit(**options)
         params = self.results_.params.to_numpy()
         params = params[:, 0] if np.ndim(y) == 1 else params
         self.intercept_, self.coef_ = params[0], params[1:].T
         self.precision_ = self.results_.precision.to_numpy()
-        self.n_iter_ = max(len(self.results_._estimate.objectives) // 2, 1)
+        self.n_iter_ = max(len(self.results_._estimate.report.objectives) // 2, 1)
         return self
 
     def predict(self, X: Any) -> Floats:

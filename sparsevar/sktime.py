@@ -143,7 +143,10 @@ class SparseVARForecaster(BaseForecaster):
         self._endog, self._exog = y.copy(), None if X is None else X.copy()
         options = self._options(_MODEL_OPTIONS + _EXOG_OPTIONS * (X is not None))
         model = SparseVAR(self._timed(y), exog=self._timed(X), time=self._time, **options)
-        self.results_ = model.fit(**{**self._options(_FIT_OPTIONS), **(self.fit_options or {})})
+        options = self._options(_FIT_OPTIONS)
+        if self.select == "bic":  # The default, which an ensemble takes for validation.
+            del options["select"]
+        self.results_ = model.fit(**{**options, **(self.fit_options or {})})
         return self
 
     def _update(

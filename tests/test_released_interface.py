@@ -3,7 +3,9 @@
 import inspect
 import json
 from pathlib import Path
+from pkgutil import resolve_name
 
+import numpy as np
 import pytest
 
 import sparsevar as sv
@@ -81,3 +83,32 @@ def test_released_names_keep_their_arguments(release):
         assert [entry for entry in today[name] if entry in before] == before, name
         added = [entry for entry in today[name] if entry not in before]
         assert all("KEYWORD_ONLY" in e and not e.endswith("required") for e in added), name
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "base.refit:RefitResults",
+        "evaluation.comparison:DieboldMariano",
+        "evaluation.results:BacktestResults",
+        "networks.connectedness:Connectedness",
+        "networks.history:HistoricalDecomposition",
+        "networks.responses:ImpulseResponses",
+        "networks.rolling:RollingConnectedness",
+        "networks.stability:StabilityResults",
+        "networks.variance_decomposition:VarianceDecomposition",
+        "simulation:Simulation",
+        "var.forecast:Forecast",
+        "var.order:OrderSelection",
+    ],
+)
+def test_a_documented_import_path_works(path):
+    assert inspect.isclass(resolve_name(f"sparsevar.{path}"))
+
+
+@pytest.mark.parametrize("names", [("y1", "y3"), ["y1", "y3"], [0, -1], np.array(["y1", "y3"])])
+def test_every_method_reads_names_alike(names):
+    res = sv.SparseVAR(sv.simulate_network(3, 60, seed=0).data).fit()
+    assert res.irf(2, impulse=names).to_frame().index.levels[0].tolist() == ["y1", "y3"]
+    assert res.test_causality("y2", names).causing == ["y1", "y3"]
+    assert len(res.get_forecast(2).plot(names).axes) == 2

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sparsevar.arrays import Floats
+from sparsevar.core.covariance import Covariance
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import Problem, Projection, probe
 from sparsevar.linalg.passes import placed, submatrix, take_columns
@@ -98,4 +99,4 @@ class Arrangement:
             )
         whole = np.diag((CONSTANT_NOISE * np.maximum(np.abs(problem.y[0]), 1.0)) ** -2.0)
         whole = self.restore_square(precision, whole)
-        return Estimate.of(problem, coef, whole, varying=self.varying, **fields)
+        return Estimate.of(problem, coef, Covariance(whole), varying=self.varying, **fields)

@@ -1,30 +1,23 @@
-"""What an estimator returns."""
+"""What a fit returns: its parameters, what it chose, and how it went."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats
+from sparsevar.core.covariance import Covariance
 from sparsevar.core.outliers import Outliers
 from sparsevar.core.problem import Problem, Projection
-from sparsevar.linalg.definite import inverse
 from sparsevar.linalg.products import sparse_product
-from sparsevar.linalg.threads import threaded
-
-
-class Estimator(Protocol):
-    def fit(self, problem: Problem) -> "Estimate":
-        """Warnings go into the estimate's ``notes``, so that loops and threads can gather them."""
 
 
 class Shape(NamedTuple):
-    """Where the penalty presses hardest, and toward what."""
+    """How the penalty varies with the lag, and the prior mean that it shrinks toward."""
 
     own_weight: float = 1.0
     lag_decay: float = 0.0
-    centre: str = "zero"  # Or a name in the problem's ``centres``.
+    centre: str = "zero"  # Or a name in ``estimation.prior_means``.
 
 
 class Candidate(NamedTuple):
@@ -41,47 +34,99 @@ class Candidate(NamedTuple):
 
 
 class Member(NamedTuple):
-    """One of the fits in an average."""
+    """One of the fits in an average. A ridge has a prior mean and a prior signal-to-noise ratio."""
 
     name: str
     weight: float
     score: float
+    centre: str = "zero"
+    signal: float = 0.0
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A fit, in the user's units. The fields with defaults say how it came about."""
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """In the user's units."""
 
     coef: Floats
     free_coef: Floats
     intercept: Floats
-    precision: Floats
-    varying: Bools  # False for a constant response.
-    df: Floats  # Each equation's effective number of penalised coefficients.
-    # With common factors, the covariance is ``loadings loadings' + inverse(sparse_precision)``.
-    loadings: Floats | None = None
-    sparse_precision: Floats | None = None
-    lambda_coef: float | Floats = np.nan
+    covariance: Covariance
+
+    def residuals(self, problem: Problem) -> Floats:
+        left = sparse_product(self.coef, problem.x.T, problem.y.T).T
+        left -= self.intercept
+        return left - problem.free @ self.free_coef.T if self.free_coef.size else left
+
+
+@dataclass(frozen=True, eq=False)
+class Penalties:
+    """The penalties of one penalised fit. The arrays are absent if it searched for nothing."""
+
+    lambda_coef: float | Floats = np.nan  # An array has one for each equation.
     lambda_precision: float | None = None
     shape: Shape = Shape()  # noqa: RUF009
     use_precision: bool = False
-    alternated: bool = False
+    weights: Floats | None = None  # Of each coefficient's group, adaptive weights included.
+    precision_weights: Floats | None = None
+    start: Floats | None = (
+        None  # A refit starts here, and takes its precision from their residuals.
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """All that a fit chose, as plain data. Given it, the pipeline searches for nothing."""
+
+    penalties: Penalties = field(default_factory=Penalties)
+    tuned: bool = False  # Whether the data chose how far the coefficients are shrunk.
+    members: tuple[Member, ...] = ()
+    factors: int | None = None  # Set if the covariance was estimated anew, with so many factors.
+    remainder: Penalties | None = None  # Of the graphical lasso of what the factors leave.
+    guide: Parameters | None = None  # The fit that judged the outliers and filled the holes.
+    complete: bool = True  # Files of formats 1 and 2 hold only what the results show.
+
+    @property
+    def lambda_precision(self) -> float | None:
+        return (self.remainder or self.penalties).lambda_precision
+
+
+@dataclass(frozen=True)
+class Report:
+    """How a fit went. Warnings travel in ``notes``, so that loops and threads can gather them."""
+
     violation: float = 0.0
     converged: bool = True
+    held: bool = False  # Whether the tuning was given.
+    alternated: bool = False
     candidates: tuple[Candidate, ...] = ()
     objectives: tuple[float, ...] = ()  # After each half of each round of the alternation.
     notes: tuple[Warning, ...] = ()
-    tuned: bool = False  # Whether the data chose how far the coefficients are shrunk.
-    members: tuple[Member, ...] = ()  # Only in an average, whose graph is that of ``sparse_coef``.
-    sparse_coef: Floats | None = None
-    outliers: Outliers | None = None  # Only in a robust fit.
-    em_rounds: int = 0  # Of filling holes and refitting.
+    em_rounds: int = 0
     em_converged: bool = True
-    # Fits data like these again, from this solution and with all that was tuned held fixed.
-    settled: Estimator | None = None
+
+    def then(self, later: "Report") -> "Report":
+        """With the certificate and the warnings of a later step too."""
+        return replace(
+            self,
+            violation=max(self.violation, later.violation),
+            converged=self.converged and later.converged,
+            notes=self.notes + later.notes,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Parameters):
+    varying: Bools  # False for a constant response.
+    df: Floats  # Each equation's effective number of penalised coefficients.
+    tuning: Tuning = field(default_factory=Tuning)
+    report: Report = Report()
+    outliers: Outliers | None = None  # Only in a robust fit.
+    sparse_coef: Floats | None = None  # In an average, those of its sparse member.
 
     @classmethod
-    def of(cls, problem: Problem, coef: Floats, precision: Floats, **fields: Any) -> "Estimate":
+    def of(
+        cls, problem: Problem, coef: Floats, covariance: Covariance, **fields: Any
+    ) -> "Estimate":
         """Complete ``coef`` with the unpenalised terms that go with it."""
         rest = Projection(problem, sparse_product(coef, problem.x.T, problem.y.T).T)
         defaults = {
@@ -89,26 +134,17 @@ class Estimate:
             "df": np.count_nonzero(coef, axis=1).astype(float),
         }
         intercept = rest.mean - rest.free_mean @ rest.slopes
-        return cls(coef, rest.slopes.T.copy(), intercept, precision, **{**defaults, **fields})
+        return cls(coef, rest.slopes.T.copy(), intercept, covariance, **{**defaults, **fields})
 
     @property
-    def graph_precision(self) -> Floats:
-        """The precision whose zeros are the contemporaneous graph: that given any factors."""
-        return self.precision if self.sparse_precision is None else self.sparse_precision
+    def parameters(self) -> Parameters:
+        return Parameters(self.coef, self.free_coef, self.intercept, self.covariance)
 
-    @cached_property
-    def partial_correlations(self) -> Floats:
-        spread = np.sqrt(self.graph_precision.diagonal())
-        partial = 0.0 - self.graph_precision / np.outer(spread, spread)
-        np.fill_diagonal(partial, 1.0)
-        return partial
+    @property
+    def selected_coef(self) -> Floats:
+        """The coefficients whose zeros make the directed graph."""
+        return self.coef if self.sparse_coef is None else self.sparse_coef
 
-    @cached_property
-    def covariance(self) -> Floats:
-        with threaded():  # Then it is the same, bit for bit, during the fit and in a saved file.
-            return inverse(self.precision)
-
-    def residuals(self, problem: Problem) -> Floats:
-        left = sparse_product(self.coef, problem.x.T, problem.y.T).T
-        left -= self.intercept
-        return left - problem.free @ self.free_coef.T if self.free_coef.size else left
+    def choosing(self, **choices: Any) -> "Estimate":
+        """With these fields of the tuning set."""
+        return replace(self, tuning=replace(self.tuning, **choices))

@@ -1,17 +1,14 @@
 """What an estimator is given. Here and below, matrices have the equations in their rows."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.linalg.passes import by_rows, summed, take_columns
 from sparsevar.options import CV
-
-if TYPE_CHECKING:
-    from sparsevar.core.sample import Centre, Sample
 
 MIN_ROWS = 3  # Beyond one for each unpenalised predictor: a mean, a slope and a variance.
 
@@ -48,8 +45,6 @@ class Problem:
     own: Ints  # The response whose past each predictor is; -1 for none.
     rows: RowStructure
     partition: Ints | None = None  # Numbers each coefficient's group, overriding ``source``.
-    # What the penalty can shrink toward besides zero, by name.
-    centres: Mapping[str, Callable[["Sample"], "Centre"]] = field(default_factory=dict)
     row_weights: Floats | None = None  # They count like frequencies; ones by default.
     observed: Bools | None = None  # The cells of ``y`` that are evidence; all by default.
     absorbed: float = 0.0  # Degrees of freedom that each equation has already spent.

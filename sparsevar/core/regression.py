@@ -8,7 +8,7 @@ from sparsevar.arrays import Bools, Floats
 from sparsevar.core.estimate import Shape
 from sparsevar.core.groups import Grouping
 from sparsevar.core.problem import root_mean_square
-from sparsevar.core.sample import Sample
+from sparsevar.core.sample import Centred, Sample
 from sparsevar.linalg.definite import symmetrized
 from sparsevar.linalg.passes import by_rows
 from sparsevar.linalg.products import sparse_product
@@ -30,11 +30,11 @@ class Regression:
     Solvers work in these coordinates; ``restore`` leads back to the sample's.
     """
 
-    def __init__(self, sample: Sample, grouping: Grouping, shape: Shape) -> None:
+    def __init__(self, sample: Sample, grouping: Grouping, shape: Shape, centred: Centred) -> None:
         self.sample, self.grouping, self.shape = sample, grouping, shape
         self.factors = sample.decay_factors(shape.lag_decay)
         self.gram = sample.gram(shape.lag_decay)
-        self.centre, self.y, cross = sample.centred(shape.centre, grouping.allowed)
+        self.centre, self.y, cross = centred
         self.target = by_rows(lambda rows: rows * self.factors, cross)
         self.variances = root_mean_square(self.y) ** 2
         self._floor = VARIANCE_FLOOR * sample.spread**2

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.arrays import Floats, Ints
 from sparsevar.core.groups import Grouping
 from sparsevar.core.problem import Problem, Projection, effective_rows, mean, row_weights
-from sparsevar.linalg.passes import by_rows, copied, solve_each
+from sparsevar.linalg.passes import by_rows, solve_each
 from sparsevar.linalg.threads import product
 from sparsevar.solvers.blocks import Blocks, decompose
 from sparsevar.solvers.gram import Gram
@@ -25,6 +25,14 @@ class Centre(NamedTuple):
     columns: Ints
     values: Floats
     df: Floats | float = 0.0  # What estimating it has cost each equation.
+
+
+class Centred(NamedTuple):
+    """A prior mean, the responses net of what it predicts, and their products with ``x``."""
+
+    centre: Centre
+    y: Floats
+    cross: Floats
 
 
 class Holdout(NamedTuple):
@@ -49,7 +57,6 @@ class Sample:
         parent: "Sample | None" = None,
     ) -> None:
         self.lag, self.own, self.intercept = problem.lag, problem.own, problem.intercept
-        self._rules = problem.centres
         self.n, self.p, self.q = effective_rows(problem), len(problem.lag), len(problem.names)
         self.n_observed = self.n * mean(problem, _evidence(problem))
         # Rows left to estimate the penalised coefficients from.
@@ -72,7 +79,7 @@ class Sample:
                 y.remove(holdout.free, holdout.y) / self.y_scale,
                 (row_weights(holdout) * ~unseen.any(axis=1))[:, None] * _evidence(holdout),
             )
-        self._centred: dict[str, tuple[Centre, Floats, Floats]] = {}
+        self.prior_means: dict[str, Centred] = {}  # Kept here, since each shape asks again.
         self._grams: dict[float, Gram] = {}
         self._blocks: dict[tuple, Blocks] = {}
 
@@ -99,26 +106,6 @@ class Sample:
     @cached_property
     def cross(self) -> Floats:
         return product(self.y.T / len(self.y), self.x)
-
-    def centred(self, name: str, allowed: Bools | bool = True) -> tuple[Centre, Floats, Floats]:
-        """A centre, the responses net of what it predicts, and their products with ``x``."""
-        if name == "zero":
-            return (
-                Centre(np.empty(0, int), np.empty((0, 0), int), self.y[:0, :0]),
-                self.y,
-                self.cross,
-            )
-        if name not in self._centred:
-            equations, columns, values, df = self._rules[name](self)
-            values = (
-                values * np.broadcast_to(allowed, self.cross.shape)[equations[:, None], columns]
-            )
-            y = copied(self.y.T).T
-            y[:, equations] -= np.einsum("tkj,kj->tk", self.x[:, columns], values)
-            cross = copied(self.cross)
-            cross[equations] = by_rows(self.cross_left, equations, columns, values, row_size=self.p)
-            self._centred[name] = Centre(equations, columns, values, df), y, cross
-        return self._centred[name]
 
     def cross_left(self, equations: Ints, columns: Ints, values: Floats) -> Floats:
         """Rows of ``cross``, for what coefficients at each equation's row of columns leave."""

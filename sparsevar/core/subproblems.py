@@ -77,6 +77,7 @@ class PrecisionSubproblem:
     holdout_errors: BySample
     accuracy: Accuracy
     residuals_of: Candidate  # The coefficients' fit, which the selection table names.
+    coef: Floats | None = None  # Those coefficients on the full sample, if there are any.
     power: float = 1.0  # As for the coefficients.
 
     @cached_property

@@ -97,3 +97,10 @@ class IndependentRows:
 
     def units(self, block_length: int | None = None) -> Ints:
         return np.arange(self.count) // (block_length or 1)
+
+
+def draw_subsamples(units: Ints, share: float, count: int, seed: int) -> list[Ints]:
+    """Rows of ``count`` subsamples, each that ``share`` of the units, drawn without replacement."""
+    rng, n_units = np.random.default_rng(seed), int(units.max()) + 1
+    size = int(np.ceil(share * n_units - 1e-9))
+    return [np.flatnonzero(rng.permutation(n_units)[units] < size) for _ in range(count)]

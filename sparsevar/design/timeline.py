@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.core.estimate import Estimate
+from sparsevar.core.estimate import Parameters
 from sparsevar.core.problem import MIN_ROWS, Problem
 from sparsevar.design.centring import Centring, group_means
 from sparsevar.design.folds import OrderedRows
 from sparsevar.design.transforms import Transform
-from sparsevar.estimation.prior_means import CENTRES
 from sparsevar.process import Process
 
 TRENDS = {"n": [], "c": ["const"], "ct": ["const", "trend"], "ctt": ["const", "trend", "trend**2"]}
@@ -29,6 +28,7 @@ class Terms:
     exog_lags: tuple[int, ...] = (0,)
     exog_groups: tuple[int, ...] | None = None  # Of its lagged columns, if those are penalised.
     start: int = 0  # The position at which time is one and the first season begins.
+    sources: tuple[int, ...] | None = None  # By default all the series.
 
     @property
     def intercept(self) -> bool:
@@ -99,6 +99,11 @@ class Timeline:
     def lags(self) -> int:
         """The longest lag."""
         return max(self.lag_orders, default=0)
+
+    @property
+    def sources(self) -> Ints:
+        """The series whose lags enter every equation."""
+        return np.array(self.terms.sources or range(len(self.names)), int)
 
     @property
     def period(self) -> int | None:
@@ -234,19 +239,20 @@ class Timeline:
         rows, k, orders = self.targets, len(self.names), np.array(self.lag_orders, int)
         values, inputs = self.values - self.offsets, self.inputs(rows)
         groups = np.array(self.terms.exog_groups or (), int)
-        free, series = inputs.shape[1] - len(groups), np.tile(np.arange(k), len(orders))
+        free, series = inputs.shape[1] - len(groups), np.tile(self.sources, len(orders))
+        lagged = values if self.terms.sources is None else values[:, self.sources]
         replicate, by_group, by_time = self.replicate[rows], *self.shares[:, rows]
         # A mean costs the rows fitted their shares in it. One of the means is the constant.
         absorbed = np.sum(by_group + by_time - by_group * by_time) - self.terms.intercept
         group = self.centring.group
         return Problem(
             y=values[rows],
-            x=np.hstack([inputs[:, free:], *(values[rows - lag] for lag in orders)]),
+            x=np.hstack([inputs[:, free:], *(lagged[rows - lag] for lag in orders)]),
             free=inputs[:, :free].copy(),
             intercept=self.terms.intercept,
             names=self.names,
             source=np.concatenate([k + groups, series]),
-            lag=np.concatenate([np.zeros(len(groups), int), np.repeat(orders, k)]),
+            lag=np.concatenate([np.zeros(len(groups), int), np.repeat(orders, lagged.shape[1])]),
             own=np.concatenate([np.full(len(groups), -1), series]),
             rows=OrderedRows(
                 self.clock[rows],
@@ -255,16 +261,19 @@ class Timeline:
                 self.subject[replicate],
                 2 * (self.position.max() + 1) * replicate + self.position[rows],
             ),
-            centres=CENTRES,
             observed=None if self.observed is None else self.observed[rows],
             absorbed=max(float(absorbed), 0.0),
             seasonal=range(free)[self.terms.seasonal_columns],
         )
 
-    def process(self, estimate: Estimate) -> Process:
+    def process(self, estimate: Parameters) -> Process:
         k, orders = len(self.names), np.array(self.lag_orders, int)
-        others = estimate.coef.shape[1] - k * len(orders)
+        sources = self.sources
+        others = estimate.coef.shape[1] - len(sources) * len(orders)
         coefs = np.zeros((self.lags, k, k))
-        coefs[orders - 1] = estimate.coef[:, others:].reshape(k, len(orders), k).transpose(1, 0, 2)
+        for lag, block in zip(
+            orders, np.hsplit(estimate.coef[:, others:], len(orders) or 1), strict=False
+        ):
+            coefs[lag - 1][:, sources if self.terms.sources else slice(None)] = block
         inputs = np.hstack([estimate.free_coef, estimate.coef[:, :others]])
-        return Process(coefs, estimate.intercept, inputs, estimate.covariance)
+        return Process(coefs, estimate.intercept, inputs, estimate.covariance.matrix)

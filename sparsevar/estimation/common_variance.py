@@ -56,7 +56,7 @@ class Errors:
         varying = np.flatnonzero(estimate.varying)
         residuals = Projection(problem, take_columns(estimate.residuals(problem), varying))
         # An exact fit leaves only rounding, and keeps the least variance that its estimator gave.
-        least = estimate.precision.diagonal()[varying] ** -0.5
+        least = estimate.covariance.precision.diagonal()[varying] ** -0.5
         variances = by_rows(partial(np.var, axis=1), problem.y.T)[varying]
         exact = residuals.spread**2 < ROUNDING * variances
         spread = np.where(exact | residuals.constant, least, residuals.spread)

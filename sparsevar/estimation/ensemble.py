@@ -4,16 +4,16 @@ Validation sets each member's tightness and drops one that fails. It does not fi
 whose estimation error would undo what averaging gains.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from sparsevar.arrays import Floats
 from sparsevar.core.arrangement import Arrangement
-from sparsevar.core.estimate import Estimate, Estimator, Member
+from sparsevar.core.estimate import Estimate, Member, Tuning
 from sparsevar.core.problem import Problem, effective_rows, mean
 from sparsevar.core.sample import Sample
-from sparsevar.estimation.penalized import PenalizedLikelihood
+from sparsevar.estimation.penalized import penalized_likelihood
 from sparsevar.estimation.ridge import FEATURES, SIGNALS, GaussianPrior, Ridge, calmed, centres
 from sparsevar.estimation.settings import Settings
 from sparsevar.options import CV
@@ -57,59 +57,51 @@ def _chance_drift(problem: Problem, estimate: Estimate) -> Floats:
     return chance
 
 
-@dataclass(frozen=True)
-class Ensemble:
-    """Once ``settled``, it has its ``members`` and ``priors``, and validates nothing."""
+def ensemble(problem: Problem, settings: Settings, tuning: Tuning | None = None) -> Estimate:
+    sparse = penalized_likelihood(problem, settings.sparse_member, tuning)
+    arrangement = Arrangement(problem)
+    if not (arrangement.columns.size and arrangement.equations.size):
+        return sparse
+    calm = calmed(arrangement.problem)
+    sample = Sample(calm, standardize=True)
+    members = tuning.members if tuning else ()
+    members = members or _validated(arrangement.problem, calm, sample, sparse, settings)
+    first, *others = members
+    coef, df = first.weight * sparse.coef, first.weight * sparse.df
+    coef[~sparse.varying] = sparse.coef[~sparse.varying]
+    for member in others:
+        ridge, prior = Ridge(sample, member.name), GaussianPrior(member.centre, member.signal)
+        dense = ridge.coef(prior) * sample.y_scale[:, None] / sample.x_scale
+        coef = coef + member.weight * arrangement.restore(dense)
+        df = df + member.weight * arrangement.restore_each(ridge.df(prior), 0.0)
+    average = Estimate.of(problem, coef, sparse.covariance)
+    return replace(
+        sparse.choosing(members=members), coef=coef, free_coef=average.free_coef, df=df,
+        intercept=average.intercept - _chance_drift(problem, average), sparse_coef=sparse.coef,
+    )  # fmt: skip
 
-    settings: Settings
-    sparse: Estimator | None = None
-    members: tuple[Member, ...] = ()
-    priors: tuple[GaussianPrior, ...] = ()
 
-    def fit(self, problem: Problem) -> Estimate:
-        sparse = (self.sparse or PenalizedLikelihood(self.settings.sparse_member)).fit(problem)
-        arrangement = Arrangement(problem)
-        if not (arrangement.columns.size and arrangement.equations.size):
-            return sparse
-        calm = calmed(arrangement.problem)
-        sample = Sample(calm, standardize=True)
-        chosen = (
-            self if self.members else self._validated(arrangement.problem, calm, sample, sparse)
-        )
+def _validated(
+    problem: Problem, calm: Problem, full: Sample, sparse: Estimate, settings: Settings
+) -> tuple[Member, ...]:
+    """Ridge members are fitted with inverse-volatility weights, and scored without them.
 
-        first, *others = chosen.members
-        coef, df = first.weight * sparse.coef, first.weight * sparse.df
-        coef[~sparse.varying] = sparse.coef[~sparse.varying]
-        for member, prior in zip(others, chosen.priors, strict=True):
-            ridge = Ridge(sample, member.name)
-            dense = ridge.coef(prior) * sample.y_scale[:, None] / sample.x_scale
-            coef = coef + member.weight * arrangement.restore(dense)
-            df = df + member.weight * arrangement.restore_each(ridge.df(prior), 0.0)
-        average = Estimate.of(problem, coef, sparse.precision)
-        return replace(
-            sparse, coef=coef, free_coef=average.free_coef, df=df,
-            intercept=average.intercept - _chance_drift(problem, average),
-            sparse_coef=sparse.coef, members=chosen.members,
-            settled=replace(chosen, sparse=sparse.settled),
-        )  # fmt: skip
-
-    def _validated(
-        self, problem: Problem, calm: Problem, full: Sample, sparse: Estimate
-    ) -> "Ensemble":
-        """Dense members learn from the calmed rows, and are scored like the sparse one."""
-        select = self.settings.select
-        assert isinstance(select, CV)
-        pairs = zip(calm.rows.folds(calm, select), problem.rows.folds(problem, select), strict=True)
-        folds = tuple(Sample(train, True, test, full) for (train, _), (_, test) in pairs)
-        scorer = ValidationScorer(Sample(problem, self.settings.standardize), folds, 1)
-        rows = [row for row in sparse.candidates if row.selected and row.stage != "precision"]
-        scores, priors = {"sparse": rows[0].score}, []
-        # With a single lag, its innovation is the lag itself.
-        for name in list(FEATURES)[: 1 + (len(set(full.lag[full.own >= 0].tolist())) > 1)]:
-            ridges = [Ridge(fold, name) for fold in folds]
-            priors.append(_choose_prior(ridges))
-            errors = {ridge.sample: ridge.holdout_errors(priors[-1]) for ridge in ridges}
-            scores[name] = float(scorer.prediction_error(errors).sum())
-        kept = np.array(list(scores.values())) <= FAILING * min(scores.values())
-        members = map(Member, scores, (kept / kept.sum()).tolist(), scores.values())
-        return replace(self, members=tuple(members), priors=tuple(priors))
+    A sparse member that an information criterion tuned has no validation error, and always stays.
+    """
+    validated = isinstance(settings.select, CV)
+    cv = settings.select if isinstance(settings.select, CV) else CV()
+    pairs = zip(calm.rows.folds(calm, cv), problem.rows.folds(problem, cv), strict=True)
+    folds = tuple(Sample(train, True, test, full) for (train, _), (_, test) in pairs)
+    scorer = ValidationScorer(Sample(problem, settings.standardize), folds, 1)
+    rows = [row for row in sparse.report.candidates if row.selected and row.stage != "precision"]
+    members = [Member("sparse", 0.0, rows[0].score if validated else np.nan)]
+    # With a single lag, its innovation is the lag itself.
+    for name in list(FEATURES)[: 1 + (len(set(full.lag[full.own >= 0].tolist())) > 1)]:
+        ridges = [Ridge(fold, name) for fold in folds]
+        prior = _choose_prior(ridges)
+        errors = {ridge.sample: ridge.holdout_errors(prior) for ridge in ridges}
+        members.append(Member(name, 0.0, float(scorer.prediction_error(errors).sum()), *prior))
+    scores = np.array([member.score for member in members])
+    kept = ~(scores > FAILING * np.nanmin(scores))
+    weights = (kept / kept.sum()).tolist()
+    return tuple(each._replace(weight=w) for each, w in zip(members, weights, strict=True))

@@ -5,17 +5,17 @@ many series are surprised at once gets less weight. Gaussian data pass through a
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.core.estimate import Estimate, Estimator
+from sparsevar.core.estimate import Estimate, Parameters
 from sparsevar.core.outliers import WIDER, Outliers, believed, excesses
 from sparsevar.core.problem import Problem, Projection, mean, row_weights
 from sparsevar.core.sample import RIDGE, ROWS_PER_COEFFICIENT, TINY
-from sparsevar.linalg.passes import by_rows, copied, rescaled, summed, take_columns
+from sparsevar.linalg.passes import by_rows, copied, summed, take_columns
 from sparsevar.linalg.threads import second_moments
 
 RECURRING = 5  # Fewer events cannot show a pattern.
@@ -248,7 +248,7 @@ class Cleaning:
         self._carry = np.zeros((problem.lag.max(initial=0), len(problem.names)))
         self._carry[own.lags - 1] = raw
 
-    def judged_by(self, estimate: Estimate | None) -> tuple[Problem, Outliers]:
+    def judged_by(self, estimate: Parameters | None) -> tuple[Problem, Outliers]:
         """With the responses cleaned too: by the errors of that fit, or of the autoregressions."""
         problem = self.problem
         errors = problem.y - self._fitted if estimate is None else estimate.residuals(problem)
@@ -272,51 +272,41 @@ class Cleaning:
         return replace(self.problem, row_weights=row_weights(self.problem) * self._leverage)
 
 
-@dataclass(frozen=True)
-class Robust:
-    """Responses are judged by autoregressions where those suffice, else by ``guide`` or a fit."""
+def fit_without_outliers(
+    problem: Problem, estimator: Callable[[Problem], Estimate], guide: Parameters | None
+) -> tuple[Estimate, Floats]:
+    """The fit of the cleaned problem, and the real residuals' standard deviations over its own.
 
-    inner: Estimator
-    real_variances: bool  # Scale the precision to the residuals as they are, outliers included.
-    guide: Estimate | None = None
-
-    def fit(self, problem: Problem) -> Estimate:
-        cleaning = Cleaning(problem)
-        if cleaning.needs_guide and self.guide is None:
-            clean = cleaning.with_raw_responses
-            estimate = self.inner.fit(clean)
-            for _ in range(REFITS):
-                again, outliers = cleaning.judged_by(estimate)
-                if (np.abs(again.y - clean.y) <= outliers.bounds / BOUND).all():
-                    break
-                clean, estimate = again, self.inner.fit(again)
-        else:
-            clean, outliers = cleaning.judged_by(self.guide)
-            estimate = self.inner.fit(clean)
-
-        # Copies of one row, as EM makes them, are reported once.
-        first = problem.rows.earlier(np.zeros(1, int))[:, 0] == np.arange(len(problem.y))
-        return replace(
-            estimate,
-            precision=_at_real_variances(estimate, clean, problem)
-            if self.real_variances
-            else estimate.precision,
-            outliers=replace(
-                outliers, row_weights=outliers.row_weights[first], cells=outliers.cells[first]
-            ),
-            settled=replace(
-                self,
-                inner=estimate.settled or self.inner,
-                guide=estimate if cleaning.needs_guide else None,
-            ),
-        )
+    Responses are judged by autoregressions where those suffice, else by ``guide`` or by a fit.
+    """
+    cleaning = Cleaning(problem)
+    if not cleaning.needs_guide:
+        guide = None
+    if cleaning.needs_guide and guide is None:
+        clean = cleaning.with_raw_responses
+        estimate = estimator(clean)
+        for _ in range(REFITS):
+            again, outliers = cleaning.judged_by(estimate)
+            if (np.abs(again.y - clean.y) <= outliers.bounds / BOUND).all():
+                break
+            clean, guide, estimate = again, estimate.parameters, estimator(again)
+    else:
+        clean, outliers = cleaning.judged_by(guide)
+        estimate = estimator(clean)
+    if guide is not None:
+        outliers = cleaning.judged_by(estimate)[1]
+    # Copies of one row, as EM makes them, are reported once.
+    first = problem.rows.earlier(np.zeros(1, int))[:, 0] == np.arange(len(problem.y))
+    outliers = replace(
+        outliers, row_weights=outliers.row_weights[first], cells=outliers.cells[first]
+    )
+    estimate = replace(estimate.choosing(guide=guide), outliers=outliers)
+    return estimate, _real_scale(estimate, clean, problem)
 
 
-def _at_real_variances(estimate: Estimate, clean: Problem, problem: Problem) -> Floats:
-    """The precision at the variances of the real residuals: risk lives in the outlying rows."""
+def _real_scale(estimate: Estimate, clean: Problem, problem: Problem) -> Floats:
     seen, real = (
         mean(part, by_rows(np.square, estimate.residuals(part))) for part in (clean, problem)
     )
     known = estimate.varying & (seen > 0) & (real > 0)
-    ratio = np.sqrt(np.divide(seen, real, out=np.ones(len(real)), where=known))
-    return rescaled(estimate.precision, ratio)
+    return np.sqrt(np.divide(real, seen, out=np.ones(len(real)), where=known))

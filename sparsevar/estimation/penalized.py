@@ -1,22 +1,21 @@
 """The penalised fit from top to bottom: arrange, run a schedule, and return to the user's units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from sparsevar.arrays import Bools
+from sparsevar.arrays import Bools, Floats
 from sparsevar.core.arrangement import Arrangement
-from sparsevar.core.estimate import Candidate, Estimate
-from sparsevar.core.groups import group
+from sparsevar.core.covariance import Covariance
+from sparsevar.core.estimate import Candidate, Estimate, Penalties, Report, Tuning
 from sparsevar.core.problem import Problem
 from sparsevar.core.subproblems import Accuracy, edge_count
-from sparsevar.estimation.schedules import Solution, schedule_for
+from sparsevar.estimation.schedules import Solution, held, schedule_for
 from sparsevar.estimation.settings import Settings
 from sparsevar.estimation.tuner import Tuner
 from sparsevar.exceptions import ConvergenceWarning, DataWarning, SelectionWarning, listing
 from sparsevar.linalg.passes import by_rows, rescaled
-from sparsevar.linalg.threads import threaded
 from sparsevar.options import BIC
 from sparsevar.selection.grid import Grid
 
@@ -46,8 +45,8 @@ def _about_grid(name: str, grid: Grid, chosen: float, empty: bool) -> list[Warni
     ]
 
 
-def fit_notes(tuner: Tuner, solution: Solution) -> list[Warning]:
-    settings, names, fit = tuner.settings, tuner.problem.names, solution.fit
+def _about_fit(tuner: Tuner, solution: Solution) -> list[Warning]:
+    names, fit = tuner.problem.names, solution.fit
     regression = fit.subproblem.regressions[tuner.full]
     notes = about_series(
         names,
@@ -60,6 +59,11 @@ def fit_notes(tuner: Tuner, solution: Solution) -> list[Warning]:
         "fitted with almost no error, so the likelihood and intervals mean little. Check for an "
         "identity or a time column.",
     )
+    return notes
+
+
+def _about_grids(settings: Settings, solution: Solution) -> list[Warning]:
+    fit, notes = solution.fit, list[Warning]()
     if fit.own_lambdas is None:
         empty = not solution.coef.any()
         notes += _about_grid("lambda_coef", settings.lambda_coef, fit.lambda_coef, empty)
@@ -74,7 +78,7 @@ def fit_notes(tuner: Tuner, solution: Solution) -> list[Warning]:
     if solution.choice is not None:
         grid, empty = settings.lambda_precision, edge_count(solution.precision) == 0
         notes += _about_grid("lambda_precision", grid, solution.choice.lambda_precision, empty)
-    return notes + about_convergence(solution.violation, settings.accuracy)
+    return notes
 
 
 def about_convergence(violation: float, accuracy: Accuracy) -> list[Warning]:
@@ -89,100 +93,108 @@ def about_convergence(violation: float, accuracy: Accuracy) -> list[Warning]:
     ]
 
 
-@dataclass(frozen=True)
-class PenalizedLikelihood:
-    settings: Settings
+def penalized_likelihood(
+    problem: Problem, settings: Settings, tuning: Tuning | None = None
+) -> Estimate:
+    arrangement = Arrangement(problem)
+    notes = about_series(
+        problem.names,
+        ~arrangement.varying,
+        "constant over the rows fitted (or exactly a trend or exog), so predicted as such and "
+        "given no edges.",
+    )
+    if not arrangement.varying.any():
+        coef, precision = np.zeros((0, problem.x.shape[1])), np.zeros((0, 0))
+        report = Report(notes=tuple(notes))
+        return arrangement.estimate(coef, precision, settings.weights, report=report)
 
-    @threaded()
-    def fit(self, problem: Problem) -> Estimate:
-        settings, arrangement = self.settings, Arrangement(problem)
-        notes = about_series(
-            problem.names,
-            ~arrangement.varying,
-            "constant over the rows fitted (or exactly a trend or exog), so predicted as such and "
-            "given no edges.",
+    table: tuple[Candidate, ...] = ()
+    if tuning is not None and tuning.penalties.weights is not None:
+        tuner = Tuner.of(arrangement, replace(settings, select=BIC(), holdout=None))  # No folds.
+        solution, penalties = (
+            held(tuner, _arranged(tuning.penalties, arrangement)),
+            tuning.penalties,
         )
-        if not arrangement.varying.any():
-            coef, precision = np.zeros((0, problem.x.shape[1])), np.zeros((0, 0))
-            return arrangement.estimate(coef, precision, settings.weights, notes=tuple(notes))
-
+    else:
         tuner = Tuner.of(arrangement, settings)
         _require_rows_for_least_squares(tuner)
-        screening: tuple[Candidate, ...] = ()
         if settings.prescreen:
-            tuner, screening = tuner.prescreened()
-        solution, table = schedule_for(settings)(tuner)
+            tuner, table = tuner.prescreened()
+        solution, rows = schedule_for(settings)(tuner)
+        table += rows
+        penalties = _penalties(arrangement, tuner, solution, searched=bool(table))
+        notes += _about_grids(settings, solution)
 
-        full, fit, own = tuner.full, solution.fit, solution.fit.own_lambdas
-        regression = fit.subproblem.regressions[full]
-        coef = regression.restore(solution.coef)
-        estimate = arrangement.estimate(
-            by_rows(lambda rows, scale: rows * scale / full.x_scale, coef, full.y_scale[:, None]),
-            rescaled(solution.precision, 1 / full.y_scale),
-            settings.weights,
-            df=arrangement.restore_each(solution.df + regression.centre.df, 0.0),
-            lambda_coef=fit.lambda_coef if own is None else arrangement.restore_each(own, np.nan),
-            lambda_precision=solution.choice.lambda_precision if solution.choice else None,
-            shape=fit.subproblem.shape,
-            use_precision=fit.subproblem.use_precision,
+    full, violation = tuner.full, solution.violation
+    notes += [*_about_fit(tuner, solution), *about_convergence(violation, settings.accuracy)]
+    centre = solution.fit.subproblem.regressions[full].centre
+    estimate = arrangement.estimate(
+        _in_user_units(tuner, solution, solution.coef),
+        rescaled(solution.precision, 1 / full.y_scale),
+        settings.weights,
+        df=arrangement.restore_each(solution.df + centre.df, 0.0),
+        tuning=Tuning(penalties, tuned=not settings.lambda_coef.fixed),
+        report=Report(
+            violation,
+            converged=violation <= settings.accuracy.tol,
             alternated=bool(solution.objectives),
-            violation=solution.violation,
-            converged=solution.violation <= settings.accuracy.tol,
-            candidates=screening + table,
+            candidates=table,
             objectives=solution.objectives,
-            notes=(*notes, *fit_notes(tuner, solution)),
-            tuned=not settings.lambda_coef.fixed,
-        )
-        if settings.precision is not None:
-            estimate = replace(estimate, precision=settings.precision)
-        if not estimate.candidates:
-            return replace(estimate, settled=self)
-        held = PenalizedLikelihood(_held_fixed(settings, arrangement, tuner, solution))
-        return replace(estimate, settled=Settled(held, estimate))
-
-
-@dataclass(frozen=True)
-class Settled:
-    """The fit that was ``chosen``, on other data: one more round of its two subproblems."""
-
-    estimator: PenalizedLikelihood
-    chosen: Estimate
-
-    def fit(self, problem: Problem) -> Estimate:
-        settings = replace(self.estimator.settings, initial=self.chosen.coef)
-        choices = ("lambda_coef", "shape", "alternated", "candidates", "tuned")
-        kept = {name: getattr(self.chosen, name) for name in choices}
-        estimate = replace(PenalizedLikelihood(settings).fit(problem), **kept, settled=None)
-        return replace(estimate, settled=replace(self, chosen=estimate))
-
-
-def _held_fixed(
-    settings: Settings, arrangement: Arrangement, tuner: Tuner, solution: Solution
-) -> Settings:
-    """Numbers for both lambdas, and the adaptive weights as if the user had given them."""
-    subproblem, choice, full = solution.fit.subproblem, solution.choice, tuner.full
-    sizes = group(tuner.problem, settings.penalty, None).weights
-    weights = subproblem.weights[full] * tuner.grouping.by_equation(tuner.units(full)) / sizes
-    dropped = (weights == np.inf) & (tuner.grouping.weights < np.inf)
-    weights[dropped] = 1.0
-    held = replace(
-        settings.with_shape(subproblem.shape._replace(own_weight=1.0)),
-        select=BIC(), search="in_turn", adaptive=None, prescreen=False, holdout=None,
-        start="initial", lambda_coef=Grid.at(solution.fit.lambda_coef),
-        weights=arrangement.restore(tuner.grouping.spread(weights), 1.0),
-        dropped=arrangement.restore(tuner.grouping.spread(dropped)) > 0,
-    )  # fmt: skip
-    if choice is None:
-        return held
-    entries = choice.subproblem.weights[full][: full.q, : full.q]
-    return replace(
-        held,
-        method="approximate",
-        use_precision="always" if subproblem.use_precision else "never",
-        lambda_precision=Grid.at(choice.lambda_precision),
-        precision_weights=arrangement.restore_square(
-            entries, np.ones((len(arrangement.varying),) * 2)
+            notes=tuple(notes),
         ),
+    )
+    if settings.precision is not None:
+        return replace(estimate, covariance=Covariance(settings.precision))
+    if solution.choice is None:
+        return replace(
+            estimate, covariance=Covariance(estimate.covariance.sparse.diagonal().copy())
+        )
+    return estimate
+
+
+def _in_user_units(tuner: Tuner, solution: Solution, coef: Floats) -> Floats:
+    full = tuner.full
+    coef = solution.fit.subproblem.regressions[full].restore(coef)
+    return by_rows(lambda rows, scale: rows * scale / full.x_scale, coef, full.y_scale[:, None])
+
+
+def _penalties(
+    arrangement: Arrangement, tuner: Tuner, solution: Solution, searched: bool
+) -> Penalties:
+    """In the user's order. A series that was constant gets no edges until the next tuning."""
+    fit, choice, full = solution.fit, solution.choice, tuner.full
+    own = fit.own_lambdas
+    levels = Penalties(
+        fit.lambda_coef if own is None else arrangement.restore_each(own, np.nan),
+        choice.lambda_precision if choice else None,
+        fit.subproblem.shape,
+        fit.subproblem.use_precision,
+    )
+    if not searched:
+        return levels
+    weights = fit.subproblem.weights[full] * tuner.grouping.by_equation(tuner.units(full))
+    start = choice.subproblem.coef if choice and solution.precision_first else solution.coef
+    entries = None
+    if choice is not None:
+        entries = np.full((len(arrangement.varying),) * 2, np.inf)
+        np.fill_diagonal(entries, 0.0)
+        arrangement.restore_square(choice.subproblem.weights[full][: full.q, : full.q], entries)
+    return replace(
+        levels,
+        weights=arrangement.restore(tuner.grouping.spread(weights), np.inf),
+        precision_weights=entries,
+        start=None
+        if start is None
+        else arrangement.restore(_in_user_units(tuner, solution, start)),
+    )
+
+
+def _arranged(penalties: Penalties, arrangement: Arrangement) -> Penalties:
+    return replace(
+        penalties,
+        weights=arrangement.by_coefficient(penalties.weights),
+        precision_weights=arrangement.by_response(penalties.precision_weights),
+        start=arrangement.by_coefficient(penalties.start),
     )
 
 

@@ -1,22 +1,63 @@
-"""Which estimator each ``method`` names."""
+"""The one way from a problem to an estimate."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from sparsevar.checks import check_choice
-from sparsevar.core.estimate import Estimator
-from sparsevar.estimation.covariance import with_covariance
-from sparsevar.estimation.ensemble import Ensemble
-from sparsevar.estimation.outliers import Robust
-from sparsevar.estimation.penalized import PenalizedLikelihood
-from sparsevar.estimation.seasons import ShrunkSeasons
+from sparsevar.core.estimate import Estimate, Tuning
+from sparsevar.core.problem import Problem
+from sparsevar.estimation.covariance import refit_covariance
+from sparsevar.estimation.ensemble import ensemble
+from sparsevar.estimation.outliers import fit_without_outliers
+from sparsevar.estimation.penalized import penalized_likelihood
+from sparsevar.estimation.seasons import shrink_seasons
 from sparsevar.estimation.settings import Settings
+from sparsevar.linalg.threads import threaded
 from sparsevar.options import PENALTIES, SELECTORS, Joint
 
-ESTIMATORS: dict[str, Callable[[Settings], Estimator]] = {
-    **dict.fromkeys(("joint", "approximate", "pwl", "pwgl", "separate"), PenalizedLikelihood),
-    "ensemble": Ensemble,
+ESTIMATORS: dict[str, Callable[[Problem, Settings, Tuning | None], Estimate]] = {
+    **dict.fromkeys(("joint", "approximate", "pwl", "pwgl", "separate"), penalized_likelihood),
+    "ensemble": ensemble,
 }
+
+
+@threaded()
+def fit(
+    problem: Problem,
+    settings: Settings,
+    tuning: Tuning | None = None,
+    start: Estimate | None = None,
+) -> Estimate:
+    """Clean, estimate, refit the covariance and shrink the seasons.
+
+    With a ``tuning`` nothing is searched for. The fit then starts where that one did, or from
+    ``start``, which is a fit of similar data under the same tuning.
+    """
+    if tuning is not None and start is not None:
+        penalties = tuning.penalties
+        if penalties.weights is not None:
+            penalties = replace(penalties, start=start.selected_coef)
+        tuning = replace(tuning, penalties=penalties, guide=start.parameters)
+    own_variances = settings.precision is None
+
+    def estimator(rows: Problem) -> Estimate:
+        return ESTIMATORS[settings.method](rows, settings, tuning)
+
+    if settings.robust:
+        estimate, scale = fit_without_outliers(problem, estimator, tuning.guide if tuning else None)
+        if own_variances:  # Risk lives in the outlying rows, so the variances count them.
+            estimate = replace(estimate, covariance=estimate.covariance.times(scale))
+    else:
+        estimate = estimator(problem)
+    estimate = refit_covariance(problem, estimate, settings, tuning)
+    if problem.seasonal and not settings.lambda_coef.fixed:
+        estimate = shrink_seasons(problem, estimate, own_variances)
+    if tuning is None:
+        return estimate
+    return replace(
+        estimate.choosing(guide=tuning.guide), report=replace(estimate.report, held=True)
+    )
 
 
 def check_method(method: Any) -> Any:
@@ -26,13 +67,3 @@ def check_method(method: Any) -> Any:
         if isinstance(method, str) and method in choices:
             raise ValueError(f"{method!r} is not a method. Pass {option}={method!r}.")
     return method if isinstance(method, Joint) else check_choice("method", method, ESTIMATORS)
-
-
-def estimator_for(settings: Settings) -> Estimator:
-    estimator = ESTIMATORS[settings.method](settings)
-    if settings.robust:
-        estimator = Robust(estimator, real_variances=settings.precision is None)
-    estimator = with_covariance(estimator, settings)
-    if settings.lambda_coef.fixed:
-        return estimator
-    return ShrunkSeasons(estimator, real_variances=settings.precision is None)

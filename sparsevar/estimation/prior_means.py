@@ -1,7 +1,8 @@
-"""Autoregressions that borrow strength from each other, by empirical Bayes.
+"""The prior means that own lags are shrunk toward: a random walk, or pooled autoregressions.
 
-Each series has no own lags at all, or draws them around a common mean. That mean, the spread
-around it and the share of series without own lags are all estimated from the panel.
+Pooling is by empirical Bayes. Each series has no own lags at all, or draws them around a common
+mean. That mean, the variance around it and the share of series without own lags are all estimated
+from the panel.
 """
 
 from collections.abc import Callable
@@ -13,8 +14,8 @@ from scipy.linalg import lapack
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import root_mean_square
-from sparsevar.core.sample import Centre, Sample
-from sparsevar.linalg.passes import by_rows, solve_each
+from sparsevar.core.sample import Centre, Centred, Sample
+from sparsevar.linalg.passes import by_rows, copied, solve_each
 
 # Standard deviations of a first lag around the common mean: from none to practically unlimited.
 SPREADS = np.append(0.0, 0.02 * 2.0 ** np.arange(8))
@@ -211,3 +212,19 @@ CENTRES: dict[str, Callable[[Sample], Centre]] = {
     "random_walk": random_walk,
     "persistent": persistent,
 }
+
+
+def centred(sample: Sample, name: str, allowed: Bools | bool = True) -> Centred:
+    """The sample net of the prior mean ``name``, which is zero where it is not ``allowed``."""
+    if name == "zero":
+        nothing = Centre(np.empty(0, int), np.empty((0, 0), int), sample.y[:0, :0])
+        return Centred(nothing, sample.y, sample.cross)
+    if name not in sample.prior_means:
+        equations, columns, values, df = CENTRES[name](sample)
+        values = values * np.broadcast_to(allowed, sample.cross.shape)[equations[:, None], columns]
+        y = copied(sample.y.T).T
+        y[:, equations] -= np.einsum("tkj,kj->tk", sample.x[:, columns], values)
+        cross = copied(sample.cross)
+        cross[equations] = by_rows(sample.cross_left, equations, columns, values, row_size=sample.p)
+        sample.prior_means[name] = Centred(Centre(equations, columns, values, df), y, cross)
+    return sample.prior_means[name]

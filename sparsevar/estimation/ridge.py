@@ -10,6 +10,7 @@ import numpy as np
 from sparsevar.arrays import Floats
 from sparsevar.core.problem import Problem, root_mean_square, row_weights
 from sparsevar.core.sample import Sample
+from sparsevar.estimation.prior_means import centred
 
 # Prior variances of what all features explain together, over the noise's: from nothing to a lot.
 SIGNALS = np.append(0.0, 2.0 ** np.arange(-8, 7))
@@ -63,7 +64,7 @@ def calmed(problem: Problem) -> Problem:
     """Weight rows down by the panel's common volatility, or a few would decide a dense fit."""
     given = row_weights(problem)
     sample = Sample(problem, standardize=True)
-    errors = sample.centred(centres(sample)[0])[1]
+    errors = centred(sample, centres(sample)[0])[1]
     squares = (errors / np.maximum(root_mean_square(errors), 1e-300)) ** 2
     weights = given / (TAIL_DF + squares.mean(axis=1) * given.mean() / np.maximum(given, 1e-300))
     return replace(problem, row_weights=weights * given.sum() / weights.sum())
@@ -82,7 +83,7 @@ class Ridge:
         left, right = (vectors, z.T @ vectors / roots) if wide else (z @ vectors / roots, vectors)
         self._information = sample.n * roots**2 / total
         self._directions = back((right / roots).T)
-        self._projections = {name: sample.centred(name)[1].T @ left for name in centres(sample)}
+        self._projections = {name: centred(sample, name)[1].T @ left for name in centres(sample)}
 
     def _kept(self, prior: GaussianPrior) -> Floats:
         """The share of each component's least-squares fit that survives."""
@@ -91,12 +92,12 @@ class Ridge:
     def df(self, prior: GaussianPrior) -> Floats:
         return (
             np.full(self.sample.q, self._kept(prior).sum())
-            + self.sample.centred(prior.centre)[0].df
+            + centred(self.sample, prior.centre)[0].df
         )
 
     def coef(self, prior: GaussianPrior) -> Floats:
         coef = self._projections[prior.centre] * self._kept(prior) @ self._directions
-        equations, columns, values, _ = self.sample.centred(prior.centre)[0]
+        equations, columns, values, _ = centred(self.sample, prior.centre)[0]
         coef[equations[:, None], columns] += values
         return coef
 

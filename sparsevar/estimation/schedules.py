@@ -11,7 +11,7 @@ import numpy as np
 
 from sparsevar.arrays import Floats
 from sparsevar.core.alternation import alternate
-from sparsevar.core.estimate import Candidate
+from sparsevar.core.estimate import Candidate, Penalties
 from sparsevar.core.problem import root_mean_square
 from sparsevar.core.regression import VARIANCE_FLOOR
 from sparsevar.core.subproblems import (
@@ -49,6 +49,7 @@ class Solution:
     violation: float
     choice: PrecisionChoice | None = None  # Absent if the precision was given or ignored.
     objectives: tuple[float, ...] = ()  # Empty unless the subproblems were alternated.
+    precision_first: bool = False  # Whether it rests on other residuals than those of ``coef``.
 
 
 Outcome = tuple[Solution, tuple[Candidate, ...]]
@@ -79,7 +80,8 @@ def solve_precision_first(tuner: Tuner, fit: CoefficientFit, choice: PrecisionCh
     first = _glasso(tuner, choice, choice.subproblem.scatters[full])
     responses = {full: np.ascontiguousarray(first.precision[: full.q, : full.q])}
     weighted = replace(fit, subproblem=fit.subproblem.under(responses, choice.lambda_precision))
-    return _with_certificate(solve_coefficients(tuner, weighted), choice, first)
+    solution = replace(solve_coefficients(tuner, weighted), precision_first=True)
+    return _with_certificate(solution, choice, first)
 
 
 def _glasso(tuner: Tuner, choice: PrecisionChoice, scatter: Floats) -> PrecisionFit:
@@ -196,7 +198,7 @@ def mrce(tuner: Tuner) -> Outcome:
     is given or validated."""
     settings, (coefficients, start) = tuner.settings, _start(tuner)
     table = start.search.candidates
-    if settings.start == "initial":
+    if settings.start == "zero":
         weighted, pilot = coefficients.with_adaptive_weights(start.subproblem)
         start, table = replace(start, subproblem=weighted), table + pilot
     glasso, pilot = tuner.precision_subproblem(start)
@@ -234,9 +236,42 @@ def wilms_croux(tuner: Tuner) -> Outcome:
     return solve_jointly(tuner, fit, precision), table + precision.search.marked + fit.search.marked
 
 
+def held(tuner: Tuner, chosen: Penalties) -> Solution:
+    """One round of the two subproblems at penalties that were ``chosen`` earlier.
+
+    Both steps are convex, so the fit moves only as the data do. On the data that chose the
+    penalties it repeats the last round of any schedule.
+    """
+    full, grouping, given = tuner.full, tuner.grouping, tuner.settings.precision
+    unweighted = tuner.separate_subproblem(chosen.shape)
+    regression, weights = unweighted.regressions[full], grouping.weights
+    start = np.zeros((full.q, full.p))
+    if chosen.weights is not None:
+        sizes = grouping.total(np.ones(start.shape))
+        weights = grouping.total(chosen.weights) / sizes / grouping.by_equation(tuner.units(full))
+    if chosen.start is not None:
+        start = regression.locate(chosen.start * full.x_scale / full.y_scale[:, None])
+    subproblem = replace(unweighted, weights={full: weights})
+    level = 1.0 if isinstance(chosen.lambda_coef, np.ndarray) else chosen.lambda_coef
+    fit = CoefficientFit(subproblem, level, {full: start * grouping.spread(weights < np.inf)})
+    if given is not None:
+        fit = replace(fit, subproblem=subproblem.under({full: full.scale_precision(given)}, np.nan))
+    if chosen.lambda_precision is None or chosen.precision_weights is None:
+        return solve_coefficients(tuner, fit)
+    if chosen.start is None and tuner.settings.method == "pwl":
+        glasso = _stacked(tuner, subproblem if tuner.settings.prescreen else unweighted)
+    else:
+        scatters = {full: regression.scatter(start)} if chosen.use_precision else {}
+        row = subproblem.candidate("coefficients", level, np.nan, np.nan)
+        entries = {full: chosen.precision_weights}
+        glasso = PrecisionSubproblem(scatters, entries, {}, subproblem.accuracy, row)
+    solve = solve_precision_first if chosen.use_precision else solve_coefficients_first
+    return solve(tuner, fit, PrecisionChoice(glasso, chosen.lambda_precision, {}))
+
+
 def _start(tuner: Tuner) -> tuple[CoefficientTuner, CoefficientFit]:
     settings = tuner.settings
-    if settings.start == "initial":
+    if settings.start == "zero":
         coefficients = CoefficientTuner(tuner, settings.lambda_coef)
         return coefficients, coefficients.initial()
     # A lambda meant for the fit under a precision is on another scale than the separate fits'.

@@ -6,13 +6,13 @@ series averages over sizes and decays by their marginal likelihood, starting fro
 is among the other series (empirical Bayes).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.core.estimate import Estimate, Estimator
+from sparsevar.core.estimate import Estimate
 from sparsevar.core.outliers import WIDER
 from sparsevar.core.problem import Problem, Projection, effective_rows
 
@@ -68,60 +68,41 @@ def _pooled_chances(evidence: Floats) -> Floats:
     return chances
 
 
-@dataclass(frozen=True)
-class ShrunkSeasons:
-    """Fits ``inner`` with plain dummies, and then shrinks the pattern that its lags leave.
+def shrink_seasons(problem: Problem, estimate: Estimate, rescale: bool) -> Estimate:
+    """Shrink the pattern of a fit with plain dummies, and ``rescale`` its errors to match.
 
     Shrinking first would leave some of the pattern in the series, and other series' lags would be
     selected to stand in for it.
     """
+    columns = list(problem.seasonal)
+    basis, order = harmonics(len(columns) + problem.intercept)
+    season = problem.free[:, columns] @ np.arange(problem.intercept, len(basis))
+    waves = basis[season.astype(int)]
+    residuals, outliers = estimate.residuals(problem), estimate.outliers
+    if outliers:
+        residuals = np.clip(residuals, -WIDER * outliers.bounds, WIDER * outliers.bounds)
+    # Net of the dummies, so that what is shrunk is the fit's own pattern, weights and all.
+    noise = Projection(problem, residuals)
+    left = noise.remove(problem.free, residuals) + problem.free @ estimate.free_coef.T
+    left += estimate.intercept
 
-    inner: Estimator
-    real_variances: bool  # False where the precision was given.
+    plain = replace(problem, free=np.delete(problem.free, columns, 1), intercept=True)
+    net_waves, net_left = (Projection(plain, part).residuals for part in (waves, left))
+    rows = effective_rows(plain) - 1 - plain.free.shape[1]
+    coef, survival = posterior(net_waves, order, net_left, rows)
+    rest = Projection(plain, left - waves @ coef)
+    pattern = rest.mean - rest.free_mean @ rest.slopes + basis @ coef
+    intercept = pattern[0] * problem.intercept
+    dummy_coef = (pattern - intercept)[int(problem.intercept) :]
 
-    def fit(self, problem: Problem) -> Estimate:
-        estimate, columns = self.inner.fit(problem), list(problem.seasonal)
-        if not columns:
-            return estimate
-        basis, order = harmonics(len(columns) + problem.intercept)
-        season = problem.free[:, columns] @ np.arange(problem.intercept, len(basis))
-        waves = basis[season.astype(int)]
-        residuals, outliers = estimate.residuals(problem), estimate.outliers
-        if outliers:
-            residuals = np.clip(residuals, -WIDER * outliers.bounds, WIDER * outliers.bounds)
-        # Net of the dummies, so that what is shrunk is the pattern of ``inner``, weights and all.
-        noise = Projection(problem, residuals)
-        left = noise.remove(problem.free, residuals) + problem.free @ estimate.free_coef.T
-        left += estimate.intercept
-
-        plain = replace(problem, free=np.delete(problem.free, columns, 1), intercept=True)
-        net_waves, net_left = (Projection(plain, part).residuals for part in (waves, left))
-        rows = effective_rows(plain) - 1 - plain.free.shape[1]
-        coef, survival = posterior(net_waves, order, net_left, rows)
-        rest = Projection(plain, left - waves @ coef)
-        pattern = rest.mean - rest.free_mean @ rest.slopes + basis @ coef
-        intercept = pattern[0] * problem.intercept
-        dummy_coef = (pattern - intercept)[int(problem.intercept) :]
-
-        if self.real_variances:  # The dummies fitted noise too, which is now back in the errors.
-            usable = estimate.varying & ~noise.constant
-            ratio = np.divide(rest.spread, noise.spread, np.ones(len(usable)), where=usable)
-            estimate = _with_errors_times(estimate, ratio)
-        return replace(
-            estimate,
-            df=estimate.df + survival.sum(axis=0),
-            intercept=intercept,
-            free_coef=np.insert(rest.slopes, [columns[0]] * len(columns), dummy_coef, axis=0).T,
-            settled=replace(self, inner=estimate.settled or self.inner),
-        )
-
-
-def _with_errors_times(estimate: Estimate, ratio: Floats) -> Estimate:
-    loadings, sparse, outliers = estimate.loadings, estimate.sparse_precision, estimate.outliers
+    if rescale:  # The dummies fitted noise too, which is now back in the errors.
+        usable = estimate.varying & ~noise.constant
+        ratio = np.divide(rest.spread, noise.spread, np.ones(len(usable)), where=usable)
+        outliers = outliers and replace(outliers, bounds=outliers.bounds * ratio)
+        estimate = replace(estimate, covariance=estimate.covariance.times(ratio), outliers=outliers)
     return replace(
         estimate,
-        precision=estimate.precision / np.outer(ratio, ratio),
-        loadings=None if loadings is None else loadings * ratio[:, None],
-        sparse_precision=None if sparse is None else sparse / np.outer(ratio, ratio),
-        outliers=outliers and replace(outliers, bounds=outliers.bounds * ratio),
+        df=estimate.df + survival.sum(axis=0),
+        intercept=intercept,
+        free_coef=np.insert(rest.slopes, [columns[0]] * len(columns), dummy_coef, axis=0).T,
     )

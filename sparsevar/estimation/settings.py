@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sparsevar.arrays import Bools, Floats
+from sparsevar.arrays import Floats
 from sparsevar.checks import check_choice, check_integer, check_number
-from sparsevar.core.estimate import Shape
+from sparsevar.core.estimate import Shape, Tuning
+from sparsevar.core.memory import DEFAULT_LIMIT
 from sparsevar.core.problem import Problem
 from sparsevar.core.subproblems import Accuracy
 from sparsevar.options import (
     BIC,
     CENTRE_NAMES,
     CV,
+    DEFAULT_SELECT,
     PENALTIES,
     SELECTORS,
     Adaptive,
@@ -52,7 +54,7 @@ class Settings:
     lambda_coef: Grid
     lambda_precision: Grid
     use_precision: Literal["always", "never", "if_better"]
-    start: Literal["initial", "separate"]  # From ``initial`` below, or from tuned separate fits.
+    start: Literal["zero", "separate"]  # From no coefficients, or from tuned separate fits.
     # Measure each equation's penalty against its own noise. Only the papers' plain objective, whose
     # shape and pilot are the user's, does not.
     equalize: bool
@@ -62,11 +64,10 @@ class Settings:
     robust: bool = False
     factors: int | None = False  # As in ``fit``: None chooses, and False skips the refit too.
     weights: Floats | None = None  # One per coefficient, constant within groups.
-    dropped: Bools | None = None  # Coefficients that an earlier fit left at their centre.
     precision_weights: Floats | None = None
     precision: Floats | None = None
     holdout: Problem | None = None
-    initial: Floats | None = None  # The coefficients that start="initial" means; zero by default.
+    memory_limit: float = DEFAULT_LIMIT
 
     def with_shape(self, shape: Shape) -> "Settings":
         shapes = ShapeOptions((shape.own_weight,), (shape.lag_decay,), (shape.centre,))
@@ -87,6 +88,14 @@ class Settings:
             **self.accuracy._asdict(),
             "adaptive": self.adaptive or False,
         }
+
+
+class Plan(NamedTuple):
+    """One call of ``fit``, resolved."""
+
+    options: dict[str, Any]  # As a saved file holds them.
+    settings: Settings
+    tuning: Tuning | None = None
 
 
 def _grid(name: str, value: Any) -> Grid:
@@ -139,10 +148,10 @@ def resolve(
     joint, method = (method, "joint") if isinstance(method, Joint) else (Joint(), method)
     if not isinstance(penalty, Penalty):
         penalty = PENALTIES[check_choice("penalty", penalty, PENALTIES)]()
+    if isinstance(select, type(DEFAULT_SELECT)):
+        select = "cv" if method == "ensemble" else "bic"
     if not isinstance(select, Selector):
         select = SELECTORS[check_choice("select", select, SELECTORS)]()
-    if method == "ensemble" and select == BIC():  # That is fit's default, so it was not asked for.
-        select = CV()
     if not isinstance(adaptive, Adaptive):
         adaptive = check_choice("adaptive", adaptive, (None, True, False))
     offered = conventions.shapes(problem, penalty, select)
@@ -188,7 +197,7 @@ def resolve(
         lambda_coef=coef_grid,
         lambda_precision=precision_grid,
         use_precision=use_precision,
-        start="initial" if joint.start == "zero" or (from_zero and not joint.start) else "separate",
+        start="zero" if joint.start == "zero" or (from_zero and not joint.start) else "separate",
         equalize=bool(open_fields) or (tuned and adaptive is not None and adaptive.pilot == "auto"),
         standardize=check_choice("standardize", standardize, (True, False, "predictors")),
         accuracy=Accuracy(
@@ -210,11 +219,11 @@ def _refuse_contradictions(problem: Problem, settings: Settings, joint: Joint) -
         raise ValueError("precision=... fixes the precision, so leave method at its default.")
     if given_precision and settings.factors:
         raise ValueError("precision=... fixes the covariance, so it leaves no room for factors.")
-    validated = tuned and isinstance(settings.select, CV)
+    validated = tuned and isinstance(settings.select, CV | Criterion)
     if method == "ensemble" and not (validated and settings.weights is None):
         raise ValueError(
-            "method='ensemble' averages fits that are tuned by select='cv', some of them dense. It "
-            "takes no other select, no number for lambda_coef, and no weights or prior."
+            "method='ensemble' averages tuned fits, some of them dense. It takes no "
+            "ValidationSet, no number for lambda_coef, and no weights or prior."
         )
     estimates_precision = not given_precision and method != "separate"
     for name, given in (

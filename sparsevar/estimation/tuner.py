@@ -12,6 +12,7 @@ from sparsevar.core.problem import Problem
 from sparsevar.core.regression import Regression
 from sparsevar.core.sample import BySample, Sample
 from sparsevar.core.subproblems import Accuracy, CoefficientSubproblem, PrecisionSubproblem
+from sparsevar.estimation.prior_means import centred
 from sparsevar.estimation.settings import Settings
 from sparsevar.linalg.passes import by_rows, rescaled
 from sparsevar.options import CV, Criterion, GroupLasso, Lasso, Penalty
@@ -77,13 +78,11 @@ class Tuner:
             weights=arrangement.by_coefficient(settings.weights),
             precision_weights=arrangement.by_response(settings.precision_weights),
             precision=arrangement.by_response(settings.precision),
-            initial=arrangement.by_coefficient(settings.initial),
             holdout=settings.holdout and arrangement.arrange(settings.holdout),
         )
         problem, scorer = arrangement.problem, _scorer(arrangement.problem, settings)
         grouping = group(problem, settings.penalty, settings.weights)
-        dropped = arrangement.by_coefficient(settings.dropped)
-        weights = grouping.weights if dropped is None else grouping.without(dropped)
+        weights = grouping.weights
         return cls(problem, settings, scorer, grouping, dict.fromkeys(scorer.samples, weights))
 
     @property
@@ -108,9 +107,13 @@ class Tuner:
     def separate_subproblem(self, shape: Shape) -> CoefficientSubproblem:
         """The equations one by one. Equalized, one lambda asks the same t-statistic of them all."""
         samples, by_group = self.scorer.samples, self.grouping.by_equation
+        allowed = shape.centre == "zero" or self.grouping.allowed
         return CoefficientSubproblem(
             shape,
-            {s: Regression(s, self.grouping, shape) for s in samples},
+            {
+                s: Regression(s, self.grouping, shape, centred(s, shape.centre, allowed))
+                for s in samples
+            },
             {
                 s: self.shaped_weights(s, shape.own_weight) / by_group(self.units(s))
                 for s in samples
@@ -162,7 +165,8 @@ class Tuner:
             errors[sample] = regression.holdout_errors(fit.coefs[sample])
         residuals_of = fit.subproblem.candidate("coefficients", fit.lambda_coef, np.nan, np.nan)
         accuracy = self.path_accuracy(PRECISION_SLACK)
-        plain = PrecisionSubproblem(scatters, weights, errors, accuracy, residuals_of)
+        coef = fit.coefs[self.full]
+        plain = PrecisionSubproblem(scatters, weights, errors, accuracy, residuals_of, coef)
         if adaptive is None or not adaptive.precision:
             return plain, ()
         if adaptive.pilot == "ols":
@@ -209,12 +213,7 @@ class CoefficientTuner:
             self.candidates += lassos.search.candidates
 
     def initial(self) -> CoefficientFit:
-        given, regressions = self.tuner.settings.initial, self.unweighted.regressions
-        coefs = {sample: np.zeros((sample.q, sample.p)) for sample in regressions}
-        if given is not None:
-            coefs = {
-                s: r.locate(given * s.x_scale / s.y_scale[:, None]) for s, r in regressions.items()
-            }
+        coefs = {sample: np.zeros((sample.q, sample.p)) for sample in self.unweighted.regressions}
         return CoefficientFit(self.unweighted, np.nan, coefs, Search(self.candidates))
 
     def fit_separately(self) -> CoefficientFit:

@@ -14,8 +14,8 @@ from sparsevar.evaluation.comparison import Cells, DieboldMariano, diebold_maria
 from sparsevar.evaluation.origins import SKIP_REASONS
 from sparsevar.evaluation.scheme import Scheme
 from sparsevar.evaluation.windows import Outcomes
-from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.frames import row_text
+from sparsevar.inputs.names import named
 from sparsevar.inputs.panel import Panel
 from sparsevar.reporting.tables import Report, Table, number
 
@@ -239,7 +239,7 @@ class BacktestResults:
         cells = self._cells(entries)
         values, counted = _LOSSES[loss](cells), cells.seen
         if series is not None:
-            chosen = positions_of([series], list(self._panel.columns), "No series is named")
+            chosen = named(series, list(self._panel.columns), "series")
             values, counted = values[..., chosen], counted[:, chosen]
         kept = counted.any(axis=1)
         values, counted = values[:, kept], counted[kept]

@@ -8,21 +8,24 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.core.estimate import Estimator
+from sparsevar.checks import check_integer, check_jobs
+from sparsevar.core.estimate import Tuning
 from sparsevar.core.memory import DEFAULT_LIMIT
 from sparsevar.core.problem import Problem
 from sparsevar.design.timeline import Timeline
+from sparsevar.estimation import pipeline
 from sparsevar.estimation.common_variance import Errors
-from sparsevar.estimation.covariance import Factors, count_factors
-from sparsevar.estimation.pipeline import estimator_for
-from sparsevar.estimation.settings import Settings
+from sparsevar.estimation.covariance import count_factors, with_factors
+from sparsevar.estimation.settings import Plan, Settings
 from sparsevar.exceptions import warn_of_failed_refits
-from sparsevar.inputs.alignment import positions_of
+from sparsevar.inputs.alignment import take_rows
+from sparsevar.inputs.names import named
+from sparsevar.inputs.panel import Panel
 from sparsevar.networks.graphs import label_index
 from sparsevar.options import AIC, Lasso
 from sparsevar.parallel import parallel_map
 from sparsevar.selection.grid import AUTOMATIC, Grid
-from sparsevar.smoothing.fitting import fit_timeline
+from sparsevar.smoothing.fitting import FittedVAR, fit_timeline
 from sparsevar.smoothing.holes import Holes
 from sparsevar.structural.connectedness import Measure
 
@@ -39,36 +42,46 @@ def _typical(lambdas: list) -> Grid:
     return Grid.at(float(np.median(found[found >= 0])) if (found >= 0).any() else 1.0)
 
 
-def held_for(windows: Sequence[Problem], settings: Settings) -> Estimator:
-    """A stand-in for the tuned ``settings``, at the penalties that are typical of ``windows``."""
+def _typical_tuning(windows: Sequence[Problem], settings: Settings) -> tuple[Settings, Tuning]:
+    """A stand-in for the tuned ``settings``, at the penalties that are typical of ``windows``.
+
+    Tuning is a choice among candidates, so its result jumps. What is left here is convex: separate
+    equations at one penalty, and then the covariance of their residuals at another.
+    """
     penalty, given_precision = settings.penalty, settings.precision is not None
     # Adaptive weights come from a tuned pilot. Without them, BIC would shrink far too much.
     plain = replace(settings, select=AIC(), adaptive=None, prescreen=False)
-    coefficients = replace(
+    separate = replace(
         plain,
         method="joint" if given_precision else "separate",
         penalty=replace(penalty, per_response=False) if isinstance(penalty, Lasso) else penalty,
         lambda_coef=AUTOMATIC,
         factors=False,
     )
-    fits = [estimator_for(coefficients).fit(window) for window in windows]
-    lambda_coef = _typical([fit.lambda_coef for fit in fits])
-    inner = estimator_for(replace(coefficients, lambda_coef=lambda_coef))
-    if given_precision:
-        return inner
-
+    fits = [pipeline.fit(window, separate) for window in windows]
+    separate = replace(
+        separate, lambda_coef=_typical([fit.tuning.penalties.lambda_coef for fit in fits])
+    )
     count = settings.factors or 0
+    if given_precision or settings.method == "separate":
+        return separate, Tuning(factors=None if given_precision else count)
     # The refit that removes the penalty's bias jumps whenever an edge enters, so any common
     # variance is carried by factors, even if only one crisis has it.
-    if settings.factors is None and settings.method != "separate":
-        pairs = zip(windows, fits, strict=True)
-        counts = [count_factors(Errors(window, fit)) for window, fit in pairs if fit.varying.any()]
+    varying = [pair for pair in zip(windows, fits, strict=True) if pair[1].varying.any()]
+    if settings.factors is None:
+        counts = [count_factors(Errors(*pair)) for pair in varying]
         count = max(int(np.median(counts)), 1) if any(counts) else 0
-    if settings.method != "separate" and not settings.lambda_precision.fixed:
-        tuning = Factors(inner, replace(plain, lambda_precision=AUTOMATIC), count)
-        lambda_precision = _typical([tuning.fit(window).lambda_precision for window in windows])
-        plain = replace(plain, lambda_precision=lambda_precision)
-    return Factors(inner, plain, count)
+    level = settings.lambda_precision
+    if not level.fixed:
+        search = replace(plain, lambda_precision=AUTOMATIC)
+        pairs = [(window, pipeline.fit(window, separate)) for window, _ in varying]
+        level = _typical(
+            [
+                with_factors(*pair, Errors(*pair), search, count).tuning.lambda_precision
+                for pair in pairs
+            ]
+        )
+    return replace(separate, method="pwgl", lambda_precision=level), Tuning(factors=count)
 
 
 @dataclass(frozen=True)
@@ -105,22 +118,45 @@ class Windows:
 
 
 def _measure_window(
-    windows: Windows, estimator: Estimator, measure: Measure, end: int
+    windows: Windows, settings: Settings, tuning: Tuning, measure: Measure, end: int
 ) -> tuple[Floats, bool]:
-    fitted = fit_timeline(windows.ending(end), estimator)
+    fitted = fit_timeline(windows.ending(end), settings, tuning)
     table = measure.of(fitted, fitted.timeline.names)
     given, taken, _ = table.directional.to_numpy().T
-    return np.concatenate([[table.total], given, taken]), fitted.estimate.converged
+    return np.concatenate([[table.total], given, taken]), fitted.estimate.report.converged
 
 
-def measure_windows(
-    windows: Windows, ends: Ints, estimator: Estimator, measure: Measure, n_jobs: int | None
-) -> Floats:
-    """A row for each of ``ends``: the total, what each series transmits, and what it receives."""
-    shared = (windows, estimator, measure)
-    outcomes = list(parallel_map(_measure_window, shared, ends.tolist(), n_jobs, "windows"))
+def roll_connectedness(
+    panel: Panel,
+    timeline: Timeline,
+    fitted: FittedVAR,
+    plan: Plan,
+    measure: Measure,
+    window: int,
+    step: int,
+    n_jobs: int | None,
+) -> "RollingConnectedness":
+    """``timeline`` is the model's, with any holes left open."""
+    windows = Windows(timeline, check_integer("window", window, 1))
+    step, n_jobs = check_integer("step", step, 1), check_jobs(n_jobs)
+    ticks, rows = np.unique(panel.clock, return_index=True)
+    chosen = np.flatnonzero(ticks >= ticks[0] + window - 1)[::step]
+    if not chosen.size:
+        raise ValueError(f"window={window} exceeds the sample's {np.ptp(ticks) + 1} rows.")
+    usable, tuning = windows.usable(ticks[chosen]), fitted.estimate.tuning
+    settings = plan.settings.with_shape(tuning.penalties.shape)
+    if not settings.lambda_coef.fixed:
+        problems = Windows(fitted.timeline, window).for_tuning(usable)
+        settings, tuning = _typical_tuning(problems, settings)
+    elif not tuning.complete:
+        tuning = fit_timeline(timeline, settings).estimate.tuning
+    shared = (windows, settings, replace(tuning, guide=None), measure)
+    outcomes = list(parallel_map(_measure_window, shared, usable.tolist(), n_jobs, "windows"))
     warn_of_failed_refits(sum(not converged for _, converged in outcomes), len(outcomes))
-    return np.array([row for row, _ in outcomes])
+    values = np.full((len(chosen), 1 + 2 * len(panel.columns)), np.nan)
+    values[np.isin(ticks[chosen], usable)] = [row for row, _ in outcomes]
+    dates = take_rows(panel.times, rows[chosen])
+    return RollingConnectedness(values, dates, panel.columns.tolist(), measure, window)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -204,7 +240,6 @@ class RollingConnectedness:
         title = f"{self._measure.title}, in windows of {self.window:,} rows"
         if series is None:
             return plot_total(self.total, title, ax)
-        wanted = series if isinstance(series, list) else [series]
-        chosen = list(positions_of(wanted, self._names, "No series is named"))
+        chosen = named(series, self._names, "series")
         given, taken = self.to_others.iloc[:, chosen], self.from_others.iloc[:, chosen]
         return plot_directional(given, taken, title, ax)

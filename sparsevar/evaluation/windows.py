@@ -7,8 +7,8 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_size
-from sparsevar.core.estimate import Estimator
 from sparsevar.design.timeline import Timeline
+from sparsevar.estimation.settings import Plan
 from sparsevar.evaluation.baselines import Baselines, Contender, baseline_names
 from sparsevar.evaluation.origins import SKIP_REASONS, find_origins, lay_track
 from sparsevar.evaluation.scheme import Scheme
@@ -46,7 +46,7 @@ class Contest:
 
     timeline: Timeline
     scheme: Scheme
-    fits: Mapping[str, tuple[Estimator, float]]  # Each with its memory limit.
+    fits: Mapping[str, Plan]
     alpha: float
     dynamic: bool
 
@@ -80,7 +80,10 @@ class Contest:
         what = "the first training window" if first else f"the window that ends at row {size}"
         if timeline.missing != "em":
             training.require_rows(what)
-        fitted = {name: fit_timeline(training, *fit, what=what) for name, fit in self.fits.items()}
+        fitted = {
+            name: fit_timeline(training, plan.settings, plan.tuning, what)
+            for name, plan in self.fits.items()
+        }
         contenders = [
             Contender(Forecaster.of(fit, self.dynamic), fit.timeline.means)
             for fit in fitted.values()
@@ -99,7 +102,11 @@ class Contest:
             predicted[entry, step],
             origins.skipped,
             origins.reasons,
-            [(name, size, note) for name, fit in fitted.items() for note in fit.estimate.notes],
+            [
+                (name, size, note)
+                for name, fit in fitted.items()
+                for note in fit.estimate.report.notes
+            ],
         )
 
     def _roll(

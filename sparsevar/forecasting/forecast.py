@@ -2,22 +2,46 @@
 
 import functools
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats
-from sparsevar.checks import check_number
-from sparsevar.forecasting.prediction import Prediction, normal_interval
-from sparsevar.inputs.alignment import positions_of
+from sparsevar.checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    check_resamples,
+    check_size,
+    check_steps,
+)
+from sparsevar.design.timeline import Timeline
+from sparsevar.forecasting.forecaster import Course, Forecaster
+from sparsevar.forecasting.given import read_given
+from sparsevar.forecasting.origin import Origin, find_origin
+from sparsevar.forecasting.prediction import (
+    Prediction,
+    Sampler,
+    gaussian_sampler,
+    normal_interval,
+    residual_sampler,
+)
+from sparsevar.forecasting.volatility import VOLATILITIES, Volatility
 from sparsevar.inputs.frames import row_text
+from sparsevar.inputs.names import named
+from sparsevar.inputs.panel import Panel
+from sparsevar.smoothing.fitting import FittedVAR
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+ErrorModel = Literal["gaussian", "bootstrap"]
+ERROR_MODELS = ("gaussian", "bootstrap")
+DEFAULT_PATHS = 2000  # Fifty of them lie beyond each end of a 95% interval.
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -157,11 +181,108 @@ class Forecast:
         """
         from sparsevar.plotting.forecast import plot_fan
 
-        chosen = None
-        if series is not None:
-            wanted = series if isinstance(series, list) else [series]
-            chosen = list(positions_of(wanted, list(self._observed), "No series is named"))
+        chosen = None if series is None else list(named(series, list(self._observed), "series"))
         bands = {coverage: self._bounds(1 - coverage) for coverage in (0.5, 0.8, 0.95)}
         prediction, steps = self._prediction, len(self._future)
         filled, given = prediction.path[:-steps], ~np.isnan(prediction.values[-steps:])
         return plot_fan(self._observed, self.predicted_mean, bands, filled, given, chosen, ax)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments that all of a result's forecasting methods share, as the user gave them."""
+
+    steps: int
+    history: Any
+    exog: Any
+    replicate: Hashable
+    given: Any
+    transformed: bool
+    volatility: Volatility = "constant"
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasting:
+    """Answers a fit's requests. ``timeline`` is the model's, with any holes left open."""
+
+    panel: Panel
+    timeline: Timeline
+    fitted: FittedVAR
+    _forecasters: dict[str, Forecaster] = field(default_factory=dict)
+
+    def forecaster(self, volatility: Volatility) -> Forecaster:
+        if check_choice("volatility", volatility, VOLATILITIES) not in self._forecasters:
+            self._forecasters[volatility] = Forecaster.of(self.fitted, volatility == "dynamic")
+        return self._forecasters[volatility]
+
+    def predict(self, request: Request, needs_future: bool = True) -> tuple[Origin, Prediction]:
+        steps, given = check_steps("steps", request.steps), request.given
+        check_size(steps * len(self.panel.columns), f"steps={steps}")
+        forecaster = self.forecaster(request.volatility)
+        origin = find_origin(
+            self.panel, self.timeline, steps, request.history, request.exog, request.replicate,
+            needs_future,
+        )  # fmt: skip
+        self._require_start(origin, forecaster)
+        course = Course(origin.values, origin.inputs, origin.offsets)
+        if check_flag("transformed", request.transformed):
+            forecaster, course = forecaster.of_modelled_series(course)
+        if given is not None:
+            given = read_given(given, self.panel, origin.future, forecaster.transform)
+        return origin, forecaster.predict(course, given)
+
+    def forecast(
+        self, request: Request, errors: ErrorModel, n_resamples: int | None, seed: int | None
+    ) -> Forecast:
+        gaussian = check_choice("errors", errors, ERROR_MODELS) == "gaussian"
+        if gaussian and (n_resamples is not None or seed is not None):
+            raise ValueError("n_resamples and seed have no effect without errors='bootstrap'.")
+        (origin, prediction), paths = self.predict(request), None
+        if not gaussian:
+            count = DEFAULT_PATHS if n_resamples is None else check_resamples(n_resamples)
+            what = f"steps={request.steps} with n_resamples={count}"
+            check_size(count * prediction.mean.size, what)
+            rng = np.random.default_rng(0 if seed is None else check_integer("seed", seed, 0))
+            normal = gaussian_sampler(self.fitted.process, rng)
+            paths = prediction.draws(count, self._sampler(errors, request, rng), rng, normal)
+        transform = self.timeline.transform
+        values = transform.apply(origin.values) if request.transformed else origin.values
+        observed = pd.DataFrame(values, origin.times, self.panel.columns)
+        return Forecast(observed, origin.future, prediction, paths)
+
+    def covariances(self, request: Request, cumulative: bool) -> Floats:
+        steps = check_steps("steps", request.steps)
+        check_size(steps * len(self.panel.columns) ** 2, f"steps={steps}")
+        linear = request.transformed or self.timeline.transform.is_linear
+        if check_flag("cumulative", cumulative) and not linear:
+            raise ValueError(
+                "cumulative=True does not sum series that transform= logs. Add transformed=True "
+                "to sum the modelled series, such as log returns."
+            )
+        return self.predict(request, needs_future=not linear)[1].covariances(bool(cumulative))
+
+    def simulate(self, request: Request, errors: ErrorModel, seed: int | None) -> pd.DataFrame:
+        check_choice("errors", errors, ERROR_MODELS)
+        origin, prediction = self.predict(request)
+        rng = np.random.default_rng(None if seed is None else check_integer("seed", seed, 0))
+        (path,) = prediction.draws(1, self._sampler(errors, request, rng), rng)
+        return pd.DataFrame(path, origin.future.copy(), self.panel.columns.copy())
+
+    def _sampler(self, errors: str, request: Request, rng: np.random.Generator) -> Sampler:
+        if errors == "gaussian":
+            return gaussian_sampler(self.fitted.process, rng)
+        return residual_sampler(self.fitted, self.forecaster(request.volatility).garch, rng)
+
+    def _require_start(self, origin: Origin, forecaster: Forecaster) -> None:
+        """Refuse a past that lacks what the forecast starts from."""
+        rows, depth = len(origin.values), forecaster.depth
+        if self.timeline.missing != "em" or rows < depth:
+            origin.require_whole(depth, self.panel.columns)
+        if origin.role != "history" or not np.isnan(origin.inputs[rows - 1]).any():
+            return
+        if forecaster.garch is not None or np.isnan(origin.values[rows - depth :]).any():
+            what = "Filling its holes" if forecaster.garch is None else "volatility='dynamic'"
+            raise ValueError(
+                f"history's rows lack their exog. {what} needs it: put those columns in history=, "
+                "or those rows in exog=, with their dates."
+            )

@@ -142,7 +142,7 @@ class Forecaster:
 
     @classmethod
     def of(cls, fitted: FittedVAR, dynamic: bool = False) -> "Forecaster":
-        error = EstimationError.of(fitted) if fitted.estimate.tuned else None
+        error = EstimationError.of(fitted) if fitted.estimate.tuning.tuned else None
         timeline = fitted.timeline
         usual, outliers = UsualInputs.of(timeline), fitted.estimate.outliers
         forecaster = cls(fitted.process, timeline.transform, usual, error, outliers)

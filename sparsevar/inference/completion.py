@@ -37,7 +37,7 @@ class Completion(NamedTuple):
         return cls(
             problem,
             _inflation(seen_y, seen_x, estimate.coef != 0),
-            _inflation(seen_y, seen_y, estimate.precision != 0),
+            _inflation(seen_y, seen_y, estimate.covariance.precision != 0),
         )
 
 

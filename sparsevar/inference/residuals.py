@@ -19,8 +19,11 @@ from statsmodels.tsa.vector_ar.hypothesis_test_results import (
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.checks import check_flag, check_integer, check_number
+from sparsevar.core.problem import Projection
+from sparsevar.design.timeline import places
 from sparsevar.exceptions import DataWarning, warn
 from sparsevar.linalg.definite import cholesky
+from sparsevar.smoothing.fitting import FittedVAR
 
 
 def _standardized(residuals: Floats) -> Floats:
@@ -48,6 +51,20 @@ class Residuals:
     x: Floats  # The predictors, net of the unpenalised terms.
     fitted: Bools  # [series, predictor]: the lag coefficients that are not zero.
     own: Bools  # Likewise: the series' own lags.
+
+    @classmethod
+    def of(cls, fitted: FittedVAR, series: Bools) -> "Residuals":
+        timeline, problem, estimate = fitted.timeline, fitted.problem, fitted.estimate
+        place = places(timeline.replicate, timeline.position, timeline.position.max())
+        x = Projection(problem, problem.x)
+        return cls(
+            (fitted.shocks * estimate.varying)[:, series],
+            place[timeline.targets],
+            timeline.shares[:, timeline.targets],
+            x.remove(problem.free, problem.x) / np.where(x.constant, np.inf, x.spread),
+            ((estimate.coef != 0) & (problem.lag > 0))[series],
+            problem.own == np.flatnonzero(series)[:, None],
+        )
 
     def pairs(self, nlags: int) -> list[tuple[Ints, Ints]]:
         """For each lag, the rows that have a residual that far back, and those rows."""

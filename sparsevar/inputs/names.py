@@ -1,11 +1,15 @@
-"""Labels of our own, beside the user's."""
+"""The labels of a problem, and the one reader of the names that users give."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Ints
+from sparsevar.inputs.alignment import positions_of
+from sparsevar.inputs.frames import text
 
 
 def unused_name(name: str, taken: Collection[Hashable]) -> str:
@@ -24,3 +28,37 @@ class Labels:
     groups: list[Hashable]  # By the problem's ``source``.
     nodes: list[Hashable]  # The sources of the directed network.
     node: Ints  # Each predictor's position in ``nodes``; -1 for a VAR's exog.
+
+
+def named(wanted: Any, names: Sequence[Hashable], argument: str) -> Ints:
+    """The positions of one name, or of several. None stands for all.
+
+    A tuple is one name if there is such a name. As in statsmodels, a whole number that is no name
+    is a position.
+    """
+    if wanted is None:
+        return np.arange(len(names))
+    known = {text(name) for name in names}
+    alone = not pd.api.types.is_list_like(wanted) or (
+        isinstance(wanted, tuple) and text(wanted) in known
+    )
+    chosen = [
+        names[name] if text(name) not in known and _is_position(name, len(names)) else name
+        for name in ([wanted] if alone else wanted)
+    ]
+    if not chosen:
+        raise ValueError(f"{argument} is empty. It must name at least one series.")
+    return pd.unique(positions_of(chosen, names, f"{argument}: No series is named"))
+
+
+def one_named(wanted: Any, names: Sequence[Hashable], argument: str) -> int:
+    positions = named(wanted, names, argument)
+    if len(positions) > 1:
+        raise ValueError(f"{argument} takes one series here, and names {len(positions)}.")
+    return int(positions[0])
+
+
+def _is_position(name: Any, count: int) -> bool:
+    return bool(
+        isinstance(name, int | np.integer) and not isinstance(name, bool) and -count <= name < count
+    )

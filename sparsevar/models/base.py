@@ -6,15 +6,26 @@ from typing import Any, Generic, Literal, TypeVar
 
 from numpy.typing import ArrayLike
 
-from sparsevar.core.estimate import Estimator
+from sparsevar.checks import check_choice
 from sparsevar.core.memory import DEFAULT_LIMIT, require_memory
 from sparsevar.core.problem import Problem
-from sparsevar.estimation.pipeline import check_method, estimator_for
-from sparsevar.estimation.settings import Conventions, Settings, resolve
+from sparsevar.estimation.pipeline import check_method
+from sparsevar.estimation.settings import Conventions, Plan, Settings, resolve
+from sparsevar.inputs.frames import text
 from sparsevar.inputs.names import Labels
 from sparsevar.linalg.threads import threaded
 from sparsevar.models import weights as aligned
-from sparsevar.options import CV, Adaptive, Method, PenaltyOption, Prior, SelectOption
+from sparsevar.options import (
+    CV,
+    DEFAULT_SELECT,
+    Adaptive,
+    Method,
+    PenaltyOption,
+    Prior,
+    SelectOption,
+)
+from sparsevar.results.tuning import FitTuning
+from sparsevar.storage.codec import alike
 
 ResultsType = TypeVar("ResultsType")
 
@@ -31,10 +42,23 @@ class Model(ABC, Generic[ResultsType]):
     def _build(self) -> tuple[Problem, Labels]: ...
 
     @abstractmethod
-    def _fit(
-        self, options: dict[str, Any], estimator: Estimator, memory_limit: float
-    ) -> ResultsType:
-        """Run the estimator, give its warnings and the model's own, and label the estimate."""
+    def _fit(self, plan: Plan) -> ResultsType:
+        """Run the pipeline, give its warnings and the model's own, and label the estimate."""
+
+    @property
+    @abstractmethod
+    def _record(self) -> dict[str, Any]:
+        """The model and its data, as a saved file holds them."""
+
+    @property
+    def _terms(self) -> dict[str, list[str]]:
+        """What a tuning must share with the model, by what messages call it."""
+        problem, labels = self._design
+        return {
+            "series": list(problem.names),
+            "lags": [f"lag {lag}" for lag in sorted(set(problem.lag.tolist()) - {0})],
+            "terms": [text(name) for name in (*labels.unpenalised, *labels.predictors)],
+        }
 
     @cached_property
     def _design(self) -> tuple[Problem, Labels]:
@@ -44,32 +68,48 @@ class Model(ABC, Generic[ResultsType]):
         """``select`` with any data in it read and aligned."""
         return select
 
-    def _options(
-        self,
-        method: Any,
-        weights: Any,
-        prior: Any,
-        precision: Any,
-        precision_weights: Any,
-        select: Any,
-        memory_limit: float,
-        **options: Any,
-    ) -> dict[str, Any]:
-        """``fit``'s options with nothing left that depends on a name."""
-        select = CV() if isinstance(select, str) and select == "cv" else select
-        require_memory(
-            *self._size, 1 + (select.folds if isinstance(select, CV) else 0), memory_limit
-        )
-        problem, labels = self._design
-        penalty = options.get("penalty")
-        return {
-            **options,
-            "method": check_method(method),
+    def _plan(self, tuning: Any = None, **given: Any) -> Plan:
+        """Resolve any of ``fit``'s options."""
+        for name in given:
+            check_choice("A fit option", name, FIT_DEFAULTS)
+        options = {**FIT_DEFAULTS, **given}
+        if tuning is not None:
+            return self._held_plan(tuning, options)
+        validates = isinstance(options["select"], str) and options["select"] == "cv"
+        select = CV() if validates else options["select"]
+        samples = 1 + (select.folds if isinstance(select, CV) else 0)
+        require_memory(*self._size, samples, options["memory_limit"])
+        (problem, labels), prior = self._design, options.pop("prior")
+        options |= {
+            "method": check_method(options["method"]),
             "select": self._selector(select),
-            "weights": aligned.coefficient_weights(problem, labels, weights, prior, penalty),
-            "precision": aligned.fixed_precision(precision, labels.responses),
-            "precision_weights": aligned.precision_weights(precision_weights, labels.responses),
+            "weights": aligned.coefficient_weights(
+                problem, labels, options["weights"], prior, options["penalty"]
+            ),
+            "precision": aligned.fixed_precision(options["precision"], labels.responses),
+            "precision_weights": aligned.precision_weights(
+                options["precision_weights"], labels.responses
+            ),
         }
+        settings = self._settings(options)
+        return Plan(options | settings.spelt_out(), settings)
+
+    def _held_plan(self, tuning: Any, options: dict[str, Any]) -> Plan:
+        """A tuning brings its own options. Others may repeat them, or bound the work."""
+        if not isinstance(tuning, FitTuning):
+            raise TypeError(f"tuning must be a result's .tuning, not {type(tuning).__name__}.")
+        require_memory(*self._size, 1, options["memory_limit"])
+        tuning._require_terms(self._terms)
+        held = tuning._options | {"memory_limit": options["memory_limit"]}
+        given = {name: value for name, value in options.items() if not _is_default(name, value)}
+        held |= {name: given.pop(name) for name in ("tol", "max_iter") if name in given}
+        given.pop("memory_limit", None)
+        asked = self._plan(**{"method": held["method"], **given}).options if given else held
+        for name in given:
+            field = "weights" if name == "prior" else name
+            if not alike(asked[field], held[field]):
+                raise ValueError(f"tuning= already fixes {name}, at another value. Leave one out.")
+        return Plan(held, self._settings(held), tuning._choices)
 
     def _settings(self, options: dict[str, Any]) -> Settings:
         return resolve(self._design[0], self._conventions, **options)
@@ -79,7 +119,7 @@ class Model(ABC, Generic[ResultsType]):
         method: Method = "joint",
         *,
         penalty: PenaltyOption = "group",
-        select: SelectOption = "bic",
+        select: SelectOption = DEFAULT_SELECT,
         adaptive: bool | Adaptive | None = None,
         lambda_coef: ArrayLike | None = None,
         lambda_precision: ArrayLike | None = None,
@@ -94,6 +134,7 @@ class Model(ABC, Generic[ResultsType]):
         tol: float = 1e-6,
         max_iter: int = 2000,
         memory_limit: float = DEFAULT_LIMIT,
+        tuning: FitTuning | None = None,
     ) -> ResultsType:
         """Estimate sparse coefficients and a sparse error precision.
 
@@ -107,6 +148,7 @@ class Model(ABC, Generic[ResultsType]):
             :class:`HierarchicalLasso` carry each one's options.
         select : {"bic", "ebic", "aic", "cv"} or a selector object
             :class:`BIC`, :class:`EBIC`, :class:`AIC`, :class:`CV` or :class:`ValidationSet`.
+            An ensemble's sparse member is validated unless this is given.
         adaptive : bool or Adaptive, optional
             Reweight the penalties by a pilot fit. By default, only when ``lambda_coef`` is tuned
             by an information criterion.
@@ -144,11 +186,26 @@ class Model(ABC, Generic[ResultsType]):
             The most rounds of alternation, and the most sweeps of each convex step.
         memory_limit : float
             Refuse a fit that would need more gigabytes than this.
+        tuning : FitTuning, optional
+            The ``tuning`` of an earlier result with the same series and terms. Its options and its
+            choices are used, and nothing is searched for. On the same data the fit is the same.
 
         Returns
         -------
         SparseVARResults or MRCEResults
             The estimate, with its networks, its summary and its predictions.
+
+        References
+        ----------
+        Rothman, Levina and Zhu (2010). Sparse multivariate regression with covariance estimation.
+        *Journal of Computational and Graphical Statistics* 19, 947-962: "joint" and "approximate".
+
+        Lee and Liu (2012). Simultaneous multiple response regression and inverse covariance matrix
+        estimation via penalized Gaussian maximum likelihood. *Journal of Multivariate Analysis*
+        111, 241-255: "pwl" and "pwgl".
+
+        Wilms and Croux (2018). An algorithm for the multivariate group lasso with covariance
+        estimation. *Journal of Applied Statistics* 45, 668-681: the group penalty, tuned by BIC.
 
         Examples
         --------
@@ -161,26 +218,15 @@ class Model(ABC, Generic[ResultsType]):
         >>> model.fit(penalty="lasso", lambda_coef=0.1, lambda_precision=0.1).lambda_coef
         0.1
         """
-        options = self._options(
-            method=method,
-            penalty=penalty,
-            select=select,
-            adaptive=adaptive,
-            lambda_coef=lambda_coef,
-            lambda_precision=lambda_precision,
-            weights=weights,
-            precision_weights=precision_weights,
-            prior=prior,
-            precision=precision,
-            robust=robust,
-            factors=factors,
-            prescreen=prescreen,
-            standardize=standardize,
-            tol=tol,
-            max_iter=max_iter,
-            memory_limit=memory_limit,
-        )
-        settings = self._settings(options)
-        options.update(settings.spelt_out())
+        options = dict(locals())
+        plan = options.pop("self")._plan(**options)
         with threaded():  # As a decorator it would hide the caller's line from warnings.
-            return self._fit(options, estimator_for(settings), memory_limit)
+            return self._fit(plan)
+
+
+FIT_DEFAULTS: dict[str, Any] = {"method": "joint", **(Model.fit.__kwdefaults__ or {})}
+del FIT_DEFAULTS["tuning"]
+
+
+def _is_default(name: str, value: Any) -> bool:
+    return type(value) is type(FIT_DEFAULTS[name]) and bool(value == FIT_DEFAULTS[name])

@@ -5,10 +5,12 @@ import os
 import numpy as np
 
 from sparsevar.checks import check_number
+from sparsevar.estimation.settings import Plan
 from sparsevar.models.mrce import MRCE
 from sparsevar.models.var import SparseVAR
 from sparsevar.results.mrce import MRCEResults
 from sparsevar.results.var import SparseVARResults
+from sparsevar.smoothing.fitting import FittedVAR
 from sparsevar.storage import archive, records
 from sparsevar.storage.sizes import require_short_gaps
 
@@ -50,7 +52,14 @@ def load(
     with archive.opened(path, check_number("memory_limit", memory_limit, strict=True)) as saved:
         model = _model(saved)
         saved.sizes.require_predictors(model._size[1])
-        results = model._results(saved["options"], records.read_estimate(saved["estimate"]))
+        options, estimate = saved["options"], records.read_estimate(saved["estimate"])
+        options["memory_limit"] = memory_limit
+        plan = Plan(options, model._settings(options))
+        results: SparseVARResults | MRCEResults
+        if isinstance(model, SparseVAR):
+            results = model._results(plan, FittedVAR.of(model._timeline, estimate, memory_limit))
+        else:
+            results = MRCEResults(model, plan, *model._design, estimate)
         # Labelling the coefficients also shows that there is one for each of the model's terms.
         if not np.isfinite(results.params.to_numpy()).all():
             raise ValueError("Some coefficients are not finite.")

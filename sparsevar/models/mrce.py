@@ -9,10 +9,10 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_choice
-from sparsevar.core.estimate import Estimate, Estimator
 from sparsevar.core.problem import MIN_ROWS, Problem
 from sparsevar.design.folds import IndependentRows
-from sparsevar.estimation.settings import Conventions, Settings
+from sparsevar.estimation import pipeline
+from sparsevar.estimation.settings import Conventions, Plan, Settings
 from sparsevar.exceptions import warn
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.frames import text
@@ -24,6 +24,7 @@ from sparsevar.results.mrce import MRCEResults
 from sparsevar.screening.dependence import constant_predictor_notes, dependence_notes
 from sparsevar.screening.values import code_notes, loss_notes
 from sparsevar.selection.paths import ShapeOptions
+from sparsevar.storage.records import table_record
 
 
 def _shapes(problem: Problem, penalty: Penalty, select: Selector) -> ShapeOptions:
@@ -174,15 +175,15 @@ class MRCE(Model[MRCEResults]):
             return replace(settings, holdout=self._problem(select.endog, select.exog))
         return settings
 
-    def _fit(
-        self, options: dict[str, Any], estimator: Estimator, memory_limit: float
-    ) -> MRCEResults:
-        estimate = estimator.fit(self._design[0])
-        warn([*self._notes(), *estimate.notes])
-        return self._results(options, estimate)
+    def _fit(self, plan: Plan) -> MRCEResults:
+        estimate = pipeline.fit(self._design[0], plan.settings, plan.tuning)
+        warn([*self._notes(), *estimate.report.notes])
+        return MRCEResults(self, plan, *self._design, estimate)
 
-    def _results(self, options: dict[str, Any], fitted: Estimate) -> MRCEResults:
-        return MRCEResults(self, options, fitted, self._table)
+    @property
+    def _record(self) -> dict[str, Any]:
+        groups = {"source": self._source, "groups": self._groups, "partition": self._partition}
+        return {"model": "MRCE", "data": table_record(self._table), "specification": groups}
 
     def _notes(self) -> list[Warning]:
         problem, labels = self._design

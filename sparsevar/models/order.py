@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.checks import check_integer
-from sparsevar.estimation.pipeline import estimator_for
+from sparsevar.estimation import pipeline
 from sparsevar.estimation.settings import resolve
 from sparsevar.exceptions import warn
 from sparsevar.models.var import SparseVAR
-from sparsevar.smoothing.fitting import fit_timeline
+from sparsevar.smoothing.fitting import FittedVAR, fit_timeline
 
 _CRITERIA = ("aic", "bic", "hqic")
 
@@ -118,12 +118,13 @@ def select_order(
         exog_lags=exog_lags, seasonal=seasonal, period=period, time=time, center_times=center_times,
         transform=transform,
     )  # fmt: skip
-    options, problem = longest._checked_options(fit_options), longest._design[0]
-    options["factors"] = options["factors"] or 0  # Orders differ in their lags alone.
+    if fit_options.get("tuning") is not None:
+        raise ValueError("A tuning belongs to one lag order, so select_order takes no tuning=.")
+    fit_options["factors"] = fit_options.get("factors") or 0  # Orders differ in their lags alone.
+    plan, problem = longest._plan(**fit_options), longest._design[0]
+    options = plan.options
     if missing == "em":  # All orders see the holes as the longest fills them.
-        problem = fit_timeline(
-            longest._timeline, estimator_for(longest._settings(options))
-        ).evidence
+        problem = fit_timeline(longest._timeline, plan.settings).evidence
     rows = []
     notes: list[Warning] = []
     for order in range(maxlags + 1):
@@ -131,12 +132,13 @@ def select_order(
         shorter = problem.with_predictors(np.flatnonzero(kept))
         weights = None if options["weights"] is None else options["weights"][:, kept]
         settings = resolve(shorter, longest._conventions, **{**options, "weights": weights})
-        fitted = estimator_for(settings).fit(shorter)
-        notes += fitted.notes
+        fitted = pipeline.fit(shorter, settings)
+        notes += fitted.report.notes
         padded = np.zeros((len(problem.names), len(kept)))
         padded[:, kept] = fitted.coef
-        results = longest._results(options, replace(fitted, coef=padded))
-        absent = np.count_nonzero(fitted.graph_precision == 0) / 2
+        whole = FittedVAR.of(longest._timeline, replace(fitted, coef=padded), settings.memory_limit)
+        results = longest._results(plan, whole)
+        absent = np.count_nonzero(fitted.covariance.graph_precision == 0) / 2
         scores = [results._criterion(name, -absent) for name in _CRITERIA]
         rows.append([*scores, int(np.count_nonzero(padded))])
     warn(notes)

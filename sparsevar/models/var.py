@@ -1,20 +1,17 @@
 """``SparseVAR``."""
 
-import inspect
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Literal
 
+from sparsevar.arrays import Ints
 from sparsevar.checks import check_choice, check_flag, check_jobs, check_number
-from sparsevar.core.estimate import Estimate, Estimator
-from sparsevar.core.memory import DEFAULT_LIMIT
 from sparsevar.core.problem import Problem
 from sparsevar.design import specification as reading
-from sparsevar.design.timeline import TRENDS, Timeline
-from sparsevar.design.transforms import read_transform
-from sparsevar.estimation.pipeline import estimator_for
-from sparsevar.estimation.settings import Conventions
+from sparsevar.design.timeline import TRENDS
+from sparsevar.design.transforms import CODES, read_transform
+from sparsevar.estimation.settings import Conventions, Plan
 from sparsevar.evaluation.baselines import baseline_names
 from sparsevar.evaluation.results import BacktestResults
 from sparsevar.evaluation.scheme import read_scheme
@@ -22,16 +19,17 @@ from sparsevar.evaluation.windows import Contest, condensed
 from sparsevar.exceptions import listing, warn
 from sparsevar.forecasting.volatility import VOLATILITIES, Volatility
 from sparsevar.inputs.alignment import take_rows
+from sparsevar.inputs.appending import appended
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.names import Labels
 from sparsevar.inputs.panel import Panel, read_panel
 from sparsevar.models.base import Model
 from sparsevar.models.notes import design_notes, fit_notes, table_notes
 from sparsevar.options import CV, GroupLasso, Penalty, Selector, ValidationSet
-from sparsevar.results.summary import model_facts
 from sparsevar.results.var import SparseVARResults
 from sparsevar.selection.paths import ShapeOptions
 from sparsevar.smoothing.fitting import FittedVAR, fit_timeline
+from sparsevar.storage.records import panel_record
 
 # A search starts from the first of each. They favour own and recent lags, as the Minnesota prior.
 OWN_WEIGHTS, LAG_DECAYS = (0.2, 0.05, 1.0, 3.0), (1.0, 0.5, 0.0)
@@ -51,7 +49,7 @@ def _shapes(problem: Problem, penalty: Penalty, select: Selector) -> ShapeOption
         return ShapeOptions(OWN_WEIGHTS, LAG_DECAYS, ("first_lag",))
     if penalty.random_walk is not None:
         return ShapeOptions(OWN_WEIGHTS, LAG_DECAYS)
-    # Around an autoregression, own lags have had their due and need no favour.
+    # The prior mean already holds the own-lag effect, so the own weight is 1.
     decays = (0.5, 1.0, 0.0) if problem.lag.max(initial=0) > FEW_LAGS else (0.5,)
     # Among series that are all alike, own lags are not special. Only held-out rows can tell.
     centres = ("autoregression", "zero") if isinstance(select, CV) else ("autoregression",)
@@ -61,100 +59,7 @@ def _shapes(problem: Problem, penalty: Penalty, select: Selector) -> ShapeOption
 CONVENTIONS = Conventions(_shapes, precision_optional=True, validates_pairs=False)
 
 
-class BacktestedModel(Model[SparseVARResults]):
-    _panel: Panel
-    _timeline: Timeline
-
-    def backtest(
-        self,
-        start: Any,
-        *,
-        horizon: int | Sequence[int] = 1,
-        window: int | None = None,
-        refit_every: int = 1,
-        fits: Mapping[str, Mapping[str, Any]] | None = None,
-        n_jobs: int | None = 1,
-        alpha: float = 0.05,
-        volatility: Volatility = "constant",
-    ) -> BacktestResults:
-        """Forecast out of sample from successive origins, beside simple baselines.
-
-        An origin is the last time that a forecast has seen. Scaling, tuning and the filling of
-        holes are redone inside each window, and ``exog`` is taken as known over the horizon.
-        Replicates advance together: by their dates if they have any, else by elapsed steps.
-        Forecasts and scores are in the units of ``endog``, whatever its ``transform``.
-
-        Parameters
-        ----------
-        start : int or date
-            The number of time points in the first training window, or its last date.
-        horizon : int or sequence of int
-            Steps 1 to ``horizon`` are scored, or those listed.
-        window : int, optional
-            Train on this many latest time points, instead of on all so far.
-        refit_every : int
-            Origins between two fits. In between, the last fit forecasts from observed values.
-        fits : mapping, optional
-            Names, each with its options for :meth:`fit`. By default ``{"sparsevar": {}}``.
-        n_jobs : int, optional
-            Workers that share the windows, through joblib.
-        alpha : float
-            One minus the intervals' coverage.
-        volatility : {"constant", "dynamic"}
-            "dynamic" lets every model's intervals follow its own recent errors.
-
-        Returns
-        -------
-        BacktestResults
-            The forecasts, their scores, and tests of equal accuracy.
-
-        Examples
-        --------
-        >>> import sparsevar as sv
-        >>> model = sv.SparseVAR(sv.simulate_network(5, 120, seed=0).data, lags=2)
-        >>> model.backtest(100, horizon=2, refit_every=10).models
-        ('sparsevar', 'mean', 'random_walk', 'ar')
-        """
-        timeline = self._timeline
-        if timeline.centring.times:
-            raise ValueError(
-                "backtest does not work with center_times=True: the mean of a time point that is "
-                "still to come is unknown. Backtest the model without it."
-            )
-        scheme = read_scheme(self._panel, start, horizon, window, refit_every)
-        alpha, n_jobs = check_number("alpha", alpha, 0, 1, strict=True), check_jobs(n_jobs)
-        dynamic = check_choice("volatility", volatility, VOLATILITIES) == "dynamic"
-        estimators = self._named_estimators({"sparsevar": {}} if fits is None else fits)
-        contest = Contest(timeline, scheme, estimators, alpha, dynamic)
-        outcomes = contest.run(n_jobs)
-        warn(condensed(outcomes.notes))
-        return BacktestResults(self._panel, scheme, outcomes, alpha, dynamic, contest.models)
-
-    def _named_estimators(self, fits: Any) -> dict[str, tuple[Estimator, float]]:
-        well_formed = isinstance(fits, Mapping) and all(
-            isinstance(name, str) and isinstance(options, Mapping) for name, options in fits.items()
-        )
-        if not well_formed or not fits:
-            raise TypeError("fits must map names to fit options, as in {'cv': {'select': 'cv'}}.")
-        if clashes := [name for name in fits if name in baseline_names(self._timeline)]:
-            raise ValueError(f"{listing(clashes)} is the name of a baseline. Rename that fit.")
-        return {name: self._estimator(options) for name, options in fits.items()}
-
-    def _estimator(self, options: Mapping[str, Any]) -> tuple[Estimator, float]:
-        """The estimator that ``options`` describe, and its memory limit."""
-        estimator = estimator_for(self._settings(self._checked_options(options)))
-        return estimator, options.get("memory_limit", DEFAULT_LIMIT)
-
-    def _checked_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Some of ``fit``'s options, completed with its defaults."""
-        parameters = inspect.signature(self.fit).parameters
-        for name in options:
-            check_choice("A fit option", name, parameters)
-        defaults = {name: parameter.default for name, parameter in parameters.items()}
-        return self._options(**{**defaults, **options})
-
-
-class SparseVAR(BacktestedModel):
+class SparseVAR(Model[SparseVARResults]):
     """A vector autoregression with sparse lag coefficients and a sparse error precision.
 
     Parameters
@@ -306,23 +211,112 @@ class SparseVAR(BacktestedModel):
             node=problem.own,
         )
 
-    def _fit(
-        self, options: dict[str, Any], estimator: Estimator, memory_limit: float
-    ) -> SparseVARResults:
-        fitted = fit_timeline(self._timeline, estimator, memory_limit, problem=self._design[0])
-        warn([*fit_notes(self._panel, fitted), *fitted.estimate.notes])
-        return SparseVARResults(self, options, fitted.estimate, self._panel, fitted)
+    def _fit(self, plan: Plan) -> SparseVARResults:
+        fitted = fit_timeline(self._timeline, plan.settings, plan.tuning, problem=self._design[0])
+        warn([*fit_notes(self._panel, fitted), *fitted.estimate.report.notes])
+        return self._results(plan, fitted)
 
-    def _results(self, options: dict[str, Any], estimate: Estimate) -> SparseVARResults:
-        fitted = FittedVAR.of(self._timeline, estimate)
-        return SparseVARResults(self, options, estimate, self._panel, fitted)
+    def _results(self, plan: Plan, fitted: FittedVAR) -> SparseVARResults:
+        labels = self._design[1]
+        if fitted.holes is not None:
+            labels = replace(labels, rows=take_rows(self._panel.index, fitted.rows))
+        return SparseVARResults(self, plan, fitted.problem, labels, fitted.estimate, fitted)
+
+    def _extended(self, endog: Any, exog: Any) -> tuple["SparseVAR", Ints]:
+        """The same model with later rows, and where this one's rows are among its rows."""
+        panel, rows = appended(self._panel, endog, exog, self._specified.missing)
+        model = SparseVAR.__new__(SparseVAR)
+        model._set_up(panel, **asdict(self._specified))
+        return model, rows
 
     @property
-    def _specification(self) -> dict[str, Any]:
-        """What ``_set_up`` takes besides the panel, for a saved file."""
-        return asdict(self._specified)
+    def _terms(self) -> dict[str, list[str]]:
+        pairs = zip(self._timeline.names, self._timeline.transform.codes, strict=True)
+        return {
+            **super()._terms,
+            "transforms": [f"{CODES[code].name} of {name}" for name, code in pairs if code != 1],
+        }
 
     @property
-    def _facts(self) -> list[tuple[str, str]]:
-        """The model's rows in a summary."""
-        return model_facts(self._panel, self._timeline)
+    def _record(self) -> dict[str, Any]:
+        specification = asdict(self._specified)
+        return {
+            "model": "SparseVAR",
+            "data": panel_record(self._panel),
+            "specification": specification,
+        }
+
+    def backtest(
+        self,
+        start: Any,
+        *,
+        horizon: int | Sequence[int] = 1,
+        window: int | None = None,
+        refit_every: int = 1,
+        fits: Mapping[str, Mapping[str, Any]] | None = None,
+        n_jobs: int | None = 1,
+        alpha: float = 0.05,
+        volatility: Volatility = "constant",
+    ) -> BacktestResults:
+        """Forecast out of sample from successive origins, beside simple baselines.
+
+        An origin is the last time that a forecast has seen. Scaling, tuning and the filling of
+        holes are redone inside each window, and ``exog`` is taken as known over the horizon.
+        Replicates advance together: by their dates if they have any, else by elapsed steps.
+        Forecasts and scores are in the units of ``endog``, whatever its ``transform``.
+
+        Parameters
+        ----------
+        start : int or date
+            The number of time points in the first training window, or its last date.
+        horizon : int or sequence of int
+            Steps 1 to ``horizon`` are scored, or those listed.
+        window : int, optional
+            Train on this many latest time points, instead of on all so far.
+        refit_every : int
+            Origins between two fits. In between, the last fit forecasts from observed values.
+        fits : mapping, optional
+            Names, each with its options for :meth:`fit`. By default ``{"sparsevar": {}}``.
+        n_jobs : int, optional
+            Workers that share the windows, through joblib.
+        alpha : float
+            One minus the intervals' coverage.
+        volatility : {"constant", "dynamic"}
+            "dynamic" lets every model's intervals follow its own recent errors.
+
+        Returns
+        -------
+        BacktestResults
+            The forecasts, their scores, and tests of equal accuracy.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> model = sv.SparseVAR(sv.simulate_network(5, 120, seed=0).data, lags=2)
+        >>> model.backtest(100, horizon=2, refit_every=10).models
+        ('sparsevar', 'mean', 'random_walk', 'ar')
+        """
+        timeline = self._timeline
+        if timeline.centring.times:
+            raise ValueError(
+                "backtest does not work with center_times=True: the mean of a time point that is "
+                "still to come is unknown. Backtest the model without it."
+            )
+        scheme = read_scheme(self._panel, start, horizon, window, refit_every)
+        alpha, n_jobs = check_number("alpha", alpha, 0, 1, strict=True), check_jobs(n_jobs)
+        dynamic = check_choice("volatility", volatility, VOLATILITIES) == "dynamic"
+        plans = self._named_plans({"sparsevar": {}} if fits is None else fits)
+        contest = Contest(timeline, scheme, plans, alpha, dynamic)
+        outcomes = contest.run(n_jobs)
+        warn(condensed(outcomes.notes))
+        return BacktestResults(self._panel, scheme, outcomes, alpha, dynamic, contest.models)
+
+    def _named_plans(self, fits: Any) -> dict[str, Plan]:
+        well_formed = isinstance(fits, Mapping) and all(
+            isinstance(name, str) and isinstance(options, Mapping) for name, options in fits.items()
+        )
+        if not well_formed or not fits:
+            raise TypeError("fits must map names to fit options, as in {'cv': {'select': 'cv'}}.")
+        if clashes := [name for name in fits if name in baseline_names(self._timeline)]:
+            raise ValueError(f"{listing(clashes)} is the name of a baseline. Rename that fit.")
+        return {name: self._plan(**options) for name, options in fits.items()}

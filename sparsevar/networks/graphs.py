@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Bools, Floats
+from sparsevar.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -77,3 +77,10 @@ def hub_table(directed: "nx.DiGraph", contemporaneous: "nx.Graph") -> pd.DataFra
         index=label_index(nodes),
     )
     return table.sort_values(["out_degree", "out_strength"], ascending=False, kind="stable")
+
+
+def by_node(squares: Floats, node: Ints, n_nodes: int) -> Floats:
+    """Sum [equation, predictor] over each node's predictors, giving [node, equation]."""
+    total = np.zeros((n_nodes, len(squares)))
+    np.add.at(total, node[node >= 0], squares.T[node >= 0])
+    return total

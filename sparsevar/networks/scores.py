@@ -7,8 +7,9 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.core.problem import Problem
+from sparsevar.design.folds import draw_subsamples
 from sparsevar.inference.design import AMPLE_ROWS, Design, unit_columns
-from sparsevar.networks.subsamples import by_node, draw_subsamples
+from sparsevar.networks.graphs import by_node
 from sparsevar.parallel import parallel_map
 from sparsevar.solvers.blocks import decompose
 from sparsevar.solvers.coefficients import BlockSolver

@@ -1,7 +1,7 @@
 """Stability selection: how often each edge is found again in half of the data."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,18 +9,20 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_choice, check_flag, check_number
-from sparsevar.core.estimate import Estimator
 from sparsevar.core.problem import Problem
+from sparsevar.design.folds import draw_subsamples
+from sparsevar.estimation import pipeline
+from sparsevar.estimation.settings import Settings
 from sparsevar.exceptions import warn_of_failed_refits
 from sparsevar.networks.graphs import (
     NETWORK_KINDS,
     NetworkKind,
+    by_node,
     edge_list,
     label_index,
     to_graph,
     without_loops,
 )
-from sparsevar.networks.subsamples import by_node, draw_subsamples
 from sparsevar.parallel import parallel_map
 
 if TYPE_CHECKING:
@@ -32,20 +34,21 @@ DEFAULT_THRESHOLD = 0.5
 
 
 def _refit(
-    problem: Problem, estimator: Estimator, node: Ints, n_nodes: int, rows: Ints
+    problem: Problem, settings: Settings, node: Ints, n_nodes: int, rows: Ints
 ) -> tuple[Floats, Floats, bool]:
     """Each edge's sign in one subsample, with NaN for no edge."""
-    fit = estimator.fit(problem.take(rows))
+    fit = pipeline.fit(problem.take(rows), settings)
     found = by_node(np.abs(fit.coef), node, n_nodes) > 0
     directed = np.where(found, np.sign(by_node(fit.coef, node, n_nodes)), np.nan)
-    contemporaneous = np.where(fit.graph_precision != 0, -np.sign(fit.graph_precision), np.nan)
+    precision = fit.covariance.graph_precision
+    contemporaneous = np.where(precision != 0, -np.sign(precision), np.nan)
     np.fill_diagonal(contemporaneous, np.nan)
-    return directed.astype(np.float16), contemporaneous.astype(np.float16), fit.converged
+    return directed.astype(np.float16), contemporaneous.astype(np.float16), fit.report.converged
 
 
 def count_edges(
     problem: Problem,
-    estimator: Estimator,
+    settings: Settings,
     node: Ints,
     n_nodes: int,
     n_resamples: int,
@@ -61,7 +64,9 @@ def count_edges(
             f"{len(units)} rows in {units.max() + 1} blocks are too few to fit halves of. "
             "Stability selection needs more rows, or a shorter block_length."
         )
-    shared = (problem, estimator, node, n_nodes)
+    # Only the support is read, and a rougher solution has the same one.
+    accuracy = settings.accuracy._replace(tol=max(settings.accuracy.tol, 1e-5))
+    shared = (problem, replace(settings.sparse_member, accuracy=accuracy), node, n_nodes)
     q, failures = len(problem.names), 0
     totals = (np.zeros((2, n_nodes, q)), np.zeros((2, q, q)))
     for *signs, converged in parallel_map(_refit, shared, subsamples, n_jobs, "stability"):

@@ -1,14 +1,16 @@
 """The labelled view of an estimate that both models share."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.arrays import Floats
 from sparsevar.checks import (
     check_choice,
     check_flag,
@@ -17,77 +19,64 @@ from sparsevar.checks import (
     check_number,
     check_resamples,
 )
-from sparsevar.core.estimate import Candidate, Estimate, Estimator
-from sparsevar.core.problem import Problem, Projection
-from sparsevar.estimation.pipeline import estimator_for
-from sparsevar.estimation.settings import Settings
+from sparsevar.core.estimate import Candidate, Estimate
+from sparsevar.core.problem import Problem
+from sparsevar.estimation.settings import Plan, Settings
 from sparsevar.exceptions import warn
-from sparsevar.inference.cautions import level_notes, profile_notes
-from sparsevar.inference.completion import Completion, without_outlying_rows
-from sparsevar.inference.contemporaneous import partial_correlation_tests
-from sparsevar.inference.ftests import discoveries
-from sparsevar.inference.granger import GrangerTests
+from sparsevar.inference.edges import EdgeTests
 from sparsevar.inference.refit import RefitResults, refit
-from sparsevar.inputs.alignment import positions_of
-from sparsevar.inputs.frames import text
 from sparsevar.inputs.names import Labels
-from sparsevar.models.base import Model
+from sparsevar.networks.edges import contemporaneous_edges, directed_edges, standardized
 from sparsevar.networks.graphs import (
     NETWORK_KINDS,
     NetworkKind,
-    edge_list,
     hub_table,
     to_graph,
     without_loops,
 )
 from sparsevar.networks.scores import edge_scores
 from sparsevar.networks.stability import StabilityResults, count_edges
-from sparsevar.networks.subsamples import by_node
+from sparsevar.results.tuning import FitTuning
+from sparsevar.storage import archive, records
 
 if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
 
 NOTEBOOK_ROWS = 10  # Of each table that a notebook shows unasked, so that all fit on a screen.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results:
+class Results(ABC):
     """Every table and array handed out is a copy, so a result never changes."""
 
-    model: Model
-    _options: dict[str, Any]
+    model: Any  # Models import their results, so the type cannot be named here.
+    _plan: Plan
+    _problem: Problem
+    _labels: Labels
     _estimate: Estimate
 
     def __repr__(self) -> str:
         content = f"{np.count_nonzero(self._estimate.coef)} nonzero coefficients"
-        if members := self._estimate.members:
+        if members := self._estimate.tuning.members:
             content = f"an average of {sum(member.weight > 0 for member in members)} fits"
         return f"<{type(self).__name__}: {self.neqs} equations, {self.nobs} rows, {content}>"
 
-    @property
-    def _problem(self) -> Problem:
-        return self.model._design[0]
+    def _repr_html_(self) -> str:
+        return self.summary(NOTEBOOK_ROWS)._repr_html_()
+
+    @abstractmethod
+    def summary(self, max_rows: int = 40, *, pvalues: bool = False) -> "Summary": ...
 
     @property
-    def _labels(self) -> Labels:
-        return self.model._design[1]
+    def _settings(self) -> Settings:
+        return self._plan.settings
 
     @cached_property
-    def _settings(self) -> Settings:
-        return self.model._settings(self._options)
-
-    @property
-    def _estimator(self) -> Estimator:
-        """For refits of resamples, which keep the shape that was chosen."""
-        return estimator_for(self._settings.with_shape(self._estimate.shape))
-
-    @property
-    def _network(self) -> Estimate:
-        """The estimate whose zeros make the directed graph."""
-        coef = self._estimate.sparse_coef
-        return self._estimate if coef is None else replace(self._estimate, coef=coef)
+    def _tests(self) -> EdgeTests:
+        return EdgeTests(self._problem, self._labels, self._estimate, self._settings.weights)
 
     @cached_property
     def _residuals(self) -> Floats:
@@ -112,6 +101,30 @@ class Results:
         return self._by_equation(values, pd.Index(rows, tupleize_cols=False))
 
     @property
+    def _evidence(self) -> Problem:
+        """The problem to take subsamples of."""
+        return self._problem
+
+    @property
+    def _source_index(self) -> pd.Index:
+        return pd.Index(self._labels.nodes, tupleize_cols=False)
+
+    @property
+    def _standardized(self) -> Floats:
+        return standardized(self._problem, self._estimate.coef, self._estimate.varying)
+
+    @cached_property
+    def tuning(self) -> FitTuning:
+        """All that the fit chose, for ``fit(tuning=)``.
+
+        Files saved before version 0.3 do not hold it, so their result is fitted again to find it.
+        """
+        choices = self._estimate.tuning
+        if not choices.complete:
+            choices = self.model._fit(self._plan)._estimate.tuning
+        return FitTuning(choices, self._plan.options, self.model._terms)
+
+    @property
     def params(self) -> pd.DataFrame:
         """Coefficients in the data's units, with the equations in columns."""
         return self._by_parameter(self._params)
@@ -124,17 +137,17 @@ class Results:
     @property
     def precision(self) -> pd.DataFrame:
         """The errors' inverse covariance. It is sparse unless there are ``loadings``."""
-        return self._by_equation(self._estimate.precision, self._labels.responses)
+        return self._by_equation(self._estimate.covariance.precision, self._labels.responses)
 
     @property
     def sigma_u(self) -> pd.DataFrame:
         """The inverse of ``precision``. It divides by ``nobs``, as ``sigma_u_mle`` does."""
-        return self._by_equation(self._estimate.covariance, self._labels.responses)
+        return self._by_equation(self._estimate.covariance.matrix, self._labels.responses)
 
     @property
     def loadings(self) -> pd.DataFrame:
         """Each error's response to one standard deviation of each common factor, if any."""
-        loadings = self._estimate.loadings
+        loadings = self._estimate.covariance.loadings
         values = np.empty((self.neqs, 0)) if loadings is None else loadings
         factors = [f"factor{number + 1}" for number in range(values.shape[1])]
         return pd.DataFrame(values, self._labels.responses.copy(), factors, copy=True)
@@ -142,7 +155,9 @@ class Results:
     @property
     def partial_corr(self) -> pd.DataFrame:
         """Correlations of two errors given all the others, and given any common factors."""
-        return self._by_equation(self._estimate.partial_correlations, self._labels.responses)
+        return self._by_equation(
+            self._estimate.covariance.partial_correlations, self._labels.responses
+        )
 
     @property
     def resid(self) -> pd.DataFrame:
@@ -187,7 +202,7 @@ class Results:
     def llf(self) -> float:
         """The Gaussian log-likelihood at ``params`` and ``precision``, without constant series."""
         varying = self._estimate.varying
-        precision = self._estimate.precision[np.ix_(varying, varying)]
+        precision = self._estimate.covariance.precision[np.ix_(varying, varying)]
         spread = np.sqrt(precision.diagonal())
         scaled, errors = precision / np.outer(spread, spread), self._residuals[:, varying] * spread
         log_det = np.linalg.slogdet(scaled)[1] + 2 * np.log(spread).sum()
@@ -199,7 +214,7 @@ class Results:
         price = {"aic": 2.0, "bic": np.log(self.nobs), "hqic": 2 * np.log(np.log(self.nobs))}[name]
         fitted, varying = self._estimate, self._estimate.varying
         # An ensemble's coefficients are all nonzero, and most are shrunk to nearly nothing.
-        count = fitted.df.sum() if fitted.members else np.count_nonzero(fitted.coef)
+        count = fitted.df.sum() if fitted.tuning.members else np.count_nonzero(fitted.coef)
         count += varying.sum() * len(self._labels.unpenalised)
         return float(
             (price * (count + extra) - 2 * self.llf) / self.nobs
@@ -231,7 +246,7 @@ class Results:
         A tuned level multiplies tuned weights, so passing it back as a number gives another fit
         unless those were off.
         """
-        level = self._estimate.lambda_coef
+        level = self._estimate.tuning.penalties.lambda_coef
         if isinstance(level, np.ndarray):
             return pd.Series(level.copy(), self._labels.responses.copy(), name="lambda_coef")
         return float(level)
@@ -239,12 +254,12 @@ class Results:
     @property
     def lambda_precision(self) -> float | None:
         """The precision's penalty level; None if the precision was given or ignored."""
-        return self._estimate.lambda_precision
+        return self._estimate.tuning.lambda_precision
 
     @property
     def use_precision(self) -> bool:
         """Whether the precision weighted the coefficient step."""
-        return self._estimate.use_precision
+        return self._estimate.tuning.penalties.use_precision
 
     @property
     def selection(self) -> pd.DataFrame:
@@ -252,18 +267,20 @@ class Results:
 
         ``selected`` marks the rows that gave the two penalties.
         """
-        table = pd.DataFrame(list(self._estimate.candidates), columns=list(Candidate._fields))
+        table = pd.DataFrame(
+            list(self._estimate.report.candidates), columns=list(Candidate._fields)
+        )
         return table.drop(columns="shape").astype({"selected": bool})
 
     @property
     def converged(self) -> bool:
         """Whether ``kkt_violation`` is within ``tol``, and any filling of holes has settled."""
-        return self._estimate.converged and self._estimate.em_converged
+        return self._estimate.report.converged and self._estimate.report.em_converged
 
     @property
     def kkt_violation(self) -> float:
         """The largest violation of either step's optimality conditions, as a correlation."""
-        return self._estimate.violation
+        return self._estimate.report.violation
 
     def refit(self) -> RefitResults:
         """Estimate the selected coefficients again by least squares, without shrinking them.
@@ -282,7 +299,7 @@ class Results:
         >>> res.refit().df_resid.tolist()
         [197, 196]
         """
-        params, errors, df = refit(self._problem, self._network.coef != 0)
+        params, errors, df = refit(self._problem, self._estimate.selected_coef != 0)
         df_resid = pd.Series(df, self._labels.responses.copy())
         return RefitResults(self._by_parameter(params), self._by_parameter(errors), df_resid)
 
@@ -310,83 +327,8 @@ class Results:
         """
         from sparsevar.plotting.selection import plot_selection
 
-        others = {member.name: member.score for member in self._estimate.members[1:]}
+        others = {member.name: member.score for member in self._estimate.tuning.members[1:]}
         return plot_selection(self.selection, type(self._settings.select).__name__, ax, others)
-
-
-def _chosen(given: Any, names: Sequence[Hashable], role: str) -> Ints:
-    """One name or several. As in statsmodels, a whole number that is no name is a position."""
-    labels = {text(name) for name in names}
-    by_position = dict(enumerate(names)) | dict(enumerate(names, -len(names)))
-    alone = text(given) in labels or isinstance(given, str) or not np.iterable(given)
-    wanted = [
-        name if text(name) in labels else by_position.get(name, name)
-        for name in ([given] if alone else given)
-    ]
-    if not wanted:
-        raise ValueError(f"{role} is empty, so there is nothing to test.")
-    return pd.unique(positions_of(wanted, names, f"{role} names nothing called"))
-
-
-class SignificanceResults(Results):
-    """The tests choose their own controls, so they do not depend on the penalty."""
-
-    @cached_property
-    def _completion(self) -> Completion:
-        return Completion.without_holes(self._problem)
-
-    @property
-    def _tested_sources(self) -> pd.Index:
-        """A regression's groups, or a VAR's series."""
-        labels = self._labels
-        if self._problem.lag.any():  # Any further groups are a VAR's exog.
-            return labels.responses
-        return pd.Index(labels.groups, tupleize_cols=False)
-
-    @cached_property
-    def _granger(self) -> GrangerTests:
-        problem = without_outlying_rows(self._completion.problem, self._estimate.outliers)
-        return GrangerTests.of(problem, self._completion.coef_inflation)
-
-    @cached_property
-    def _directed_pvalues(self) -> Floats:
-        pvalues = self._granger.pvalues(len(self._tested_sources))
-        if (weights := self._settings.weights) is not None:
-            for j, row in enumerate(pvalues):
-                row[np.isinf(weights[:, self._problem.source == j]).all(axis=1)] = np.nan
-        return pvalues
-
-    @cached_property
-    def _contemporaneous_tests(self) -> tuple[Floats, Floats]:
-        loadings = self._estimate.loadings
-        n_factors = 0 if loadings is None else loadings.shape[1]
-        inflation = self._completion.precision_inflation
-        return partial_correlation_tests(self._granger.design, n_factors, inflation)
-
-    @cached_property
-    def _profile_notes(self) -> list[Warning]:
-        return profile_notes(self._problem)
-
-    @cached_property
-    def _level_notes(self) -> list[Warning]:
-        return level_notes(self._problem)
-
-    def _pvalues(self, kind: NetworkKind) -> Floats:
-        warn(self._profile_notes)
-        if kind == "contemporaneous":
-            return self._contemporaneous_tests[1]
-        warn(self._level_notes)
-        return self._directed_pvalues
-
-    def _discoveries(self, fdr: float) -> Bools:
-        """[equation, predictor]. Own lags are nearly always real, so they are judged apart."""
-        problem, pvalues = self._problem, self._pvalues("directed")
-        loops = np.zeros(pvalues.shape, bool)
-        loops[problem.source[problem.own >= 0], problem.own[problem.own >= 0]] = True
-        found = np.zeros((len(self._labels.groups), self.neqs), bool)
-        for family in (loops, ~loops):
-            found[: len(pvalues)] |= discoveries(np.where(family, pvalues, np.nan), fdr)
-        return found[problem.source].T
 
     def edge_pvalues(self, kind: NetworkKind = "directed") -> pd.DataFrame:
         """Test every pair for an edge, in a way that stays valid after selection.
@@ -413,24 +355,8 @@ class SignificanceResults(Results):
         True
         """
         directed = check_choice("kind", kind, NETWORK_KINDS) == "directed"
-        rows = self._tested_sources if directed else self._labels.responses
-        return self._by_equation(self._pvalues(kind), rows)
-
-    def _causing(self, causing: Any, equations: Ints) -> tuple[list[Hashable], Bools]:
-        """The names of the sources to test, and their predictors."""
-        labels, problem = self._labels, self._problem
-        # A regression's predictors may be named one by one, as well as by their groups.
-        columns = {name: labels.node == j for j, name in enumerate(labels.nodes)}
-        columns |= {name: problem.source == j for j, name in enumerate(labels.groups)}
-        if causing is None:
-            own_lags = np.isin(problem.own, equations)
-            causing = [name for name in self._tested_sources if not own_lags[columns[name]].any()]
-        names = list(columns)
-        chosen = [names[j] for j in _chosen(causing, names, "causing")]
-        tested = np.any([columns[name] for name in chosen], axis=0)
-        if not tested.any():
-            raise ValueError("A model with lags=0 has no past to test. Fit one with lags.")
-        return chosen, tested
+        rows = self._tests.sources if directed else self._labels.responses
+        return self._by_equation(self._tests.pvalues(kind), rows)
 
     def test_causality(
         self,
@@ -469,38 +395,7 @@ class SignificanceResults(Results):
         >>> sv.SparseVAR(data).fit().test_causality("y2", "y1").conclusion
         'reject'
         """
-        from statsmodels.tsa.vector_ar.hypothesis_test_results import CausalityTestResults
-
-        wald = check_choice("kind", str(kind).lower(), ("f", "wald")) == "wald"
-        signif = check_number("signif", signif, 0, 1, strict=True)
-        equations = _chosen(caused, self.names, "caused")
-        sources, tested = self._causing(causing, equations)
-        involved = np.append(equations, self._problem.own[tested])
-        warn([*self._profile_notes, *level_notes(self._problem, involved)])
-        test = self._granger.block(tested, equations)
-        df_num, df_denom = int(test.df_num), float(test.df_denom)
-        scale = max(df_num, 1) if wald else 1
-        return CausalityTestResults(
-            [text(name) for name in sources],
-            [text(self.names[k]) for k in equations],
-            scale * float(test.statistic),
-            scale * float(test.critical_values(signif)),
-            float(test.pvalues),
-            df_num if wald else (df_num, round(df_denom, 1)),
-            signif,
-            method="wald" if wald else "f",
-        )
-
-
-class ResamplingResults(SignificanceResults):
-    @property
-    def _evidence(self) -> Problem:
-        """The problem to take subsamples of."""
-        return self._problem
-
-    @property
-    def _source_index(self) -> pd.Index:
-        return pd.Index(self._labels.nodes, tupleize_cols=False)
+        return self._tests.causality(caused, causing, kind, signif)
 
     def edge_scores(
         self, *, n_resamples: int = 30, seed: int = 0, n_jobs: int | None = 1
@@ -534,7 +429,7 @@ class ResamplingResults(SignificanceResults):
         >>> sv.SparseVAR(data).fit().edge_scores().stack().idxmax()
         ('y1', 'y2')
         """
-        warn(self._profile_notes)
+        warn(self._tests.profile_notes)
         labels = self._labels
         scores = edge_scores(
             self._evidence, self._settings.weights, labels.node, len(labels.nodes),
@@ -576,63 +471,16 @@ class ResamplingResults(SignificanceResults):
         >>> sv.SparseVAR(data).fit().edge_stability(4).directed.shape
         (2, 2)
         """
-        warn(self._profile_notes)
+        warn(self._tests.profile_notes)
         labels = self._labels
-        settings = self._settings.sparse_member.with_shape(self._estimate.shape)
-        # Only the support is read, and a rougher solution has the same one.
-        accuracy = settings.accuracy._replace(tol=max(settings.accuracy.tol, 1e-5))
+        settings = self._settings.with_shape(self._estimate.tuning.penalties.shape)
         counts = count_edges(
-            self._evidence, estimator_for(replace(settings, accuracy=accuracy)), labels.node,
+            self._evidence, settings, labels.node,
             len(labels.nodes), check_resamples(n_resamples),
             None if block_length is None else check_integer("block_length", block_length, 1),
             check_integer("seed", seed, 0), check_jobs(n_jobs),
         )  # fmt: skip
         return StabilityResults(labels.nodes, self.names, *counts)
-
-
-class NetworkResults(ResamplingResults):
-    def _standardize(self, coef: Floats) -> Floats:
-        """Coefficients in standard deviations of the response per one of the predictor."""
-        x, y = (Projection(self._problem, part) for part in (self._problem.x, self._problem.y))
-        usable = self._estimate.varying & ~y.constant
-        return coef * x.spread / np.where(usable, y.spread, np.inf)[:, None]
-
-    @property
-    def _standardized(self) -> Floats:
-        return self._standardize(self._estimate.coef)
-
-    def _by_node(self, values: Floats) -> Floats:
-        return by_node(values, self._labels.node, len(self._labels.nodes))
-
-    def _discovered_coef(self, fdr: float) -> Floats:
-        """Least squares on the edges discovered, controlling for what the tests selected."""
-        found, design = self._discoveries(fdr), self._granger.design
-        return design.in_units(design.regress(design.support | found)[0]) * found
-
-    def _directed_edges(self, pvalues: bool = False, fdr: float | None = None) -> pd.DataFrame:
-        labels, lag = self._labels, self._problem.lag
-        coef = self._network.coef if fdr is None else self._discovered_coef(fdr)
-        weight, total = np.sqrt(self._by_node(self._standardize(coef) ** 2)), self._by_node(coef)
-        attributes = {"weight": weight, "coefficient": total, "sign": np.where(total < 0, -1, 1)}
-        for order in np.unique(lag[lag > 0]):
-            attributes[f"lag{order}"] = self._by_node(coef * (lag == order))
-        if pvalues:
-            attributes["pvalue"], known = np.ones(weight.shape), labels.node >= 0
-            by_predictor = self._pvalues("directed")[self._problem.source[known]]
-            np.fmin.at(attributes["pvalue"], labels.node[known], by_predictor)
-        return edge_list(labels.nodes, self.names, weight > 0, attributes)
-
-    def _contemporaneous_edges(
-        self, pvalues: bool = False, fdr: float | None = None
-    ) -> pd.DataFrame:
-        partial = self._estimate.partial_correlations
-        above = np.triu(np.ones(partial.shape, bool), 1)
-        tested = {"pvalue": self._pvalues("contemporaneous")} if pvalues else {}
-        if fdr is not None:
-            found = discoveries(np.where(above, tested["pvalue"], np.nan), fdr)
-            partial = self._contemporaneous_tests[0] * found
-        attributes = {"weight": partial, "sign": np.sign(partial).astype(int), **tested}
-        return edge_list(self.names, self.names, above & (partial != 0), attributes)
 
     def edges(
         self, kind: NetworkKind = "directed", *, pvalues: bool = False, fdr: float | None = None
@@ -670,8 +518,8 @@ class NetworkResults(ResamplingResults):
         if fdr is not None:
             fdr = check_number("fdr", fdr, 0, 1, strict=True)
         pvalues = check_flag("pvalues", pvalues) or fdr is not None
-        warn(self._profile_notes)
-        return (self._directed_edges if directed else self._contemporaneous_edges)(pvalues, fdr)
+        warn(self._tests.profile_notes)
+        return (directed_edges if directed else contemporaneous_edges)(self._tests, pvalues, fdr)
 
     def directed_graph(self, *, self_loops: bool = True, fdr: float | None = None) -> "nx.DiGraph":
         """Build the graph with an edge wherever a source helps to predict a target.
@@ -775,3 +623,26 @@ class NetworkResults(ResamplingResults):
         if fdr is not None:
             title += f" (false discovery rate {fdr:g})"
         return plot_network(graphs[kind], title, ax, list(graphs.values()))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result and its data to one file, which :func:`load` opens.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. One that exists is replaced.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)).fit()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     res.save(pathlib.Path(folder) / "fit.sparsevar")
+        ...     sv.load(pathlib.Path(folder) / "fit.sparsevar").params.equals(res.params)
+        True
+        """
+        estimate = records.estimate_record(self._estimate)
+        archive.write(
+            path, {**self.model._record, "options": self._plan.options, "estimate": estimate}
+        )

@@ -1,14 +1,11 @@
 """``MRCEResults``."""
 
-import os
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sparsevar.inputs.table import Table, read_predictors
-from sparsevar.results.base import NOTEBOOK_ROWS, NetworkResults
-from sparsevar.storage import archive, records
+from sparsevar.inputs.table import read_predictors
+from sparsevar.results.base import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,8 +13,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class MRCEResults(NetworkResults):
+class MRCEResults(Results):
     """A fitted :class:`MRCE`, as its ``fit`` and :func:`load` return it.
 
     Start with :meth:`summary`. The estimates are in ``params`` and ``precision``, and
@@ -37,8 +33,6 @@ class MRCEResults(NetworkResults):
     >>> res.params.index.tolist()
     ['const', 'last_y1', 'last_y2']
     """
-
-    _table: Table
 
     def predict(self, exog: Any = None) -> pd.DataFrame:
         """Predict the responses.
@@ -63,11 +57,8 @@ class MRCEResults(NetworkResults):
         """
         if exog is None:
             return self.fittedvalues
-        x, index = read_predictors(exog, self._table.coding)
+        x, index = read_predictors(exog, self.model._table.coding)
         return self._by_equation(self._estimate.intercept + x @ self._estimate.coef.T, index)
-
-    def _repr_html_(self) -> str:
-        return self.summary(NOTEBOOK_ROWS)._repr_html_()
 
     def summary(self, max_rows: int = 40, *, pvalues: bool = False) -> "Summary":
         """Describe the model, how it was fitted, and its largest coefficients.
@@ -95,7 +86,10 @@ class MRCEResults(NetworkResults):
         """
         from sparsevar.results.summary import summarize
 
-        model = [("Responses", f"{self.neqs:,}"), ("Predictors", f"{self._table.x.shape[1]:,}")]
+        model = [
+            ("Responses", f"{self.neqs:,}"),
+            ("Predictors", f"{self.model._table.x.shape[1]:,}"),
+        ]
         title = "Sparse multivariate regression"
         return summarize(self, title, model, max_rows, pvalues)
 
@@ -125,34 +119,4 @@ class MRCEResults(NetworkResults):
         from sparsevar.plotting.coefficients import plot_matrix
 
         coef = self._by_predictor(self._standardized)
-        return plot_matrix(coef, bool(self._estimate.members), ax)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result and its data to one file, which :func:`load` opens.
-
-        Parameters
-        ----------
-        path : str or path-like
-            The file. One that exists is replaced.
-
-        Examples
-        --------
-        >>> import pathlib, tempfile
-        >>> import sparsevar as sv
-        >>> data = sv.simulate_var([[0.5, 0.0], [0.4, 0.5]], 200, seed=0)
-        >>> res = sv.MRCE(data[1:], data.shift()[1:].add_prefix("last_")).fit()
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     res.save(pathlib.Path(folder) / "fit.sparsevar")
-        ...     sv.load(pathlib.Path(folder) / "fit.sparsevar").params.equals(res.params)
-        True
-        """
-        problem = self._problem
-        specification = {
-            "source": problem.source,
-            "groups": self._labels.groups,
-            "partition": problem.partition,
-        }
-        data = records.table_record(self._table)
-        archive.write(
-            path, records.content("MRCE", data, specification, self._options, self._estimate)
-        )
+        return plot_matrix(coef, bool(self._estimate.tuning.members), ax)

@@ -1,27 +1,38 @@
 """The tables of ``summary()``."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_flag, check_integer
+from sparsevar.core.problem import Projection
 from sparsevar.core.subproblems import edge_count
-from sparsevar.design.timeline import Timeline
+from sparsevar.design.timeline import Terms, Timeline
 from sparsevar.exceptions import listing
 from sparsevar.inputs.frames import row_text, text
 from sparsevar.inputs.keys import key_names
 from sparsevar.inputs.panel import Panel
+from sparsevar.networks.edges import contemporaneous_edges, directed_edges
 from sparsevar.options import CV, PENALTIES, ValidationSet
 from sparsevar.reporting.tables import Report, Table, number
-from sparsevar.results.base import NetworkResults
+from sparsevar.results.base import Results
 from sparsevar.selection.grid import Grid
+from sparsevar.smoothing.fitting import FittedVAR
 
 Facts = list[tuple[str, str]]
 
 # Own lags are usually the largest coefficients, and would crowd all others out of a short list.
 OWN_LAG_SHARE = 0.25
+_SHRUNK_TOWARD = {
+    "zero": "zero",
+    "autoregression": "an autoregression pooled over the series",
+    "first_lag": "an autoregression on one lag, pooled over the series",
+    "random_walk": "a random walk",
+    "persistent": "a random walk where persistent, or else zero",
+}
 _METHODS = {
     "joint": "coefficients and error correlations in turn",
     "approximate": "error correlations once, then coefficients",
@@ -46,7 +57,7 @@ _TRENDS = {
 
 
 def summarize(
-    results: NetworkResults,
+    results: Results,
     title: str,
     model_facts: Facts,
     max_rows: int,
@@ -77,7 +88,7 @@ def summarize(
     return Report(tables, _notes(results, pvalues))
 
 
-def _notes(results: NetworkResults, pvalues: bool) -> list[str]:
+def _notes(results: Results, pvalues: bool) -> list[str]:
     notes = ["coef is in the data's units. std coef is in standard deviations of both variables."]
     if results._problem.lag.any():
         notes.append(
@@ -88,7 +99,7 @@ def _notes(results: NetworkResults, pvalues: bool) -> list[str]:
         notes.append(
             "A contemporaneous edge is a partial correlation: of two errors, given all the others."
         )
-    if results._estimate.members:
+    if results._estimate.tuning.members:
         notes += [
             "Minnesota ridge: on all lags, shrinking the distant ones more.",
             "Innovation ridge: on what was new in each last value, given the older ones.",
@@ -107,7 +118,7 @@ def _share(count: int, total: int) -> str:
     return f"{count:,} of {total:,} ({count / total:.1%})" if total else "0 of 0"
 
 
-def _discounted(results: NetworkResults) -> Facts:
+def _discounted(results: Results) -> Facts:
     found, rows = results._estimate.outliers, results._labels.rows
     if found is None:
         return []
@@ -122,19 +133,23 @@ def _discounted(results: NetworkResults) -> Facts:
     ]
 
 
-def _members(results: NetworkResults) -> list[Table]:
+def _members(results: Results) -> list[Table]:
     rows = [
-        [name, f"{weight:.2f}" if weight else "left out", number(score)]
-        for name, weight, score in results._estimate.members
+        [
+            name,
+            f"{weight:.2f}" if weight else "left out",
+            number(score) if np.isfinite(score) else "not validated",
+        ]
+        for name, weight, score, *_ in results._estimate.tuning.members
     ]
     title = "Members (a ridge shrinks all coefficients, and drops none)"
     return [Table(title, ["member", "weight", "validation error"], rows, "lrr")] if rows else []
 
 
-def _sparsity(results: NetworkResults) -> Facts:
-    coef, q = results._network.coef, results.neqs
-    edges = edge_count(results._estimate.graph_precision)
-    kind = "Selected" if results._estimate.members else "Nonzero"
+def _sparsity(results: Results) -> Facts:
+    coef, q = results._estimate.selected_coef, results.neqs
+    edges = edge_count(results._estimate.covariance.graph_precision)
+    kind = "Selected" if results._estimate.tuning.members else "Nonzero"
     facts = [
         (f"{kind} coefficients", _share(int(np.count_nonzero(coef)), coef.size)),
         ("Contemporaneous edges", _share(edges, q * (q - 1) // 2) + _given_factors(results)),
@@ -145,12 +160,12 @@ def _sparsity(results: NetworkResults) -> Facts:
     return facts
 
 
-def _given_factors(results: NetworkResults) -> str:
+def _given_factors(results: Results) -> str:
     return "" if results.loadings.empty else ", given the factors"
 
 
-def _selection(results: NetworkResults, shape_facts: Sequence[tuple[str, str]]) -> Facts:
-    settings, fitted = results._settings, results._estimate
+def _selection(results: Results, shape_facts: Sequence[tuple[str, str]]) -> Facts:
+    settings, tuning, report = results._settings, results._estimate.tuning, results._estimate.report
     select = settings.select
     selector = type(select).__name__
     if isinstance(select, CV):
@@ -168,17 +183,21 @@ def _selection(results: NetworkResults, shape_facts: Sequence[tuple[str, str]]) 
     facts = [
         ("Method", method if settings.precision is None else "given precision"),
         ("Penalty", penalty + ", prescreened" * settings.prescreen),
-        ("Penalty on coefficients", level("lambda_coef", settings.lambda_coef, fitted.lambda_coef)),
+        (
+            "Penalty on coefficients",
+            level("lambda_coef", settings.lambda_coef, tuning.penalties.lambda_coef),
+        ),
     ]
-    if fitted.lambda_precision is not None:
-        value = level("lambda_precision", settings.lambda_precision, fitted.lambda_precision)
+    if tuning.lambda_precision is not None:
+        value = level("lambda_precision", settings.lambda_precision, tuning.lambda_precision)
         facts.append(("Penalty on correlations", value))
-    use = "used" if fitted.use_precision else "ignored"
+    use = "used" if results.use_precision else "ignored"
     use += " in fitting coefficients" + " (chosen)" * (settings.use_precision == "if_better")
     alternates = settings.sparse_member.method == "joint" and settings.precision is None
-    if alternates and fitted.use_precision and not fitted.alternated:
+    if alternates and results.use_precision and not report.alternated:
         use += ", but held fixed"
-    verdict = "yes" if fitted.converged else f"NO: {fitted.violation:.0e} short of an optimum"
+    verdict = "yes" if report.converged else f"NO: {report.violation:.0e} short of an optimum"
+    facts += [("Tuning", "held from an earlier fit")] * report.held
     return [*facts, *shape_facts, ("Error correlations", use), ("Converged", verdict)]
 
 
@@ -186,12 +205,12 @@ def _largest(sizes: Floats, limit: int) -> Ints:
     return np.argsort(-sizes, kind="stable")[:limit]
 
 
-def _selected_coefficients(results: NetworkResults, limit: int) -> Table:
-    selected = results._network.coef != 0
+def _selected_coefficients(results: Results, limit: int) -> Table:
+    selected = results._estimate.selected_coef != 0
     coef, standardized = results._by_predictor(results._estimate.coef), results._standardized
     title = (
         "Coefficients that the sparse member selected"
-        if results._estimate.members
+        if results._estimate.tuning.members
         else "Nonzero coefficients"
     )
     equation, predictor = np.nonzero(selected)
@@ -229,8 +248,8 @@ def _coefficients(
     return Table(title, headers, rows or [["none", "", "", ""]], "llrr")
 
 
-def _edge_tests(results: NetworkResults, limit: int) -> Table:
-    edges = results._directed_edges(pvalues=True).sort_values("pvalue", kind="stable")
+def _edge_tests(results: Results, limit: int) -> Table:
+    edges = directed_edges(results._tests, True, None).sort_values("pvalue", kind="stable")
     title = "Tests of the directed edges"
     if len(edges) > limit:
         title += f" (the {limit} most significant of {len(edges):,})"
@@ -240,8 +259,8 @@ def _edge_tests(results: NetworkResults, limit: int) -> Table:
     return Table(title, headers, rows or [["none", "", "", ""]], "llrr")
 
 
-def _partial_correlations(results: NetworkResults, limit: int, pvalues: bool) -> Table:
-    edges = results._contemporaneous_edges(pvalues)
+def _partial_correlations(results: Results, limit: int, pvalues: bool) -> Table:
+    edges = contemporaneous_edges(results._tests, pvalues, None)
     title = "Partial correlations of the errors" + _given_factors(results)
     if len(edges) > limit:
         title += f" (the {limit} strongest of {len(edges):,})"
@@ -255,7 +274,7 @@ def _partial_correlations(results: NetworkResults, limit: int, pvalues: bool) ->
     return Table(title, headers, rows or [empty], "llrr"[: len(headers)])
 
 
-def model_facts(panel: Panel, timeline: Timeline) -> list[tuple[str, str]]:
+def _model_facts(panel: Panel, timeline: Timeline) -> list[tuple[str, str]]:
     holes = int(pd.isna(panel.values).sum())
     facts = {
         "Series": f"{len(panel.columns):,}",
@@ -305,3 +324,63 @@ def _exog(panel: Panel, timeline: Timeline) -> str:
     lags = f" at lags {'0 to ' * orders.isdigit()}{orders}" if any(terms.exog_lags) else ""
     penalised = "unpenalised" if terms.exog_groups is None else "penalised"
     return f"{count} column{'s' * (count > 1)}{lags}, {penalised}" if count else ""
+
+
+def summarize_var(
+    results: Results, panel: Panel, fitted: FittedVAR, max_rows: int, pvalues: bool
+) -> Report:
+    stable = (
+        "yes: shocks die out" if fitted.process.is_stable() else "no: some shocks never die out"
+    )
+    facts = [
+        *_model_facts(panel, results.model._timeline),
+        *_imputation_facts(fitted),
+        ("Stable", stable),
+        *_network_facts(fitted),
+    ]
+    exog = exog_tables(results, fitted.timeline.terms)
+    return summarize(results, "Sparse VAR", facts, max_rows, pvalues, _shape_facts(results), exog)
+
+
+def exog_tables(results: Results, terms: Terms) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Unpenalised exog's coefficients by equation, as they are and standardised."""
+    problem, first = results._problem, len(terms.names) - terms.intercept
+    others = replace(problem, free=problem.free[:, :first])
+    x, y = Projection(others, problem.free[:, first:]), Projection(others, problem.y)
+    coef = results.params.iloc[len(terms.names) : len(results._labels.unpenalised)].T
+    return coef, coef * (x.spread / np.where(y.constant, np.inf, y.spread)[:, None])
+
+
+def _imputation_facts(fitted: FittedVAR) -> Facts:
+    if fitted.holes is None:
+        return []
+    missing, report = np.isnan(fitted.holes.levels), fitted.estimate.report
+    verdict = "converged" if report.em_converged else "NOT converged"
+    return [
+        ("Missing cells", f"{missing.sum():,} of {missing.size:,} ({missing.mean():.1%})"),
+        ("Filled by EM", f"{report.em_rounds} rounds, {verdict}"),
+    ]
+
+
+def _network_facts(fitted: FittedVAR) -> Facts:
+    timeline, estimate, k = fitted.timeline, fitted.estimate, len(fitted.timeline.names)
+    linked = timeline.process(replace(estimate, coef=estimate.selected_coef)).coefs.any(axis=0)
+    out_degree = (linked & ~np.eye(k, dtype=bool)).sum(axis=0)
+    hub = out_degree.argmax()
+    facts = [("Directed edges", f"{out_degree.sum():,} of {k * (k - 1):,}, own lags aside")]
+    if out_degree[hub] > 1:
+        facts.append(("Most edges leave", f"{timeline.names[hub]} ({out_degree[hub]:,})"))
+    return facts
+
+
+def _shape_facts(results: Results) -> Facts:
+    own_weight, decay, centre = results._estimate.tuning.penalties.shape
+    facts = [
+        ("Own-lag weight", f"{own_weight:g} times the penalty on other series"),
+        ("Lag decay", f"{decay:g}: the penalty grows as lag^{decay:g}"),
+        ("Own lags shrunk toward", _SHRUNK_TOWARD[centre]),
+    ]
+    return [
+        (name, value + " (chosen)" * (len(choices) > 1))
+        for (name, value), choices in zip(facts, results._settings.shapes, strict=True)
+    ]

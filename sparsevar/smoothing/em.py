@@ -5,14 +5,15 @@ it back. So the first rounds use a cheap dense fit, and the estimator is tuned o
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sparsevar.arrays import Floats
-from sparsevar.core.estimate import Estimate, Estimator
+from sparsevar.core.covariance import Covariance
+from sparsevar.core.estimate import Estimate, Parameters, Tuning
 from sparsevar.core.problem import Problem, row_weights
 from sparsevar.core.sample import Sample
 from sparsevar.exceptions import ConvergenceWarning
@@ -35,30 +36,34 @@ SIGNAL = 4.0  # The start's prior ratio of signal to noise. High, since EM compo
 LEAST_VARIANCE = 1e-12  # Of a starting fit's errors, as a share of the series' own.
 
 
+# Fits a problem, under any tuning and from any start.
+Estimator = Callable[[Problem, Tuning | None, Estimate | None], Estimate]
+
+
 def _shrunk(scatter: Floats, rows: float) -> Floats:
     """Toward its diagonal, as if each series had added a row of its own."""
     share = len(scatter) / (len(scatter) + rows)
     return (1 - share) * scatter + np.diag(share * scatter.diagonal() + LEAST_VARIANCE)
 
 
-class DenseStart:
+def _dense_start(problem: Problem, *_: object) -> Estimate:
     """Ridge regression around each series' autoregression, with a shrunken covariance."""
-
-    def fit(self, problem: Problem) -> Estimate:
-        sample = Sample(problem, standardize=True)
-        x, coef = sample.x, np.zeros((sample.q, sample.p))
-        for k in range(sample.q):
-            own = problem.own == k
-            coef[k, own] = np.linalg.lstsq(x[:, own], sample.y[:, k], rcond=1e-8)[0]
-        left, ridge = sample.y - x @ coef.T, len(x) * sample.p / (SIGNAL * sample.n)
-        if sample.p <= len(x):
-            coef += np.linalg.solve(x.T @ x + ridge * np.eye(sample.p), x.T @ left).T
-        else:
-            coef += np.linalg.solve(x @ x.T + ridge * np.eye(len(x)), left).T @ x
-        residuals = sample.y - x @ coef.T
-        covariance = _shrunk(residuals.T @ residuals / len(residuals), sample.n)
-        precision = np.linalg.inv(covariance) / np.outer(sample.y_scale, sample.y_scale)
-        return Estimate.of(problem, coef * sample.y_scale[:, None] / sample.x_scale, precision)
+    sample = Sample(problem, standardize=True)
+    x, coef = sample.x, np.zeros((sample.q, sample.p))
+    for k in range(sample.q):
+        own = problem.own == k
+        coef[k, own] = np.linalg.lstsq(x[:, own], sample.y[:, k], rcond=1e-8)[0]
+    left, ridge = sample.y - x @ coef.T, len(x) * sample.p / (SIGNAL * sample.n)
+    if sample.p <= len(x):
+        coef += np.linalg.solve(x.T @ x + ridge * np.eye(sample.p), x.T @ left).T
+    else:
+        coef += np.linalg.solve(x @ x.T + ridge * np.eye(len(x)), left).T @ x
+    residuals = sample.y - x @ coef.T
+    covariance = _shrunk(residuals.T @ residuals / len(residuals), sample.n)
+    precision = np.linalg.inv(covariance) / np.outer(sample.y_scale, sample.y_scale)
+    return Estimate.of(
+        problem, coef * sample.y_scale[:, None] / sample.x_scale, Covariance(precision)
+    )
 
 
 def _first_process(holes: Holes) -> Process:
@@ -105,27 +110,34 @@ class Round(NamedTuple):
         return bool(typical <= TOLERANCE and self.remaining.max() <= LARGEST_REMAINDER)
 
 
-def _movement(problem: Problem, before: Estimate, after: Estimate) -> Floats:
+def _movement(problem: Problem, before: Parameters, after: Estimate) -> Floats:
     """The largest of three changes: in the fitted values, the variance and the covariances."""
-    weights, spread = row_weights(problem), np.sqrt(after.covariance.diagonal())
+    weights, spread = row_weights(problem), np.sqrt(after.covariance.variances)
     changes = after.residuals(problem) - before.residuals(problem)
     fitted = weights @ changes**2 / spread**2 / (1 + after.df)
-    change = (after.covariance - before.covariance) / np.outer(spread, spread) * after.varying
+    change = (
+        (after.covariance.matrix - before.covariance.matrix)
+        / np.outer(spread, spread)
+        * after.varying
+    )
     covariances = change**2 * weights.sum() / 2
     largest = np.max([fitted, covariances.diagonal(), covariances.mean(axis=1)], axis=0)
     return np.sqrt(largest * after.varying)
 
 
-def _rounds(holes: Holes, process: Process, estimator: Estimator) -> Iterator[Round]:
-    """Tune in the first round, and hold that tuning in all the others."""
-    last, seen = estimator.fit(expected_problem(holes, process)), holes.seen
-    yield Round(last, np.full(len(seen), np.inf), seen)
-    recent: deque[Estimate] = deque(maxlen=LONGEST_CYCLE)
+def _rounds(
+    holes: Holes, process: Process, estimator: Estimator, tuning: Tuning | None = None
+) -> Iterator[Round]:
+    """Tune in the first round, unless the ``tuning`` is given, and hold it in all the others."""
+    recent = deque[Parameters]([tuning.guide] if tuning and tuning.guide else [], LONGEST_CYCLE)
+    last = None
     while True:
+        problem = expected_problem(holes, process)
+        last = estimator(problem, last.tuning if last else tuning, last)
+        movements = [_movement(problem, each, last) for each in recent]
+        yield Round(last, np.min(movements or [np.full(len(last.df), np.inf)], axis=0), holes.seen)
         recent.append(last)
-        problem = expected_problem(holes, holes.grid.process(last))
-        last = (last.settled or estimator).fit(problem)
-        yield Round(last, np.min([_movement(problem, each, last) for each in recent], axis=0), seen)
+        process = holes.grid.process(last)
 
 
 def _until_stopped(last: Round, rounds: Iterator[Round], most: int) -> tuple[Round, int]:
@@ -136,22 +148,27 @@ def _until_stopped(last: Round, rounds: Iterator[Round], most: int) -> tuple[Rou
     return last, count
 
 
-def expectation_maximization(holes: Holes, estimator: Estimator) -> Estimate:
-    """The estimate that reproduces itself on data whose holes follow its own law."""
-    rounds = _rounds(holes, _first_process(holes), DenseStart())
-    last, count = _until_stopped(next(rounds), rounds, DENSE_ROUNDS - 1)
-    count += 1
+def expectation_maximization(holes: Holes, estimator: Estimator, tuning: Tuning | None) -> Estimate:
+    """The estimate that reproduces itself on data whose holes follow its own distribution."""
+    start, count = tuning.guide if tuning else None, 0
+    if start is None:
+        rounds = _rounds(holes, _first_process(holes), _dense_start)
+        last, count = _until_stopped(next(rounds), rounds, DENSE_ROUNDS - 1)
+        start, count = last.estimate, count + 1
     inherited = BLURS * (1 - holes.seen.mean())
     for tunings in range(1, MOST_TUNINGS + 1):
-        rounds = _rounds(holes, holes.grid.process(last.estimate), estimator)
-        tuned, last, count = next(rounds).estimate, next(rounds), count + 2
-        if inherited**tunings <= INHERITED or not tuned.candidates:
+        rounds = _rounds(holes, holes.grid.process(start), estimator, tuning)
+        last = next(rounds)
+        first, count = last.estimate.report, count + 1
+        if tuning is None:
+            last, count = next(rounds), count + 1
+        if inherited**tunings <= INHERITED or not first.candidates:
             break
+        start = last.estimate
     last, more = _until_stopped(last, rounds, MOST_ROUNDS - count)
-
     estimate, count = last.estimate, count + more
-    about_tuning = [note for note in tuned.notes if not isinstance(note, ConvergenceWarning)]
-    notes = list({str(note): note for note in (*about_tuning, *estimate.notes)}.values())
+    about_tuning = [note for note in first.notes if not isinstance(note, ConvergenceWarning)]
+    notes = list({str(note): note for note in (*about_tuning, *estimate.report.notes)}.values())
     if not last.stopped:
         notes.append(
             ConvergenceWarning(
@@ -160,4 +177,8 @@ def expectation_maximization(holes: Holes, estimator: Estimator) -> Estimate:
                 "observations or that repeat others, or the rows before most series begin."
             )
         )
-    return replace(estimate, em_rounds=count, em_converged=last.stopped, notes=tuple(notes))
+    report = replace(
+        estimate.report, held=first.held, alternated=first.alternated, candidates=first.candidates,
+        em_rounds=count, em_converged=last.stopped, notes=tuple(notes),
+    )  # fmt: skip
+    return replace(estimate, tuning=tuning or estimate.tuning, report=report)

@@ -6,13 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.core.estimate import Estimate, Estimator
+from sparsevar.core.estimate import Estimate, Tuning
 from sparsevar.core.memory import DEFAULT_LIMIT
 from sparsevar.core.problem import Problem
 from sparsevar.design.timeline import Timeline
 from sparsevar.design.transforms import Transform
+from sparsevar.estimation import pipeline
+from sparsevar.estimation.settings import Settings
 from sparsevar.process import Process
-from sparsevar.smoothing.em import expectation_maximization
+from sparsevar.smoothing.em import Estimator, expectation_maximization
 from sparsevar.smoothing.expectation import expected_problem
 from sparsevar.smoothing.holes import Holes
 
@@ -27,15 +29,29 @@ class FittedVAR:
     holes: Holes | None = None  # Only where the fit had to fill some.
 
     @classmethod
-    def of(cls, timeline: Timeline, estimate: Estimate) -> "FittedVAR":
+    def of(cls, timeline: Timeline, estimate: Estimate, memory_limit: float) -> "FittedVAR":
         """The fit that gave ``estimate``, as when a saved file is opened."""
-        return cls.filling(_holes_to_fill(timeline, DEFAULT_LIMIT, "endog"), timeline, estimate)
+        return cls.filling(_holes_to_fill(timeline, memory_limit, "endog"), timeline, estimate)
 
     @classmethod
     def filling(cls, holes: Holes | None, timeline: Timeline, estimate: Estimate) -> "FittedVAR":
         if holes is not None:
             timeline = holes.completed(holes.law(timeline.process(estimate), rough=True).mean)
         return cls(timeline, timeline.problem(), estimate, holes)
+
+    def extended(self, timeline: Timeline, rows: Ints, memory_limit: float) -> "FittedVAR":
+        """The same parameters on a longer ``timeline``, in which the old one's are ``rows``."""
+        longer, found = FittedVAR.of(timeline, self.estimate, memory_limit), self.estimate.outliers
+        if found is None:
+            return longer
+        old, errors = (
+            np.searchsorted(longer.rows, rows[self.rows]),
+            self.estimate.residuals(longer.problem),
+        )
+        weights, cells = np.ones(len(errors)), np.abs(errors) > found.bounds
+        weights[old], cells[old] = found.row_weights, found.cells
+        outliers = replace(found, row_weights=weights, cells=cells)
+        return replace(longer, estimate=replace(self.estimate, outliers=outliers))
 
     @cached_property
     def process(self) -> Process:
@@ -85,18 +101,31 @@ def _holes_to_fill(timeline: Timeline, memory_limit: float, what: str) -> Holes 
 
 def fit_timeline(
     timeline: Timeline,
+    settings: Settings,
+    tuning: Tuning | None = None,
+    what: str = "endog",
+    problem: Problem | None = None,
+) -> FittedVAR:
+    """``what`` names the rows in errors. ``problem`` is the timeline's, if that is at hand."""
+
+    def estimator(problem: Problem, tuning: Tuning | None, start: Estimate | None) -> Estimate:
+        return pipeline.fit(problem, settings, tuning, start)
+
+    return fit_by(estimator, timeline, tuning, settings.memory_limit, what, problem)
+
+
+def fit_by(
     estimator: Estimator,
+    timeline: Timeline,
+    tuning: Tuning | None = None,
     memory_limit: float = DEFAULT_LIMIT,
     what: str = "endog",
     problem: Problem | None = None,
 ) -> FittedVAR:
-    """Cells that an earlier fit filled count as missing. ``what`` names the rows in errors.
-
-    ``problem`` is the timeline's, if that is at hand.
-    """
+    """Fit once, or in rounds around any holes. Cells that an earlier fit filled count as holes."""
     timeline = _emptied(timeline)
     holes = _holes_to_fill(timeline, memory_limit, what)
     if holes is None:
         problem = problem or timeline.problem()
-        return FittedVAR(timeline, problem, estimator.fit(problem))
-    return FittedVAR.filling(holes, timeline, expectation_maximization(holes, estimator))
+        return FittedVAR(timeline, problem, estimator(problem, tuning, None))
+    return FittedVAR.filling(holes, timeline, expectation_maximization(holes, estimator, tuning))

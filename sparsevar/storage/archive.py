@@ -17,7 +17,7 @@ import numpy as np
 from sparsevar.storage.codec import Decoder, Encoder
 from sparsevar.storage.sizes import FREE_BYTES, Shape, Sizes, allowance
 
-FORMAT, VERSION = "sparsevar", 2
+FORMAT, VERSION = "sparsevar", 3
 MANIFEST = "manifest.json"
 MOST_DEFLATION = 1032  # The deflate format cannot shrink anything further.
 

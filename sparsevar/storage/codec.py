@@ -97,3 +97,12 @@ class Decoder:
             "option": lambda parts: _OPTIONS[parts[0]](**parts[1]),
         }
         return readers[tag](self.decode(body))
+
+
+def alike(first: Any, second: Any) -> bool:
+    """Whether two values would be saved as the same."""
+    ours, theirs = Encoder(), Encoder()
+    if ours.encode(first) != theirs.encode(second):
+        return False
+    pairs = zip(ours.arrays, theirs.arrays, strict=True)
+    return all(np.array_equal(one, other, equal_nan=True) for one, other in pairs)

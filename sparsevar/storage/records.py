@@ -4,18 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from sparsevar.core.estimate import Candidate, Estimate, Member, Shape
+from sparsevar.core.covariance import Covariance
+from sparsevar.core.estimate import (
+    Candidate,
+    Estimate,
+    Member,
+    Parameters,
+    Penalties,
+    Report,
+    Shape,
+    Tuning,
+)
 from sparsevar.core.outliers import Outliers
 from sparsevar.inputs.coding import Coding
 from sparsevar.inputs.panel import Layout, Panel
 from sparsevar.inputs.table import Table
 from sparsevar.options import CENTRE_NAMES
 
-_PLAIN = (
-    "coef", "free_coef", "intercept", "precision", "varying", "df", "lambda_coef",
-    "lambda_precision", "use_precision", "alternated", "violation", "converged", "loadings",
-    "sparse_precision", "tuned", "em_rounds", "em_converged", "sparse_coef",
-)  # fmt: skip
+_LEVELS = ("lambda_coef", "lambda_precision", "use_precision")
+_PENALTIES = (*_LEVELS, "weights", "precision_weights", "start")
+_TUNING = ("tuned", "factors", "complete")
+_REPORT = ("violation", "converged", "held", "alternated", "em_rounds", "em_converged")
+_ESTIMATE = ("varying", "df", "sparse_coef")
 _SHAPE = ("own_weight", "lag_decay", "centre")
 _BEFORE_SHAPE, _AFTER_SHAPE = (
     ("stage", "lambda_coef", "lambda_precision"),
@@ -31,14 +41,68 @@ _TABLE = ("y", "x", "index", "columns", "named")
 _CODING = ("columns", "named", "levels")
 
 
+def _known(record: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """Fields that an earlier format lacks take their defaults."""
+    return {name: record[name] for name in names if name in record}
+
+
+def _parameters_record(parameters: Parameters) -> dict[str, Any]:
+    sparse = parameters.covariance.sparse
+    return {
+        **_fields(parameters, ("coef", "free_coef", "intercept")),
+        "precision" if sparse.ndim == 2 else "diagonal": sparse,
+        "loadings": parameters.covariance.loadings,
+    }
+
+
+def _read_parameters(record: dict[str, Any]) -> tuple[Any, Any, Any, Covariance]:
+    sparse = record["precision" if "precision" in record else "diagonal"]
+    covariance = Covariance(sparse, record.get("loadings"))
+    return record["coef"], record["free_coef"], record["intercept"], covariance
+
+
+def _penalties_record(penalties: Penalties) -> dict[str, Any]:
+    return {
+        **_fields(penalties, _PENALTIES),
+        "shape": dict(zip(_SHAPE, penalties.shape, strict=True)),
+    }
+
+
+def _read_penalties(record: dict[str, Any]) -> Penalties:
+    shape = Shape(*(record["shape"][name] for name in _SHAPE))
+    return Penalties(shape=shape, **_known(record, _PENALTIES))
+
+
+def tuning_record(tuning: Tuning) -> dict[str, Any]:
+    return {
+        **_fields(tuning, _TUNING),
+        "penalties": _penalties_record(tuning.penalties),
+        "remainder": tuning.remainder and _penalties_record(tuning.remainder),
+        "members": [tuple(member) for member in tuning.members],
+        "guide": tuning.guide and _parameters_record(tuning.guide),
+    }
+
+
+def _read_tuning(record: dict[str, Any]) -> Tuning:
+    remainder, guide = record.get("remainder"), record.get("guide")
+    return Tuning(
+        **_known(record, _TUNING),
+        penalties=_read_penalties(record["penalties"]),
+        remainder=remainder and _read_penalties(remainder),
+        members=tuple(Member(*member) for member in record["members"]),
+        guide=guide and Parameters(*_read_parameters(guide)),
+    )
+
+
 def estimate_record(estimate: Estimate) -> dict[str, Any]:
-    rows = [{**row._asdict(), **row.shape._asdict()} for row in estimate.candidates]
+    rows = [{**row._asdict(), **row.shape._asdict()} for row in estimate.report.candidates]
     names = (*_BEFORE_SHAPE, *_SHAPE, *_AFTER_SHAPE)
     return {
-        **{name: getattr(estimate, name) for name in _PLAIN},
-        "members": [tuple(member) for member in estimate.members],
+        **_parameters_record(estimate),
+        **_fields(estimate, _ESTIMATE),
+        **_fields(estimate.report, _REPORT),
+        "tuning": tuning_record(estimate.tuning),
         "outliers": estimate.outliers and dict(vars(estimate.outliers)),
-        "shape": dict(zip(_SHAPE, estimate.shape, strict=True)),
         "candidates": {name: [row[name] for row in rows] for name in names},
     }
 
@@ -46,16 +110,30 @@ def estimate_record(estimate: Estimate) -> dict[str, Any]:
 def read_estimate(record: dict[str, Any]) -> Estimate:
     if "selected" in record:
         record = _from_format_1(record)
+    if "tuning" not in record:
+        record = _from_format_2(record)
     table = record["candidates"]
     shapes = [Shape(*row) for row in zip(*(table[name] for name in _SHAPE), strict=True)]
     columns = [*(table[n] for n in _BEFORE_SHAPE), shapes, *(table[n] for n in _AFTER_SHAPE)]
+    candidates = tuple(Candidate(*row) for row in zip(*columns, strict=True))
     return Estimate(
-        **{name: record[name] for name in _PLAIN if name in record},
-        members=tuple(Member(*member) for member in record["members"]),
+        *_read_parameters(record),
+        **_known(record, _ESTIMATE),
+        tuning=_read_tuning(record["tuning"]),
+        report=Report(**_known(record, _REPORT), candidates=candidates),
         outliers=record["outliers"] and Outliers(**record["outliers"]),
-        shape=Shape(*(record["shape"][name] for name in _SHAPE)),
-        candidates=tuple(Candidate(*row) for row in zip(*columns, strict=True)),
     )
+
+
+def _from_format_2(record: dict[str, Any]) -> dict[str, Any]:
+    """It held no weights, and with factors it held the whole precision beside the sparse one."""
+    sparse = record.get("sparse_precision")
+    tuning = {**_known(record, ("tuned", "members")), "penalties": record, "complete": False}
+    return {
+        **record,
+        "precision": record["precision"] if sparse is None else sparse,
+        "tuning": tuning,
+    }
 
 
 def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
@@ -77,22 +155,6 @@ def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
 
 def _fields(value: Any, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(value, name) for name in names}
-
-
-def content(
-    model: str,
-    data: dict[str, Any],
-    specification: dict[str, Any],
-    options: dict[str, Any],
-    estimate: Estimate,
-) -> dict[str, Any]:
-    return {
-        "model": model,
-        "data": data,
-        "specification": specification,
-        "options": options,
-        "estimate": estimate_record(estimate),
-    }
 
 
 def panel_record(panel: Panel) -> dict[str, Any]:

@@ -16,8 +16,9 @@ from sparsevar.exceptions import DataWarning, warn
 from sparsevar.inference.cautions import level_notes, profile_notes
 from sparsevar.linalg.threads import threaded
 from sparsevar.parallel import parallel_map
-from sparsevar.smoothing.fitting import FittedVAR, fit_timeline
+from sparsevar.smoothing.fitting import FittedVAR, fit_by
 from sparsevar.structural.desparsified import CorrectedEstimate, Desparsified, candidates
+from sparsevar.structural.identification import Identification, Recursive
 
 EXPLODED = 1e100  # Squares of larger values are no longer safe to add up.
 
@@ -115,7 +116,7 @@ def rebuilt_timelines(fitted: FittedVAR, errors: Floats) -> Iterator[Timeline]:
 class _Bootstrap:
     estimator: Desparsified
     world: FittedVAR  # The estimator's fit to the data, which the resamples take for the truth.
-    kind: str
+    identification: Identification
     shocks: Ints
     leaning: float  # The weight in the errors' covariance of the user's own fit.
 
@@ -125,7 +126,7 @@ class _Bootstrap:
         process = fitted.process
         covariance = self.leaning * process.covariance
         covariance += (1 - self.leaning) * estimate.error_covariance
-        impact = replace(process, covariance=covariance).impact(self.kind)
+        impact = self.identification.impact(replace(process, covariance=covariance))
         return Parameters(process.coefs, corrections, impact[:, self.shocks])
 
     @threaded()
@@ -134,22 +135,22 @@ class _Bootstrap:
         errors = world.shocks * estimate.error_inflation
         drawn = np.array([draw_blocks(errors, np.random.default_rng(seed)) for seed in seeds])
         timelines = rebuilt_timelines(world, drawn)
-        return [self.parameters(fit_timeline(each, self.estimator)) for each in timelines]
+        return [self.parameters(fit_by(self.estimator.fit, each)) for each in timelines]
 
 
 def _stable_estimator(fitted: FittedVAR) -> Desparsified:
     """The first candidate whose fit is stable, or else the first of all."""
-    problem, precision = fitted.evidence, fitted.estimate.precision
-    for estimator in candidates(problem, precision):
+    problem, covariance = fitted.evidence, fitted.estimate.covariance
+    for estimator in candidates(problem, covariance):
         if fitted.timeline.process(estimator.fit(problem)).is_stable():
             return estimator
-    return next(candidates(problem, precision))
+    return next(candidates(problem, covariance))
 
 
-def _leaning(fitted: FittedVAR, kind: str, shocks: Ints) -> float:
+def _leaning(fitted: FittedVAR, identification: Identification, shocks: Ints) -> float:
     """A Cholesky factor needs a covariance of full rank, which few rows cannot give."""
     n, k = fitted.problem.y.shape
-    if kind != "orthogonalized" or 2 * (shocks.max() + 1) <= n:
+    if not isinstance(identification, Recursive) or 2 * (shocks.max() + 1) <= n:
         return LEAST_LEANING
     message = (
         f"{n} rows are too few to orthogonalize {k} shocks without the penalised sigma_u, so these "
@@ -161,7 +162,7 @@ def _leaning(fitted: FittedVAR, kind: str, shocks: Ints) -> float:
 
 def draw_responses(
     fitted: FittedVAR,
-    kind: str,
+    identification: Identification,
     shocks: Ints,
     periods: int,
     n_resamples: int,
@@ -176,8 +177,10 @@ def draw_responses(
     check_size(math.prod(shape), request)
     warn([*profile_notes(fitted.problem), *level_notes(fitted.problem)])
     estimator = _stable_estimator(fitted)
-    world = fit_timeline(fitted.timeline, estimator)
-    bootstrap = _Bootstrap(estimator, world, kind, shocks, _leaning(fitted, kind, shocks))
+    world = fit_by(estimator.fit, fitted.timeline)
+    bootstrap = _Bootstrap(
+        estimator, world, identification, shocks, _leaning(fitted, identification, shocks)
+    )
     seeds = np.random.SeedSequence(seed).spawn(n_resamples)
     tasks = [seeds[i : i + DRAWS_PER_TASK] for i in range(0, n_resamples, DRAWS_PER_TASK)]
     batches = parallel_map(_Bootstrap.refits, (bootstrap,), tasks, n_jobs, "bootstrap")

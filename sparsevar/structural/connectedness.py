@@ -15,6 +15,7 @@ from sparsevar.inputs.names import unused_name
 from sparsevar.networks.graphs import edge_list, label_index, to_graph
 from sparsevar.process import Process
 from sparsevar.smoothing.fitting import FittedVAR
+from sparsevar.structural.identification import KINDS, Identification
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -57,9 +58,9 @@ def _weights(horizon: int, band: Band) -> Floats:
     return inside * (1 + mirrored) / horizon
 
 
-def band_shares(process: Process, horizon: int, kind: str, band: Band) -> Floats:
+def band_shares(process: Process, horizon: int, impact: Floats, band: Band) -> Floats:
     """[series, shock], as shares of the variance at all frequencies, so that bands add up."""
-    impact, weights = process.impact(kind), _weights(horizon, band)
+    weights = _weights(horizon, band)
     k = len(impact)
     check_size(horizon * k, f"horizon={horizon} with a band")
     within, whole, width = np.empty((k, k)), np.zeros(k), max(HELD_VALUES // (horizon * k), 1)
@@ -83,7 +84,7 @@ class Measure(NamedTuple):
     """Which forecast error variance is shared out, and among which shocks."""
 
     horizon: int
-    kind: str
+    identification: Identification
     band: Band | None
 
     @property
@@ -91,11 +92,19 @@ class Measure(NamedTuple):
         return f"Connectedness at horizon {self.horizon}{describe(self.band)}"
 
     def of(self, fitted: FittedVAR, names: Sequence[Hashable]) -> "Connectedness":
+        impact = self.identification.impact(fitted.process)
         if self.band is None:
-            shares = deque(fitted.process.variance_shares(self.horizon, self.kind), maxlen=1)[0]
+            shares = deque(fitted.process.variance_shares(self.horizon, impact), maxlen=1)[0]
         else:
-            shares = band_shares(fitted.process, self.horizon, self.kind, self.band)
-        return Connectedness(100 * shares, names, fitted.estimate.varying, *self)
+            shares = band_shares(fitted.process, self.horizon, impact, self.band)
+        return Connectedness(
+            100 * shares,
+            names,
+            fitted.estimate.varying,
+            self.horizon,
+            self.identification.kind,
+            self.band,
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,7 +140,7 @@ class Connectedness:
 
     @property
     def _title(self) -> str:
-        return Measure(self.horizon, self.kind, self.band).title
+        return Measure(self.horizon, KINDS[self.kind], self.band).title
 
     @property
     def _between(self) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats
+from sparsevar.core.covariance import Covariance
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import Problem, row_weights
 from sparsevar.inference.design import Design
@@ -17,7 +18,7 @@ DAMPING = 0.1
 RIDGE_ROWS = (1, 3, 9, 27, 81)  # Ever stronger ridges, each worth this many rows of zeros.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CorrectedEstimate(Estimate):
     """``coef + correction`` has no zeros, and to first order no bias from selection."""
 
@@ -31,10 +32,10 @@ class Desparsified:
     """Least squares on a given support, corrected by a ridge projection."""
 
     support: Bools  # [response, predictor]
-    precision: Floats  # Not estimated here, but an estimate needs one.
+    covariance: Covariance  # Not estimated here, but an estimate needs one.
     ridge: float = 0.0  # On the correlation scale. The correction undoes it to first order.
 
-    def fit(self, problem: Problem) -> Estimate:
+    def fit(self, problem: Problem, *_: object) -> Estimate:
         design = Design.of(problem)
         coef, residuals = design.regress(self.support, self.ridge)
         correction = np.zeros(coef.shape) if self.support.all() else _correction(design, residuals)
@@ -43,7 +44,7 @@ class Desparsified:
         return CorrectedEstimate.of(
             problem,
             design.in_units(coef),
-            self.precision,
+            self.covariance,
             correction=design.in_units(correction),
             error_covariance=errors.T @ errors,
             error_inflation=np.sqrt(row_weights(problem).sum() / df),
@@ -62,20 +63,20 @@ def _correction(design: Design, residuals: Floats) -> Floats:
     return (instruments @ residuals).T / np.where(kept > COLLINEAR, kept, np.inf)
 
 
-def candidates(problem: Problem, precision: Floats) -> Iterator[Desparsified]:
+def candidates(problem: Problem, covariance: Covariance) -> Iterator[Desparsified]:
     """The estimators that the rows allow, best first.
 
     Selection among nearly collinear series can leave large coefficients that cancel in the data
     but make the system explode. Least squares on everything, or a ridge, avoids that.
     """
     design = Design.of(problem)
-    everything = Desparsified(np.ones(design.cross.shape, bool), precision)
+    everything = Desparsified(np.ones(design.cross.shape, bool), covariance)
     if design.is_ample:
         yield everything
         return
     # Own lags are always kept, so that a shock has some path to every later step.
-    support = design.support | (problem.own == np.arange(len(precision))[:, None])
-    selected = Desparsified(support, precision)
+    support = design.support | (problem.own == np.arange(len(problem.names))[:, None])
+    selected = Desparsified(support, covariance)
     yield selected
     if design.df >= 2 * support.shape[1]:
         yield everything

@@ -10,10 +10,10 @@ import pandas as pd
 
 from sparsevar.arrays import Floats
 from sparsevar.checks import check_size
-from sparsevar.inputs.alignment import positions_of
-from sparsevar.inputs.names import unused_name
+from sparsevar.inputs.names import one_named, unused_name
 from sparsevar.networks.graphs import label_index
 from sparsevar.smoothing.fitting import FittedVAR
+from sparsevar.structural.identification import Identification
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,11 +32,6 @@ class HistoricalDecomposition:
     series would have taken from its first rows with only its constant, trend, seasons and any
     means that were subtracted. Each replicate starts anew, and so do the rows after a gap.
 
-    Attributes
-    ----------
-    kind : {"orthogonalized", "unit"}
-        The kind of shocks.
-
     Examples
     --------
     >>> import sparsevar as sv
@@ -48,7 +43,12 @@ class HistoricalDecomposition:
     _fitted: FittedVAR
     _observed: pd.DataFrame
     _names: Sequence[Hashable]
-    kind: AdditiveKind
+    _identification: Identification
+
+    @property
+    def kind(self) -> str:
+        """The kind of shocks."""
+        return self._identification.kind
 
     def __repr__(self) -> str:
         rows, series = self._observed.shape
@@ -61,7 +61,9 @@ class HistoricalDecomposition:
 
         fitted = self._fitted
         residuals = fitted.estimate.residuals(fitted.problem) * fitted.estimate.varying
-        return solve_triangular(fitted.process.impact(self.kind), residuals.T, lower=True).T
+        return solve_triangular(
+            self._identification.impact(fitted.process), residuals.T, lower=True
+        ).T
 
     @cached_property
     def _runs(self) -> list[slice]:
@@ -90,7 +92,10 @@ class HistoricalDecomposition:
             runs = [pushes[run] for run in self._runs]
             return np.vstack([fftconvolve(effects[: len(p)], p, axes=0)[: len(p)] for p in runs])
 
-        parts, labels = [accumulated(reach @ process.impact(self.kind), self._shocks)], []
+        parts, labels = (
+            [accumulated(reach @ self._identification.impact(process), self._shocks)],
+            [],
+        )
         if self._exog_pushes is not None:
             parts.append(accumulated(reach, self._exog_pushes).sum(axis=1))
             labels.append("exog")
@@ -103,9 +108,6 @@ class HistoricalDecomposition:
         return pd.DataFrame(
             np.column_stack([values, baseline]), self._observed.index.copy(), label_index(columns)
         )
-
-    def _position(self, series: Hashable) -> int:
-        return int(positions_of([series], self._names, "No series is named")[0])
 
     def to_frame(self, series: Hashable | None = None) -> pd.DataFrame:
         """Tabulate the parts, in the data's units. Each row adds up to the series' value.
@@ -130,7 +132,7 @@ class HistoricalDecomposition:
         True
         """
         if series is not None:
-            return self._parts(self._position(series))
+            return self._parts(one_named(series, self._names, "series"))
         check_size(self._observed.size * len(self._names), "to_frame() of every series")
         whole = pd.concat(dict(enumerate(map(self._parts, range(len(self._names))))))
         rows = whole.index
@@ -169,7 +171,7 @@ class HistoricalDecomposition:
         """
         from sparsevar.plotting.history import plot_history
 
-        position = 0 if series is None else self._position(series)
+        position = 0 if series is None else one_named(series, self._names, "series")
         parts = self._parts(position).iloc[:, :-1].loc[start:end]
         if parts.empty:
             raise ValueError(f"No fitted row lies between start={start!r} and end={end!r}.")

@@ -9,10 +9,11 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_number, check_size
-from sparsevar.inputs.alignment import positions_of
+from sparsevar.inputs.names import named
 from sparsevar.networks.graphs import label_index
 from sparsevar.smoothing.fitting import FittedVAR
 from sparsevar.structural.bands import confidence_limits, draw_responses
+from sparsevar.structural.identification import KINDS, Identification
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,17 +24,7 @@ ResponseKind = Literal["unit", "orthogonalized", "generalized"]
 SHOCK_KINDS = ("orthogonalized", "generalized")
 RESPONSE_KINDS = ("unit", *SHOCK_KINDS)
 
-Series = Hashable | list[Hashable] | None
-
-
-def series_positions(chosen: Series, names: Sequence[Hashable], role: str) -> Ints | None:
-    """Where one series, or a list of them, is among ``names``."""
-    if chosen is None:
-        return None
-    wanted = list(chosen) if isinstance(chosen, list | np.ndarray | pd.Index) else [chosen]
-    if not wanted:
-        raise ValueError(f"{role} must name at least one series.")
-    return positions_of(wanted, names, f"No {role} series is named")
+Series = Hashable | Sequence[Hashable] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,8 +38,6 @@ class ImpulseResponses:
     ----------
     periods : int
         The last step.
-    kind : str
-        The kind of shock behind ``values``.
     cumulative : bool
         Whether ``values`` are summed over the steps so far.
 
@@ -64,12 +53,17 @@ class ImpulseResponses:
     _names: Sequence[Hashable]
     _shocks: Ints
     periods: int
-    kind: ResponseKind
+    _identification: Identification
     cumulative: bool
 
-    def _responses(self, kind: str, cumulative: bool = False) -> Floats:
+    @property
+    def kind(self) -> str:
+        """The kind of shock behind ``values``."""
+        return self._identification.kind
+
+    def _responses(self, identification: Identification, cumulative: bool = False) -> Floats:
         process = self._fitted.process
-        impact = process.impact(kind)[:, self._shocks]
+        impact = identification.impact(process)[:, self._shocks]
         check_size((self.periods + 1) * impact.size, f"periods={self.periods:,}")
         responses = np.array(list(process.responses(impact, self.periods + 1)))
         return responses.cumsum(axis=0) if cumulative else responses
@@ -81,32 +75,32 @@ class ImpulseResponses:
     @property
     def values(self) -> Floats:
         """The responses that were asked for: of that ``kind``, and ``cumulative`` or not."""
-        return self._responses(self.kind, self.cumulative)
+        return self._responses(self._identification, self.cumulative)
 
     @property
     def irfs(self) -> Floats:
         """Responses to one unit of a single series' error."""
-        return self._responses("unit")
+        return self._responses(KINDS["unit"])
 
     @property
     def orth_irfs(self) -> Floats:
         """Responses to one standard deviation of Cholesky shocks, in the order of the columns."""
-        return self._responses("orthogonalized")
+        return self._responses(KINDS["orthogonalized"])
 
     @property
     def generalized_irfs(self) -> Floats:
         """Responses to one standard deviation of an error, with the others moving as they do."""
-        return self._responses("generalized")
+        return self._responses(KINDS["generalized"])
 
     @property
     def cum_effects(self) -> Floats:
         """``irfs`` summed over the steps so far."""
-        return self._responses("unit", cumulative=True)
+        return self._responses(KINDS["unit"], cumulative=True)
 
     @property
     def orth_cum_effects(self) -> Floats:
         """``orth_irfs`` summed over the steps so far."""
-        return self._responses("orthogonalized", cumulative=True)
+        return self._responses(KINDS["orthogonalized"], cumulative=True)
 
     def to_frame(self) -> pd.DataFrame:
         """Lay ``values`` out as a table.
@@ -164,7 +158,13 @@ class ImpulseResponses:
         """
         alpha = check_number("alpha", alpha, 0, 1, strict=True)
         draws = draw_responses(
-            self._fitted, self.kind, self._shocks, self.periods, n_resamples, seed, n_jobs
+            self._fitted,
+            self._identification,
+            self._shocks,
+            self.periods,
+            n_resamples,
+            seed,
+            n_jobs,
         )
         if self.cumulative:
             np.cumsum(draws, axis=1, out=draws)
@@ -209,8 +209,8 @@ class ImpulseResponses:
         curves = ResponseCurves(
             values, bands, self._names, self._shocks, spread, self.kind, self.cumulative
         )
-        impulses = series_positions(impulse, self._impulses, "impulse")
-        responses = series_positions(response, self._names, "response")
+        impulses = None if impulse is None else named(impulse, self._impulses, "impulse")
+        responses = None if response is None else named(response, self._names, "response")
         return plot_responses(curves, impulses, responses, ax)
 
     def plot_cum_effects(self, *, impulse: Series = None, response: Series = None) -> "Figure":

@@ -11,7 +11,7 @@ from sparsevar.checks import check_number, check_size
 from sparsevar.networks.graphs import label_index
 from sparsevar.smoothing.fitting import FittedVAR
 from sparsevar.structural.bands import confidence_limits, draw_responses, variance_shares
-from sparsevar.structural.responses import ShockKind
+from sparsevar.structural.identification import Identification
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,8 +22,6 @@ class VarianceDecomposition:
     ----------
     periods : int
         The last horizon.
-    kind : str
-        The kind of shock.
 
     Examples
     --------
@@ -36,13 +34,20 @@ class VarianceDecomposition:
     _fitted: FittedVAR
     _names: Sequence[Hashable]
     periods: int
-    kind: ShockKind
+    _identification: Identification
+
+    @property
+    def kind(self) -> str:
+        """The kind of shocks."""
+        return self._identification.kind
 
     @property
     def decomp(self) -> Floats:
         """As in statsmodels: ``[series, horizon - 1, shock]``. The last axis sums to one."""
         check_size(self.periods * len(self._names) ** 2, f"periods={self.periods:,}")
-        return np.stack(list(self._fitted.process.variance_shares(self.periods, self.kind)), axis=1)
+        process = self._fitted.process
+        shares = process.variance_shares(self.periods, self._identification.impact(process))
+        return np.stack(list(shares), axis=1)
 
     def to_frame(self) -> pd.DataFrame:
         """Lay ``decomp`` out as a table.
@@ -89,6 +94,6 @@ class VarianceDecomposition:
         alpha = check_number("alpha", alpha, 0, 1, strict=True)
         shocks = np.arange(len(self._names))
         draws = draw_responses(
-            self._fitted, self.kind, shocks, self.periods - 1, n_resamples, seed, n_jobs
+            self._fitted, self._identification, shocks, self.periods - 1, n_resamples, seed, n_jobs
         )
         return confidence_limits(variance_shares(draws).swapaxes(1, 2), self.decomp, alpha)

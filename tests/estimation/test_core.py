@@ -1,15 +1,17 @@
 """The seam between models and estimators, and what a problem can carry through it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import sparsevar as sv
+from sparsevar.core.covariance import Covariance
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.sample import Centre, Sample
-from sparsevar.estimation.pipeline import ESTIMATORS, estimator_for
-from sparsevar.estimation.settings import Settings
+from sparsevar.estimation import pipeline
+from sparsevar.estimation.pipeline import ESTIMATORS
+from sparsevar.estimation.prior_means import CENTRES
 from tests import judges
 
 Y, X = judges.regression(40, 6, 3, seed=2)
@@ -18,17 +20,13 @@ PENALTY = judges.terms(judges.within_equations(GROUPS, 3))
 PRECISION = judges.some_precision(3)
 
 
-@dataclass(frozen=True)
-class Ridge:
-    settings: Settings
-
-    def fit(self, problem):
-        sample = Sample(problem, standardize=True)
-        x, y = sample.x, sample.y
-        coef = np.linalg.solve(x.T @ x + 10 * np.eye(sample.p), x.T @ y).T
-        errors = (y - x @ coef.T) * sample.y_scale
-        precision = np.linalg.inv(errors.T @ errors / len(errors))
-        return Estimate.of(problem, coef * sample.y_scale[:, None] / sample.x_scale, precision)
+def ridge(problem, settings, tuning):
+    sample = Sample(problem, standardize=True)
+    x, y = sample.x, sample.y
+    coef = np.linalg.solve(x.T @ x + 10 * np.eye(sample.p), x.T @ y).T
+    errors = (y - x @ coef.T) * sample.y_scale
+    covariance = Covariance(np.linalg.inv(errors.T @ errors / len(errors)))
+    return Estimate.of(problem, coef * sample.y_scale[:, None] / sample.x_scale, covariance)
 
 
 def ridge_forecast(data):
@@ -42,7 +40,7 @@ def ridge_forecast(data):
 
 
 def test_a_new_estimator_forecasts_and_backtests(monkeypatch):
-    monkeypatch.setitem(ESTIMATORS, "ridge", Ridge)
+    monkeypatch.setitem(ESTIMATORS, "ridge", ridge)
     data = judges.chain(60)
     model = sv.SparseVAR(data, 2)
     results = model.fit("ridge")
@@ -63,7 +61,7 @@ def test_row_weights_give_the_weighted_objective():
     problem, settings = given_precision()
     weights = np.random.default_rng(0).uniform(0.1, 1.9, len(Y))
     weights /= weights.mean()
-    estimate = estimator_for(settings).fit(replace(problem, row_weights=weights))
+    estimate = pipeline.fit(replace(problem, row_weights=weights), settings)
     coef, constant = judges.weighted_coefficients(Y, X, PRECISION, 0.1, PENALTY, weights)
     np.testing.assert_allclose(estimate.coef.T, coef, atol=1e-5)
     np.testing.assert_allclose(estimate.intercept, constant, atol=1e-5)
@@ -71,15 +69,18 @@ def test_row_weights_give_the_weighted_objective():
 
 def test_row_weights_count_like_repeated_rows_in_a_tuned_fit():
     results = sv.SparseVAR(judges.chain(60), 2, trend="ct").fit()
-    problem, estimator = results._problem, estimator_for(results._settings)
+    problem, settings = results._problem, results._settings
     counts = np.random.default_rng(0).integers(1, 4, len(problem.y))
-    weighted = estimator.fit(replace(problem, row_weights=1.0 * counts))
-    repeated = estimator.fit(problem.take(np.repeat(np.arange(len(counts)), counts)))
-    for name in ("coef", "free_coef", "intercept", "precision"):
+    weighted = pipeline.fit(replace(problem, row_weights=1.0 * counts), settings)
+    repeated = pipeline.fit(problem.take(np.repeat(np.arange(len(counts)), counts)), settings)
+    for name in ("coef", "free_coef", "intercept"):
         np.testing.assert_allclose(getattr(weighted, name), getattr(repeated, name), atol=2e-3)
+    np.testing.assert_allclose(
+        weighted.covariance.precision, repeated.covariance.precision, atol=2e-3
+    )
 
 
-def test_the_penalty_shrinks_toward_any_centre():
+def test_the_penalty_shrinks_toward_any_centre(monkeypatch):
     problem, settings = given_precision()
     centre = np.random.default_rng(1).standard_normal((6, 3))
 
@@ -93,26 +94,14 @@ def test_the_penalty_shrinks_toward_any_centre():
         return Centre(np.arange(3), np.tile(np.arange(6), (3, 1)), values)
 
     settings = settings.with_shape(settings.shapes.first._replace(centre="given"))
-    estimate = estimator_for(settings).fit(replace(problem, centres={"given": on_sample}))
+    monkeypatch.setitem(CENTRES, "given", on_sample)
+    estimate = pipeline.fit(problem, settings)
     moves = judges.best_coefficients(Y - X @ centre, X, PRECISION, 0.1, PENALTY)
     np.testing.assert_allclose(estimate.coef.T, centre + moves, atol=1e-5)
 
 
 def test_absorbed_degrees_of_freedom_raise_the_variance_and_leave_the_slopes():
     results = sv.MRCE(Y, X).fit(lambda_coef=0, lambda_precision=0)
-    estimate = results._estimator.fit(replace(results._problem, absorbed=8))
+    estimate = pipeline.fit(replace(results._problem, absorbed=8), results._settings)
     assert estimate.coef == pytest.approx(judges.slopes(results).T)
-    assert estimate.covariance == pytest.approx(results.sigma_u.to_numpy() * 40 / 32)
-
-
-@pytest.mark.parametrize(
-    "options",
-    [{}, {"select": "cv"}, {"method": "separate"}, {"method": sv.Joint(use_precision=True)}],
-    ids=str,
-)
-def test_a_settled_estimator_returns_to_the_tuned_fit(options):
-    results = sv.SparseVAR(sv.simulate_network(6, 90, seed=3).data, 2).fit(**options)
-    again = results._estimate.settled.fit(results._problem).settled.fit(results._problem)
-    assert again.candidates == results._estimate.candidates
-    np.testing.assert_allclose(again.coef, results._estimate.coef, atol=1e-4)
-    np.testing.assert_allclose(again.precision, results._estimate.precision, atol=1e-3)
+    assert estimate.covariance.matrix == pytest.approx(results.sigma_u.to_numpy() * 40 / 32)

@@ -6,6 +6,7 @@ import pytest
 from statsmodels.multivariate.factor import Factor
 
 import sparsevar as sv
+from sparsevar.estimation import pipeline
 
 
 def market(rows, count, seed=0, link=0.0):
@@ -118,8 +119,8 @@ def test_row_weights_count_like_repeated_rows(factors, monkeypatch):
     monkeypatch.setattr("sparsevar.estimation.covariance.PROBE_TOL", 1e-7)
     res = sv.SparseVAR(market(60, 8, link=1), 0).fit(factors=factors, robust=False)
     counts = np.arange(60) % 3
-    weighted = res._estimator.fit(replace(res._problem, row_weights=counts.astype(float)))
-    repeated = res._estimator.fit(res._problem.take(np.repeat(np.arange(60), counts)))
+    weighted = pipeline.fit(replace(res._problem, row_weights=counts.astype(float)), res._settings)
+    repeated = pipeline.fit(res._problem.take(np.repeat(np.arange(60), counts)), res._settings)
     np.testing.assert_allclose(weighted.covariance, repeated.covariance, rtol=1e-4)
 
 

@@ -128,7 +128,7 @@ def test_the_joint_objective_never_rises(n, p, q, penalty):
     y, x = judges.regression(n, p, q, seed=1)
     model, options = sv.MRCE(y, x, groups=np.arange(p) // 2), {"standardize": False}
     results = model.fit(penalty=penalty, lambda_coef=0.12, lambda_precision=0.15, **options)
-    objectives = results._estimate.objectives
+    objectives = results._estimate.report.objectives
     assert len(objectives) > 5
     assert np.diff(objectives).max() <= 1e-11
     if penalty == "lasso":  # The trace is of the documented objective, diagonal penalty included.

@@ -141,7 +141,7 @@ def test_the_joint_fit_beats_the_lasso_with_more_predictors_than_rows():
         results = model.fit(method, select=select, **PLAIN)
         miss = judges.slopes(results) - coef
         errors[method] = np.vdot(miss, 0.7 ** distances(60) @ miss)
-    assert results._estimate.alternated
+    assert results._estimate.report.alternated
     assert errors["joint"] < 0.6 * errors["separate"]
 
 

@@ -8,7 +8,7 @@ import pytest
 import sparsevar as sv
 from benchmarks import data as public
 from benchmarks.networks import average_precision
-from sparsevar.networks.subsamples import draw_subsamples
+from sparsevar.design.folds import draw_subsamples
 from tests import judges
 
 DATA = judges.chain(500)

@@ -55,7 +55,7 @@ def test_dynamic_variances_of_one_series_are_archs():
     res = sv.SparseVAR(series, 1).fit(**LEAST_SQUARES)
     model = arch_model(series, mean="AR", lags=1)
 
-    garch = res._dynamic_forecaster.garch
+    garch = res._forecasting.forecaster("dynamic").garch
     constant = (1 - garch.persistence) * res.sigma_u.iloc[0, 0]
     same = model.fix([*res.params["data"], constant, garch.reaction, garch.memory])
     ours = res.forecast_cov(10, volatility="dynamic")[:, 0, 0]
