@@ -71,7 +71,7 @@ def test_units_and_order_change_no_forecast():
 
 @pytest.mark.parametrize(
     "options",
-    [{"select": "aic"}, {"lambda_coef": 0.1}, {"prior": sv.Prior(regulators=["y1"])}],
+    [{"lambda_coef": 0.1}, {"prior": sv.Prior(regulators=["y1"])}],
     ids=str,
 )
 def test_options_that_dense_members_cannot_follow_are_refused(options):

@@ -121,7 +121,7 @@ def test_row_weights_count_like_repeated_rows(factors, monkeypatch):
     counts = np.arange(60) % 3
     weighted = pipeline.fit(replace(res._problem, row_weights=counts.astype(float)), res._settings)
     repeated = pipeline.fit(res._problem.take(np.repeat(np.arange(60), counts)), res._settings)
-    np.testing.assert_allclose(weighted.covariance, repeated.covariance, rtol=1e-4)
+    np.testing.assert_allclose(weighted.covariance.matrix, repeated.covariance.matrix, rtol=1e-4)
 
 
 def test_precision_weights_hold_given_the_factors():

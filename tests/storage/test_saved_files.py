@@ -44,7 +44,7 @@ def test_the_file_is_json_and_plain_arrays(path):
     contents = members(path)
     text = contents.pop("manifest.json").decode()
     manifest = json.loads(text, parse_constant=pytest.fail)
-    assert (manifest["format"], manifest["version"]) == ("sparsevar", 2)
+    assert (manifest["format"], manifest["version"]) == ("sparsevar", 3)
     assert '"type": "MonthEnd"' in text  # Not an alias, which pandas has renamed.
     arrays = [np.load(io.BytesIO(content), allow_pickle=False) for content in contents.values()]
     assert np.array_equal(arrays[0], VALUES)
@@ -92,7 +92,7 @@ def test_an_array_of_objects_is_not_unpickled(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"version": 2', b'"version": 3', "version 3.*Upgrade sparsevar"),
+        (b'"version": 3', b'"version": 4', "version 4.*Upgrade sparsevar"),
         (b'"format": "sparsevar"', b'"format": "other"', "not a file written by"),
         (b'"SparseVAR"', b'"Other"', "damaged"),
         (b'"precision"', b'"other"', "damaged"),

@@ -173,5 +173,5 @@ def test_a_regression_with_categories_and_groups(groups, reloaded):
 def test_no_part_of_an_estimate_is_forgotten(reloaded):
     res = sv.SparseVAR(Y).fit()
     saved, loaded = (dataclasses.asdict(each._estimate) for each in (res, reloaded(res)))
-    for name in set(saved) - {"objectives", "notes", "settled"}:  # These only describe the search.
-        np.testing.assert_equal(loaded[name], saved[name], name)
+    saved["report"] |= {"objectives": (), "notes": ()}  # These only describe the search.
+    np.testing.assert_equal(loaded, saved)

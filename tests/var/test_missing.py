@@ -221,7 +221,7 @@ def test_a_series_with_too_few_observations_is_named():
 
 
 def test_holes_past_the_memory_limit_are_refused_before_any_fit(monkeypatch):
-    monkeypatch.setattr(em, "DenseStart", None)
+    monkeypatch.setattr(em, "_dense_start", None)
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(3000, 30)))
     data.iloc[100:-100] = np.nan
     with pytest.raises(ValueError, match=r"84,000 unknown cells.*memory_limit"):
