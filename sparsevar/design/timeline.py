@@ -199,8 +199,13 @@ class Timeline:
         shares[:, seen] = self.centring.shares(self.replicate[seen], self.clock[seen])
         return shares
 
+    @property
+    def min_rows(self) -> int:
+        """The fewest rows that can be fitted."""
+        return MIN_ROWS + len(self.terms.names[1:]) + self.exog.shape[1]
+
     def require_rows(self, what: str = "endog") -> None:
-        needed = MIN_ROWS + len(self.terms.names[1:]) + self.exog.shape[1]
+        needed = self.min_rows
         if len(self.targets) < needed:
             courses, lost = len(np.unique(self.replicate)), self.lags + self.transform.depth
             where = f" in {courses} replicates" if courses > 1 else ""
@@ -222,6 +227,32 @@ class Timeline:
     def window(self, first: int, stop: int) -> "Timeline":
         """The rows of every replicate whose clock shows ``first`` to ``stop``."""
         return self.take(np.flatnonzero((self.clock >= first) & (self.clock < stop)))
+
+    def of_series(self, series: Ints) -> "Timeline":
+        """These series alone, which ascend."""
+        if len(series) == len(self.names):
+            return self
+        sources = self.terms.sources and tuple(
+            np.flatnonzero(np.isin(series, self.sources)).tolist()
+        )
+        return replace(
+            self,
+            values=self.values[:, series],
+            original=self.original[:, series],
+            observed=None if self.observed is None else self.observed[:, series],
+            names=tuple(self.names[j] for j in series),
+            terms=replace(self.terms, sources=sources),
+            transform=Transform(tuple(self.transform.codes[j] for j in series)),
+        )
+
+    def columns_of(self, series: Ints) -> Ints:
+        """The penalised predictors that ``of_series`` keeps."""
+        lagged = np.tile(np.isin(self.sources, series), len(self.lag_orders))
+        return np.flatnonzero(np.append(np.ones(len(self.terms.exog_groups or ()), bool), lagged))
+
+    def modelled(self) -> "Timeline":
+        """With the modelled series in place of the user's."""
+        return replace(self, original=self.values, transform=Transform((1,) * len(self.names)))
 
     def gapless(self) -> tuple["Timeline", Ints]:
         """With an empty row for each step that a replicate skips; and where the old rows went."""

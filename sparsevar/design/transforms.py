@@ -63,7 +63,7 @@ class Transform:
         return int(self.differences.max(initial=0))
 
     @cached_property
-    def _logged(self) -> Bools:
+    def logged(self) -> Bools:
         return np.array([CODES[code].levels == "logs" for code in self.codes], bool)
 
     @cached_property
@@ -73,11 +73,11 @@ class Transform:
     @cached_property
     def is_linear(self) -> bool:
         """Whether every series' levels are its values."""
-        return not (self._logged | self._chained).any()
+        return not (self.logged | self._chained).any()
 
     def undifferenced(self) -> "Transform":
         """The logs alone."""
-        return Transform(tuple(NAMED_CODES["log" if each else "none"] for each in self._logged))
+        return Transform(tuple(NAMED_CODES["log" if each else "none"] for each in self.logged))
 
     def describe(self) -> str:
         """The transform's name, or each name with its number of series."""
@@ -88,9 +88,9 @@ class Transform:
 
     def check(self, values: Floats, name_cell: Callable[[int, int], str]) -> None:
         """Refuse the first value that has no log or growth rate, named by its row and column."""
-        unusable = (self._logged & (values <= 0)) | (self._chained & (values == 0))
+        unusable = (self.logged & (values <= 0)) | (self._chained & (values == 0))
         for row, column in np.argwhere(unusable & np.isfinite(values))[:1]:
-            cause = "has no log" if self._logged[column] else "code 7's growth cannot divide by"
+            cause = "has no log" if self.logged[column] else "code 7's growth cannot divide by"
             raise ValueError(
                 f"{name_cell(row, column)} is {values[row, column]:g}, which {cause}. Give that "
                 "series another transform=, such as 'diff', or set the value to NaN if it stands "
@@ -108,7 +108,7 @@ class Transform:
         levels = np.where(np.isfinite(values), values, np.nan)
         if self.is_linear:
             return levels
-        levels[:, self._logged] = np.log(levels[:, self._logged])
+        levels[:, self.logged] = np.log(levels[:, self.logged])
         for column in np.flatnonzero(self._chained):
             levels[:, column] = _summed_growth(levels[:, column])
         return levels
@@ -117,7 +117,7 @@ class Transform:
         """Complete paths of levels in the user's units. The cells known in ``values`` are kept."""
         if self.is_linear:
             return np.where(np.isfinite(values), values, levels)
-        paths, logged = levels.copy(), self._logged
+        paths, logged = levels.copy(), self.logged
         with np.errstate(over="ignore", invalid="ignore"):  # An explosive path may overflow.
             paths[..., logged] = np.exp(levels[..., logged])
             for column in np.flatnonzero(self._chained):
@@ -128,11 +128,11 @@ class Transform:
         """Values whose levels have moved by ``change``. For code 7 this holds to first order."""
         with np.errstate(over="ignore", invalid="ignore"):
             moved = np.where(self._chained, values * (1 + change), values + change)
-            return np.where(self._logged, values * np.exp(change), moved)
+            return np.where(self.logged, values * np.exp(change), moved)
 
     def slopes(self, values: Floats) -> Floats:
         """How fast each value moves with its level: the delta method's factor."""
-        return np.where(self._logged | self._chained, np.abs(values), 1.0)
+        return np.where(self.logged | self._chained, np.abs(values), 1.0)
 
     def integrate(self, process: Process) -> Process:
         """The VAR of the levels. It has ``depth`` more lags, and the same drift and errors."""

@@ -6,12 +6,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_choice, check_integer, check_number
 from sparsevar.core.estimate import Shape, Tuning
 from sparsevar.core.memory import DEFAULT_LIMIT
 from sparsevar.core.problem import Problem
 from sparsevar.core.subproblems import Accuracy
+from sparsevar.linalg.definite import inverse
 from sparsevar.options import (
     BIC,
     CENTRE_NAMES,
@@ -68,6 +69,17 @@ class Settings:
     precision: Floats | None = None
     holdout: Problem | None = None
     memory_limit: float = DEFAULT_LIMIT
+
+    def restricted(self, equations: Ints, columns: Ints) -> "Settings":
+        """For a problem that has only these responses and penalised predictors."""
+        square, changed = np.ix_(equations, equations), dict[str, Any]()
+        if self.weights is not None:
+            changed["weights"] = self.weights[np.ix_(equations, columns)]
+        if self.precision_weights is not None:
+            changed["precision_weights"] = self.precision_weights[square]
+        if self.precision is not None:  # The remaining errors keep their covariance.
+            changed["precision"] = inverse(inverse(self.precision)[square])
+        return replace(self, **changed)
 
     def with_shape(self, shape: Shape) -> "Settings":
         shapes = ShapeOptions((shape.own_weight,), (shape.lag_decay,), (shape.centre,))

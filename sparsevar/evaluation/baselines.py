@@ -1,54 +1,31 @@
 """The simple forecasts that every model is compared with.
 
 The mean and the autoregression are of the modelled series, like the VAR. The two naive forecasts
-repeat a value in the user's units. Each series is fitted alone, on the rows that it has.
+repeat a value in the units scored. Each series is fitted alone, on the rows that it has.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats
-from sparsevar.core.problem import MIN_ROWS
+from sparsevar.arrays import Floats, Ints
 from sparsevar.design.timeline import Timeline
 from sparsevar.design.transforms import Transform
+from sparsevar.evaluation.contenders import Contender
 from sparsevar.evaluation.origins import Track
-from sparsevar.forecasting.forecaster import Course, Forecaster
+from sparsevar.forecasting.forecaster import Forecaster
+from sparsevar.forecasting.prediction import CELLS_AT_ONCE, Sampler, draw_residuals
 from sparsevar.process import Process
 from sparsevar.smoothing.holes import UsualInputs
 
 NO_VARIANCE = 1e-24  # Stands in for that of a constant, because a covariance must be definite.
 COLLINEAR = 1e-12  # The relative size of a direction that least squares leaves out.
-
-
-@dataclass(frozen=True, eq=False)
-class Contender:
-    forecaster: Forecaster
-    means: Floats  # [replicate, series]: what its fit subtracted.
-
-    def roll(self, track: Track, steps: int) -> tuple[Floats, Floats]:
-        """``Forecaster.roll`` from each of the track's origins."""
-        course = Course(self._values(track), track.inputs, self.means[track.replicate])
-        return self.forecaster.roll(course, track.starts, track.ends, steps)
-
-    def _values(self, track: Track) -> Floats:
-        return track.values
-
-
-@dataclass(frozen=True, eq=False)
-class SeasonalNaive(Contender):
-    """Its one lag is a whole period, which is more than an origin is required to have."""
-
-    typical: Floats  # Each series' value before any was seen.
-
-    def _values(self, track: Track) -> Floats:
-        """A hole takes the last value of its season, or else the last of any."""
-        season = np.arange(len(track.values)) % self.forecaster.depth
-        filled = pd.DataFrame(track.values).groupby([track.replicate, season]).ffill()
-        filled = filled.groupby(track.replicate).ffill()
-        return np.where(filled.isna(), self.typical, filled)
+LEAST_EIGENVALUE = 0.1
+ROWS_PER_COEFFICIENT = 2  # With fewer, least squares leaves residuals that are far too small.
+# The mean of second differences would carry the latest change on for ever.
+ONE_DIFFERENCE = {3: 2, 6: 5, 7: 2}
 
 
 def baseline_names(timeline: Timeline) -> tuple[str, ...]:
@@ -61,18 +38,14 @@ class Baselines:
     """Those of one training window."""
 
     timeline: Timeline
+    track: Track
     usual_inputs: UsualInputs
     dynamic: bool
 
-    def contenders(self) -> list[Contender]:
-        """In the order of ``baseline_names``."""
-        timeline = self.timeline
-        uncentred = np.zeros(timeline.means.shape)
-        contenders = [Contender(self._mean(), timeline.means), Contender(self._naive(1), uncentred)]
-        if timeline.period:
-            typical = np.nanmean(self._usable(timeline.original), axis=0)
-            contenders.append(SeasonalNaive(self._naive(timeline.period), uncentred, typical))
-        return [*contenders, Contender(self._autoregression(), timeline.means)]
+    def all(self) -> dict[str, Contender]:
+        seasonal = [self._seasonal_naive(self.timeline.period)] if self.timeline.period else []
+        contenders = [self._mean(), self._naive(1), *seasonal, self._autoregression()]
+        return dict(zip(baseline_names(self.timeline), contenders, strict=True))
 
     def _usable(self, values: Floats) -> Floats:
         """Baselines see the cells that the model sees."""
@@ -89,35 +62,60 @@ class Baselines:
         rows = self.timeline.rows_at(self.timeline.replicate, self.timeline.position - lag)
         return np.where(rows[:, None] >= 0, values[rows], np.nan)
 
-    def _mean(self) -> Forecaster:
-        mean = np.nanmean(self._series, axis=0)
+    def _mean(self) -> Contender:
+        timeline, series, twice = (
+            self.timeline,
+            self._series,
+            self.timeline.transform.differences > 1,
+        )
+        transform = Transform(tuple(ONE_DIFFERENCE.get(c, c) for c in timeline.transform.codes))
+        if twice.any():
+            levels = transform.to_levels(self._usable(timeline.original))
+            series = np.where(twice, levels - self._earlier(levels, 1), series)
+        mean = np.nanmean(series, axis=0)
         own = np.zeros((0, len(mean)))
-        return self._separate(own, mean, self._series - mean, self.timeline.transform)
+        return self._separate(own, mean, series - mean, transform, timeline.means * ~twice)
 
-    def _naive(self, period: int) -> Forecaster:
+    def _naive(self, period: int) -> Contender:
         transform = self.timeline.transform.undifferenced()
         levels = transform.to_levels(self._usable(self.timeline.original))
         errors = levels - self._earlier(levels, period)
-        unpaired = np.isnan(errors).all(axis=0)
+        unpaired = np.count_nonzero(~np.isnan(errors), axis=0) < ROWS_PER_COEFFICIENT
         errors[:, unpaired] = (levels - np.nanmean(levels, axis=0))[:, unpaired]
         own = np.zeros((period, levels.shape[1]))
         own[-1] = 1
-        return self._separate(own, np.zeros(levels.shape[1]), errors, transform)
+        uncentred = np.zeros(self.timeline.means.shape)
+        return self._separate(own, np.zeros(levels.shape[1]), errors, transform, uncentred)
 
-    def _autoregression(self) -> Forecaster:
+    def _seasonal_naive(self, period: int) -> Contender:
+        """Its one lag is a whole period, which is more than an origin is required to have."""
+        track, typical = self.track, np.nanmean(self._usable(self.timeline.original), axis=0)
+        # A hole takes the last value of its season, or else the last of any.
+        season = np.arange(len(track.values)) % period
+        filled = pd.DataFrame(track.values).groupby([track.replicate, season]).ffill()
+        filled = filled.groupby(track.replicate).ffill()
+        values = np.where(filled.isna(), typical, filled)
+        return replace(self._naive(period), track=replace(track, values=values))
+
+    def _autoregression(self) -> Contender:
         """With a constant, and the model's lags and seasons."""
         timeline, series = self.timeline, self._series
         (n, k), lags = series.shape, np.array(timeline.lag_orders, int)
-        lagged = np.array([self._earlier(series, lag) for lag in lags]).reshape(-1, n, k)
-        seasons = timeline.inputs(np.arange(n))[:, timeline.terms.seasonal_columns]
-        fits = [
-            _least_squares(series[:, j], np.hstack([lagged[..., j].T, seasons])) for j in range(k)
-        ]
-        intercept, slopes, errors = (np.array(part) for part in zip(*fits, strict=True))
+        seasons = timeline.inputs(np.arange(n))[:, timeline.terms.seasonal_columns].T
+        width, fits = len(lags) + len(seasons), []
+        earlier = timeline.rows_at(timeline.replicate, timeline.position - lags[:, None])
+        padded = np.vstack([series, np.full(k, np.nan)]).T.copy()  # The row -1 is empty.
+        for part in np.array_split(padded, min(1 + k * n * width // CELLS_AT_ONCE, k)):
+            dummies = np.broadcast_to(seasons, (len(part), *seasons.shape))
+            x = np.concatenate([part.take(earlier, axis=1), dummies], axis=1)
+            fits.append(_least_squares(part[:, :-1], x))
+        intercept, slopes, errors = map(np.concatenate, zip(*fits, strict=True))
         own, input_coefs = np.zeros((timeline.lags, k)), np.zeros((k, len(self.usual_inputs.mean)))
         own[lags - 1] = slopes[:, : len(lags)].T
         input_coefs[:, timeline.terms.seasonal_columns] = slopes[:, len(lags) :]
-        return self._separate(own, intercept, errors.T, timeline.transform, input_coefs)
+        return self._separate(
+            own, intercept, errors.T, timeline.transform, timeline.means, input_coefs
+        )
 
     def _separate(
         self,
@@ -125,8 +123,9 @@ class Baselines:
         intercept: Floats,
         errors: Floats,
         transform: Transform,
+        means: Floats,
         input_coefs: Floats | None = None,
-    ) -> Forecaster:
+    ) -> Contender:
         """Series that do not affect each other; ``own`` is [lag, series]."""
         k, variances = len(intercept), np.nanmean(errors**2, axis=0)
         if input_coefs is None:
@@ -136,18 +135,68 @@ class Baselines:
         covariance = np.diag(np.where(variances > 0, variances, NO_VARIANCE))
         process = Process(coefs, intercept, input_coefs, covariance)
         forecaster = Forecaster(process, transform, self.usual_inputs)
-        if not self.dynamic:
-            return forecaster
-        return forecaster.with_volatility(errors, self.timeline.replicate)
+        if self.dynamic:
+            forecaster = forecaster.with_volatility(errors, self.timeline.replicate)
+        sampler = partial(_sampler, forecaster, errors, self.timeline.replicate)
+        return Contender(forecaster, self.track, means, sampler, partial(_correlations, errors))
 
 
-def _least_squares(y: Floats, x: Floats) -> tuple[float, Floats, Floats]:
-    """The intercept, slopes and residuals; or the mean, if too few rows are complete."""
-    rows = ~np.isnan(y) & ~np.isnan(x).any(axis=1)
-    if rows.sum() < MIN_ROWS:
-        return float(np.nanmean(y)), np.zeros(x.shape[1]), y - np.nanmean(y)
-    centred = x[rows] - x[rows].mean(axis=0)
-    sizes = np.where(np.ptp(x[rows], axis=0) > 0, np.linalg.norm(centred, axis=0), np.inf)
-    slopes = np.linalg.lstsq(centred / sizes, y[rows] - y[rows].mean(), COLLINEAR)[0] / sizes
-    net = y - x @ slopes
-    return np.nanmean(net), slopes, net - np.nanmean(net)
+def _sampler(
+    forecaster: Forecaster, errors: Floats, replicate: Ints, rng: np.random.Generator
+) -> Sampler:
+    """Of whole rows of ``errors``. A hole takes another error of its series."""
+    if forecaster.garch is not None:
+        shocks = errors / forecaster.process.error_spread
+        errors = errors / np.sqrt(forecaster.garch.within_replicates(shocks, replicate))
+    pool = errors[~np.isnan(errors).all(axis=1)]
+    for j in np.flatnonzero(np.isnan(pool).any(axis=0)):
+        holes = np.isnan(pool[:, j])
+        pool[holes, j] = rng.choice(pool[~holes, j], holes.sum())
+    return lambda shape: draw_residuals(pool, shape, rng)
+
+
+def _correlations(errors: Floats) -> Floats:
+    """Of each pair, over the rows that it shares.
+
+    If those are not definite, the eigenvalues below one are replaced by their mean.
+    """
+    seen = ~np.isnan(errors)
+    errors = np.where(seen, errors, 0.0)
+    squares = (errors**2).T @ seen
+    correlations = errors.T @ errors / np.sqrt(np.maximum(squares * squares.T, 1e-300))
+    np.fill_diagonal(correlations, 1.0)
+    sizes, axes = np.linalg.eigh(correlations)
+    if sizes[0] > COLLINEAR * sizes[-1]:
+        return correlations
+    sizes[sizes < 1] = max(sizes[sizes < 1].mean(), LEAST_EIGENVALUE)
+    return axes * sizes @ axes.T
+
+
+def _least_squares(y: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
+    """Intercepts, slopes and residuals of each ``y`` [series, row] on ``x`` [series, term, row].
+
+    A series with too few complete rows gets only the first term, or none. ``x`` is overwritten.
+    """
+    rows = ~np.isnan(y + x.sum(axis=1))
+    for terms, fewer in ((x.shape[1], 1), (1, 0)):
+        short = rows.sum(axis=1) < ROWS_PER_COEFFICIENT * (terms + 1)
+        x[short, fewer:] = 0.0
+        rows[short] = ~np.isnan(y[short] + x[short].sum(axis=1))
+
+    def centre(values: Floats) -> Floats:
+        """In place, with zeros in the other rows. Returns the means [series, term]."""
+        first = np.take_along_axis(values, rows.argmax(axis=1)[:, None, None], axis=2)
+        values -= first  # So that a constant leaves exact zeros.
+        np.copyto(values, 0.0, where=~rows[:, None])
+        means = values.sum(axis=2, keepdims=True) / rows.sum(axis=1)[:, None, None]
+        np.subtract(values, means, out=values, where=rows[:, None])
+        return (first + means)[..., 0]
+
+    y = y[:, None].copy()
+    x_means, y_means, gram = centre(x), centre(y), x @ x.swapaxes(1, 2)
+    sizes = np.sqrt(gram.diagonal(axis1=1, axis2=2))
+    sizes = np.where(sizes > 0, sizes, np.inf)[:, None]
+    inverse = np.linalg.pinv(gram / sizes / sizes.swapaxes(1, 2), COLLINEAR, hermitian=True)
+    slopes = (y @ x.swapaxes(1, 2) / sizes) @ inverse / sizes
+    errors = np.where(rows, (y - slopes @ x)[:, 0], np.nan)
+    return y_means[:, 0] - (slopes[:, 0] * x_means).sum(axis=1), slopes[:, 0], errors

@@ -3,12 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.design.timeline import Timeline
-from sparsevar.evaluation.scheme import Scheme
+from sparsevar.evaluation.windows import Window
 
-SKIP_REASONS = ("lags missing", "replicate's mean unknown", "outcome missing", "exog missing")
+SKIP_REASONS = (
+    "lags missing",
+    "replicate's mean unknown",
+    "outcome missing",
+    "exog missing",
+    "too few rows to fit",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,38 +24,51 @@ class Origins:
 
     rows: Ints
     targets: Ints  # [origin, step]: the row forecast, or -1.
-    scored: Bools  # [origin, step]
-    skipped: Ints
-    reasons: Ints  # Each skipped row's place in SKIP_REASONS.
+    actual: Floats  # [origin, step, series]; NaN where nothing is scored.
+    traded: Bools  # Whether a portfolio is held from each origin.
+    skipped: Ints  # [row, (its number, its place in SKIP_REASONS)]
 
 
-def find_origins(timeline: Timeline, scheme: Scheme, size: int, means: Floats) -> Origins:
-    """Those served by the fit on the first ``size`` time points, which subtracted ``means``."""
-    replicate, position = timeline.replicate, timeline.position
-    elapsed = position - position[np.searchsorted(replicate, replicate)]
+def served_rows(timeline: Timeline, window: Window, steps: int) -> Ints:
+    """The rows up to the next refit whose replicates go on for ``steps`` more."""
+    replicate, position, clock = timeline.replicate, timeline.position, timeline.clock
     remaining = position[np.searchsorted(replicate, replicate, side="right") - 1] - position
-    since = timeline.clock + 1 - size
-    due = (since >= 0) & (since < scheme.refit_every) & (remaining >= scheme.horizons[0])
-    rows, steps = np.flatnonzero(due), np.arange(1, scheme.horizons[-1] + 1)
+    return np.flatnonzero((clock >= window.end) & (clock < window.until) & (remaining >= steps))
 
+
+def find_origins(
+    timeline: Timeline,
+    outcomes: Floats,
+    window: Window,
+    horizons: tuple[int, ...],
+    means: Floats,
+    trades: bool,
+) -> Origins:
+    """Those served by a fit that subtracted ``means``. ``outcomes`` are the rows' scored values.
+
+    With ``trades``, an origin is kept even if the next row has holes, which it cannot foresee.
+    """
+    replicate, position = timeline.replicate, timeline.position
+    rows, steps = served_rows(timeline, window, horizons[0]), np.arange(1, horizons[-1] + 1)
     targets = timeline.rows_at(replicate[rows, None], position[rows, None] + steps)
-    cells = np.isfinite(timeline.original).sum(axis=1)[targets]
+    seen = np.isfinite(outcomes[targets]) & ((targets >= 0) & np.isin(steps, horizons))[..., None]
     if timeline.missing == "em":
-        has_lags = elapsed[rows] + 1 >= max(timeline.lags, 1) + timeline.transform.depth
-        has_outcome = cells > 0
+        elapsed = position[rows] - position[np.searchsorted(replicate, replicate[rows])]
+        has_lags = elapsed + 1 >= max(timeline.lags, 1) + timeline.transform.depth
+        has_outcome = seen.any(axis=2)
     else:
         has_lags = np.isin(rows, timeline.run_ends(max(timeline.lags, 1)))
-        has_outcome = cells == len(timeline.names)
-    has_outcome &= (targets >= 0) & np.isin(steps, scheme.horizons)
+        has_outcome = seen.all(axis=2)
     has_inputs = np.isfinite(timeline.inputs(rows[:, None], steps)).all(axis=2)
     scored = has_outcome & np.logical_and.accumulate(has_inputs, axis=1)
 
     has_mean = np.isfinite(means[replicate[rows]]).all(axis=1)
     passed = np.array([has_lags, has_mean, has_outcome.any(axis=1), scored.any(axis=1)])
-    kept = passed.all(axis=0)
-    return Origins(
-        rows[kept], targets[kept], scored[kept], rows[~kept], passed.argmin(axis=0)[~kept]
-    )
+    traded = trades & has_lags & has_inputs[:, 0] & seen[:, 0].any(axis=1)
+    failed = ~passed.all(axis=0)
+    kept, skipped = traded | ~failed, np.column_stack([rows, passed.argmin(axis=0)])[failed]
+    actual = np.where(seen & scored[..., None], outcomes[targets], np.nan)
+    return Origins(rows[kept], targets[kept], actual[kept], traded[kept], skipped)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +80,18 @@ class Track:
     replicate: Ints
     starts: Ints  # For each origin, the first row of its past.
     ends: Ints  # For each origin, the row after it.
+    places: Ints  # [origin, (replicate, position)]
+
+    def latest(self) -> Floats:
+        """[origin, series]: the last value that was observed."""
+        return pd.DataFrame(self.values).ffill().to_numpy()[self.ends - 1]
 
 
-def lay_track(timeline: Timeline, origins: Ints, since: int, steps: int) -> Track:
-    """Each replicate's rows from the clock's tick ``since``, or from its first origin's lags."""
+def lay_track(timeline: Timeline, origins: Ints, since: int, steps: int, fitted: Timeline) -> Track:
+    """Each replicate's rows from the clock's tick ``since``, or from its first origin's lags.
+
+    The inputs are centred as they were in the ``fitted`` rows.
+    """
     replicate, position = timeline.replicate, timeline.position
     codes, first, run = np.unique(replicate[origins], return_index=True, return_inverse=True)
     last = origins[np.append(first[1:], len(origins)) - 1]
@@ -82,5 +110,7 @@ def lay_track(timeline: Timeline, origins: Ints, since: int, steps: int) -> Trac
     values = timeline.original[rows]
     values[~(used[:, None] & np.isfinite(values))] = np.nan
     inputs = timeline.inputs(anchor[owner], place - position[anchor[owner]])
+    inputs += (timeline.input_means - fitted.input_means)[codes[owner]]
     ends = starts[run] + position[origins] + 1 - begin[run]
-    return Track(values, inputs, codes[owner], starts[run], ends)
+    places = np.column_stack([replicate[origins], position[origins]])
+    return Track(values, inputs, codes[owner], starts[run], ends, places)

@@ -2,168 +2,108 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Floats
 from sparsevar.checks import check_integer, check_jobs
 from sparsevar.core.estimate import Tuning
-from sparsevar.core.memory import DEFAULT_LIMIT
-from sparsevar.core.problem import Problem
-from sparsevar.design.timeline import Timeline
-from sparsevar.estimation import pipeline
 from sparsevar.estimation.common_variance import Errors
 from sparsevar.estimation.covariance import count_factors, with_factors
-from sparsevar.estimation.settings import Plan, Settings
-from sparsevar.exceptions import warn_of_failed_refits
+from sparsevar.estimation.settings import Plan
+from sparsevar.evaluation.windows import Fit, Fits, Window, Windows, map_windows
 from sparsevar.inputs.alignment import take_rows
 from sparsevar.inputs.names import named
 from sparsevar.inputs.panel import Panel
 from sparsevar.networks.graphs import label_index
 from sparsevar.options import AIC, Lasso
-from sparsevar.parallel import parallel_map
 from sparsevar.selection.grid import AUTOMATIC, Grid
-from sparsevar.smoothing.fitting import FittedVAR, fit_timeline
-from sparsevar.smoothing.holes import Holes
+from sparsevar.smoothing.fitting import FittedVAR
 from sparsevar.structural.connectedness import Measure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-TUNING_WINDOWS = 7  # Enough to meet a long crisis, and for a median that it does not move.
 
+def _tune_convex(fit: Fit, plan: Plan) -> tuple[FittedVAR, Plan]:
+    """Tune on one window, for an index that moves only because the data do.
 
-def _typical(lambdas: list) -> Grid:
-    """The median, over the windows in which there was anything to fit."""
-    found = np.array(lambdas, float)
-    return Grid.at(float(np.median(found[found >= 0])) if (found >= 0).any() else 1.0)
-
-
-def _typical_tuning(windows: Sequence[Problem], settings: Settings) -> tuple[Settings, Tuning]:
-    """A stand-in for the tuned ``settings``, at the penalties that are typical of ``windows``.
-
-    Tuning is a choice among candidates, so its result jumps. What is left here is convex: separate
-    equations at one penalty, and then the covariance of their residuals at another.
+    A tuned fit would keep its zeros for ever, and its covariance jumps whenever an edge enters. So
+    separate equations at one penalty stand in for it, and their residuals' covariance at another.
     """
+    settings = plan.settings
+    if settings.lambda_coef.fixed:
+        fitted = fit(plan)
+        return fitted, plan._replace(tuning=replace(fitted.estimate.tuning, guide=None))
     penalty, given_precision = settings.penalty, settings.precision is not None
-    # Adaptive weights come from a tuned pilot. Without them, BIC would shrink far too much.
+    # Without adaptive weights, BIC would shrink far too much.
     plain = replace(settings, select=AIC(), adaptive=None, prescreen=False)
     separate = replace(
         plain,
         method="joint" if given_precision else "separate",
         penalty=replace(penalty, per_response=False) if isinstance(penalty, Lasso) else penalty,
-        lambda_coef=AUTOMATIC,
         factors=False,
     )
-    fits = [pipeline.fit(window, separate) for window in windows]
-    separate = replace(
-        separate, lambda_coef=_typical([fit.tuning.penalties.lambda_coef for fit in fits])
-    )
-    count = settings.factors or 0
-    if given_precision or settings.method == "separate":
-        return separate, Tuning(factors=None if given_precision else count)
-    # The refit that removes the penalty's bias jumps whenever an edge enters, so any common
-    # variance is carried by factors, even if only one crisis has it.
-    varying = [pair for pair in zip(windows, fits, strict=True) if pair[1].varying.any()]
-    if settings.factors is None:
-        counts = [count_factors(Errors(*pair)) for pair in varying]
-        count = max(int(np.median(counts)), 1) if any(counts) else 0
-    level = settings.lambda_precision
-    if not level.fixed:
-        search = replace(plain, lambda_precision=AUTOMATIC)
-        pairs = [(window, pipeline.fit(window, separate)) for window, _ in varying]
-        level = _typical(
-            [
-                with_factors(*pair, Errors(*pair), search, count).tuning.lambda_precision
-                for pair in pairs
-            ]
-        )
-    return replace(separate, method="pwgl", lambda_precision=level), Tuning(factors=count)
+    pilot = fit(plan._replace(settings=separate))
+    chosen, varying = pilot.estimate.tuning.penalties, np.count_nonzero(pilot.estimate.varying)
+    held = separate.with_shape(chosen.shape)
+    held = replace(held, lambda_coef=Grid.at(float(chosen.lambda_coef) if varying else 1.0))
+    count, level = settings.factors or 0, settings.lambda_precision
+    if not given_precision and settings.method != "separate":
+        if varying > 2:
+            errors = Errors(pilot.evidence, pilot.estimate)
+            if settings.factors is None:  # Even after a calm start, a crisis will need one.
+                count = max(count_factors(errors), 1)
+            if not level.fixed:
+                search = replace(plain, lambda_precision=AUTOMATIC)
+                rest = with_factors(pilot.evidence, pilot.estimate, errors, search, count)
+                level = Grid.at(rest.tuning.lambda_precision or 0.0)
+        held = replace(held, method="pwgl", lambda_precision=level if level.fixed else Grid.at(0.0))
+    plan = Plan(plan.options, held, Tuning(factors=None if given_precision else count))
+    return fit(plan), plan
 
 
-@dataclass(frozen=True)
-class Windows:
-    """Stretches of ``length`` ticks of the clock, each named by its last."""
-
-    timeline: Timeline
-    length: int
-
-    def ending(self, end: int) -> Timeline:
-        return self.timeline.window(end + 1 - self.length, end + 1)
-
-    def usable(self, ends: Ints) -> Ints:
-        """Those of ``ends`` whose windows have enough rows between any gaps. Raises if none do."""
-        found, shortage, what = [], None, f"window={self.length}"
-        for end in ends:
-            window = self.ending(end)
-            try:
-                if window.missing == "em":
-                    Holes(window, DEFAULT_LIMIT).require_observations(what)
-                else:
-                    window.require_rows(what)
-                found.append(end)
-            except ValueError as error:
-                shortage = error
-        if shortage and not found:
-            raise shortage
-        return np.array(found)
-
-    def for_tuning(self, ends: Ints) -> list[Problem]:
-        """A few windows, spread evenly over ``ends``."""
-        chosen = np.linspace(0, len(ends) - 1, TUNING_WINDOWS).round().astype(int)
-        return [self.ending(end).problem() for end in ends[np.unique(chosen)]]
-
-
-def _measure_window(
-    windows: Windows, settings: Settings, tuning: Tuning, measure: Measure, end: int
-) -> tuple[Floats, bool]:
-    fitted = fit_timeline(windows.ending(end), settings, tuning)
-    table = measure.of(fitted, fitted.timeline.names)
-    given, taken, _ = table.directional.to_numpy().T
-    return np.concatenate([[table.total], given, taken]), fitted.estimate.report.converged
+def _measure(measure: Measure, count: int, window: Window, fits: Fits) -> Floats:
+    """The total, what each of ``count`` series transmits, and what it receives."""
+    (fitted,), row = fits.values(), np.full(1 + 2 * count, np.nan)
+    if len(window.members) >= min(count, 2):  # One series alone does not show a calm market.
+        table = measure.of(fitted, fitted.timeline.names)
+        given, taken, _ = table.directional.to_numpy().T
+        row[0], row[1 + window.members], row[1 + count + window.members] = table.total, given, taken
+    return row
 
 
 def roll_connectedness(
-    panel: Panel,
-    timeline: Timeline,
-    fitted: FittedVAR,
-    plan: Plan,
-    measure: Measure,
-    window: int,
-    step: int,
-    n_jobs: int | None,
+    panel: Panel, windows: Windows, plan: Plan, measure: Measure, step: int, n_jobs: int | None
 ) -> "RollingConnectedness":
-    """``timeline`` is the model's, with any holes left open."""
-    windows = Windows(timeline, check_integer("window", window, 1))
-    step, n_jobs = check_integer("step", step, 1), check_jobs(n_jobs)
+    length, count = check_integer("window", windows.length, 1), len(panel.columns)
+    ends = windows.ticks[length - 1 :: check_integer("step", step, 1)]
+    if not ends.size:
+        raise ValueError(f"window={length} exceeds the sample's {len(windows.ticks)} rows.")
+    # Any tuning in the plan has seen the whole sample.
+    plans, use = (
+        {"rolling_connectedness": plan._replace(tuning=None)},
+        partial(_measure, measure, count),
+    )
+    schedule = windows.schedule(ends, strict=False)
+    found = map_windows(use, windows, schedule, plans, check_jobs(n_jobs), _tune_convex)
+    values = np.full((len(ends), 1 + 2 * count), np.nan)
+    values[np.isin(ends, list(found))] = list(found.values())
     ticks, rows = np.unique(panel.clock, return_index=True)
-    chosen = np.flatnonzero(ticks >= ticks[0] + window - 1)[::step]
-    if not chosen.size:
-        raise ValueError(f"window={window} exceeds the sample's {np.ptp(ticks) + 1} rows.")
-    usable, tuning = windows.usable(ticks[chosen]), fitted.estimate.tuning
-    settings = plan.settings.with_shape(tuning.penalties.shape)
-    if not settings.lambda_coef.fixed:
-        problems = Windows(fitted.timeline, window).for_tuning(usable)
-        settings, tuning = _typical_tuning(problems, settings)
-    elif not tuning.complete:
-        tuning = fit_timeline(timeline, settings).estimate.tuning
-    shared = (windows, settings, replace(tuning, guide=None), measure)
-    outcomes = list(parallel_map(_measure_window, shared, usable.tolist(), n_jobs, "windows"))
-    warn_of_failed_refits(sum(not converged for _, converged in outcomes), len(outcomes))
-    values = np.full((len(chosen), 1 + 2 * len(panel.columns)), np.nan)
-    values[np.isin(ticks[chosen], usable)] = [row for row, _ in outcomes]
-    dates = take_rows(panel.times, rows[chosen])
-    return RollingConnectedness(values, dates, panel.columns.tolist(), measure, window)
+    dates = take_rows(panel.times, rows[np.searchsorted(ticks, ends)])
+    return RollingConnectedness(values, dates, panel.columns.tolist(), measure, length)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RollingConnectedness:
     """Connectedness in percent, by the last date of each window.
 
-    Made by ``results.rolling_connectedness()``. A window with too few complete rows holds NaN.
+    Made by ``results.rolling_connectedness()``. A window with too few rows holds NaN, and so does
+    a series in the windows that it is not in.
 
     Attributes
     ----------

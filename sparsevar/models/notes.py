@@ -8,6 +8,7 @@ import pandas as pd
 from sparsevar.design.centring import group_means
 from sparsevar.design.seasons import natural_period, seasons_of
 from sparsevar.design.timeline import Timeline
+from sparsevar.evaluation.windows import has_ended, silences
 from sparsevar.exceptions import DataWarning, StabilityWarning, listing
 from sparsevar.inputs.frames import row_text, text
 from sparsevar.inputs.panel import Panel
@@ -19,6 +20,7 @@ from sparsevar.smoothing.fitting import FittedVAR
 # Centring T rows biases an own lag of r by -(1 + r) / (T - 1), which for r = 0.5 is here -0.1.
 SHORT_RUN = 16
 SEASONAL_SHARE = 0.1  # Of a series' error variance, from which seasons are worth their parameters.
+LONG_AGO = 30  # Rows. A nowcast's latest values may be missing for longer than a backtest waits.
 FALSE_ALARMS = 1e-3  # The chance that data without seasons are said to have some.
 
 
@@ -79,7 +81,7 @@ def fit_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:
     notes += dependence_notes(exog, names, "exog columns")
     if timeline.terms.intercept:
         notes += constant_predictor_notes(exog, names)
-    notes += _season_notes(panel, fitted)
+    notes += _season_notes(panel, fitted) + _ended_notes(fitted)
     found = fitted.estimate.outliers
     if found and found.carry.any() and found.row_weights[-1] < 1 and found.cells[-1].mean() > 0.5:
         notes.append(
@@ -98,6 +100,23 @@ def fit_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:
             )
         )
     return notes
+
+
+def _ended_notes(fitted: FittedVAR) -> list[Warning]:
+    if fitted.holes is None:
+        return []
+    _, silence = silences(fitted.holes.grid)
+    ended = has_ended(silence, LONG_AGO)[-1]
+    if not ended.any():
+        return []
+    names = [fitted.timeline.names[j] for j in np.flatnonzero(ended)]
+    return [
+        DataWarning(
+            f"{listing(names)}: no value in the last {silence[-1, ended].min():,} rows or more, "
+            "but still given forecasts and a place in the covariance. Leave out a series that has "
+            "ended, such as a delisted stock."
+        )
+    ]
 
 
 def _season_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:

@@ -6,18 +6,21 @@ from dataclasses import asdict, replace
 from typing import Any, Literal
 
 from sparsevar.arrays import Ints
-from sparsevar.checks import check_choice, check_flag, check_jobs, check_number
+from sparsevar.checks import check_choice, check_flag, check_jobs
 from sparsevar.core.problem import Problem
 from sparsevar.design import specification as reading
 from sparsevar.design.timeline import TRENDS
 from sparsevar.design.transforms import CODES, read_transform
 from sparsevar.estimation.settings import Conventions, Plan
-from sparsevar.evaluation.baselines import baseline_names
+from sparsevar.evaluation.backtest import Backtest
+from sparsevar.evaluation.contenders import Scoring
 from sparsevar.evaluation.results import BacktestResults
+from sparsevar.evaluation.rivals import Rival, read_rivals
 from sparsevar.evaluation.scheme import read_scheme
-from sparsevar.evaluation.windows import Contest, condensed
+from sparsevar.evaluation.weights import Investor, Returns, Rule
+from sparsevar.evaluation.windows import Windows
 from sparsevar.exceptions import listing, warn
-from sparsevar.forecasting.volatility import VOLATILITIES, Volatility
+from sparsevar.forecasting.volatility import Volatility
 from sparsevar.inputs.alignment import take_rows
 from sparsevar.inputs.appending import appended
 from sparsevar.inputs.frames import text
@@ -257,13 +260,25 @@ class SparseVAR(Model[SparseVARResults]):
         n_jobs: int | None = 1,
         alpha: float = 0.05,
         volatility: Volatility = "constant",
+        errors: Literal["gaussian", "bootstrap"] = "gaussian",
+        n_resamples: int | None = None,
+        seed: int | None = None,
+        transformed: bool = False,
+        retune_every: int | None = 1,
+        rivals: Mapping[str, Rival] | None = None,
+        portfolio: Rule | None = None,
+        returns: Returns | None = None,
+        min_rows: int | None = None,
+        backfill: bool | None = None,
     ) -> BacktestResults:
         """Forecast out of sample from successive origins, beside simple baselines.
 
         An origin is the last time that a forecast has seen. Scaling, tuning and the filling of
         holes are redone inside each window, and ``exog`` is taken as known over the horizon.
         Replicates advance together: by their dates if they have any, else by elapsed steps.
-        Forecasts and scores are in the units of ``endog``, whatever its ``transform``.
+
+        A series joins at the first refit at which it has enough values. It leaves once it has had
+        none for over 10 time points, and for longer than ever before; that forces a refit.
 
         Parameters
         ----------
@@ -272,7 +287,8 @@ class SparseVAR(Model[SparseVARResults]):
         horizon : int or sequence of int
             Steps 1 to ``horizon`` are scored, or those listed.
         window : int, optional
-            Train on this many latest time points, instead of on all so far.
+            Train on this many latest time points, instead of on all so far. Here and in
+            ``refit_every``, one without any value does not count.
         refit_every : int
             Origins between two fits. In between, the last fit forecasts from observed values.
         fits : mapping, optional
@@ -283,11 +299,35 @@ class SparseVAR(Model[SparseVARResults]):
             One minus the intervals' coverage.
         volatility : {"constant", "dynamic"}
             "dynamic" lets every model's intervals follow its own recent errors.
+        errors, n_resamples, seed : optional
+            As in the results' ``get_forecast``, for every model's intervals and densities.
+        transformed : bool
+            Forecast and score the modelled series, such as inflation, and not those passed.
+        retune_every : int or None
+            Tune at every so many refits, or with None only at the first, and whenever the series
+            change. The other refits hold the last tuning, and start from that fit.
+        rivals : mapping, optional
+            Names, each with a ``function(past, steps)`` that returns a frame of point forecasts:
+            one row per step, and ``past``'s columns. ``past`` is a copy of the window up to the
+            origin, of one replicate and in the units scored.
+        portfolio : {"minimum_variance", "mean_variance"} or callable, optional
+            Choose weights at each origin from each model's one-step forecast of simple returns.
+            The named rules' weights sum to one and may be negative, and "mean_variance" has a risk
+            aversion of 5. A ``function(mean, covariance)`` gets a Series and a DataFrame.
+        returns : {"simple", "log", "simple_percent", "log_percent"}, optional
+            What the series are, for ``portfolio``; by default "simple". Prices need
+            ``transform="log_diff"`` instead.
+        min_rows : int, optional
+            The values that a series needs in a window, besides its first lags. By default 23 and
+            one per lag and unpenalised term, or half as many as the fullest series has if fewer.
+        backfill : bool, optional
+            With ``missing="em"``, give a late series a past by one regression on the older ones.
+            That is far quicker than EM, but weakens its lagged effects. By default from 50 series.
 
         Returns
         -------
         BacktestResults
-            The forecasts, their scores, and tests of equal accuracy.
+            The forecasts, their scores, tests of equal accuracy, and any portfolios.
 
         Examples
         --------
@@ -296,20 +336,17 @@ class SparseVAR(Model[SparseVARResults]):
         >>> model.backtest(100, horizon=2, refit_every=10).models
         ('sparsevar', 'mean', 'random_walk', 'ar')
         """
-        timeline = self._timeline
-        if timeline.centring.times:
-            raise ValueError(
-                "backtest does not work with center_times=True: the mean of a time point that is "
-                "still to come is unknown. Backtest the model without it."
-            )
-        scheme = read_scheme(self._panel, start, horizon, window, refit_every)
-        alpha, n_jobs = check_number("alpha", alpha, 0, 1, strict=True), check_jobs(n_jobs)
-        dynamic = check_choice("volatility", volatility, VOLATILITIES) == "dynamic"
-        plans = self._named_plans({"sparsevar": {}} if fits is None else fits)
-        contest = Contest(timeline, scheme, plans, alpha, dynamic)
-        outcomes = contest.run(n_jobs)
-        warn(condensed(outcomes.notes))
-        return BacktestResults(self._panel, scheme, outcomes, alpha, dynamic, contest.models)
+        windows = Windows.read(self._timeline, window, retune_every, min_rows, backfill)
+        backtest = Backtest(
+            self._panel,
+            windows,
+            read_scheme(self._panel, start, horizon, windows.length, refit_every),
+            Scoring.read(alpha, volatility, transformed, errors, n_resamples, seed),
+            self._named_plans({"sparsevar": {}} if fits is None else fits),
+            read_rivals(rivals),
+            Investor.read(portfolio, returns, self._timeline),
+        )
+        return BacktestResults._of(backtest, check_jobs(n_jobs))
 
     def _named_plans(self, fits: Any) -> dict[str, Plan]:
         well_formed = isinstance(fits, Mapping) and all(
@@ -317,6 +354,4 @@ class SparseVAR(Model[SparseVARResults]):
         )
         if not well_formed or not fits:
             raise TypeError("fits must map names to fit options, as in {'cv': {'select': 'cv'}}.")
-        if clashes := [name for name in fits if name in baseline_names(self._timeline)]:
-            raise ValueError(f"{listing(clashes)} is the name of a baseline. Rename that fit.")
         return {name: self._plan(**options) for name, options in fits.items()}

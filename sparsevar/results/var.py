@@ -22,6 +22,7 @@ from sparsevar.evaluation.rolling import (
     RollingConnectedness,
     roll_connectedness,
 )
+from sparsevar.evaluation.windows import Windows
 from sparsevar.exceptions import DataWarning, warn
 from sparsevar.forecasting.forecast import (
     ErrorModel,
@@ -630,12 +631,15 @@ class SparseVARResults(Results):
         band: BandOption = None,
         step: int = 1,
         n_jobs: int | None = 1,
+        retune_every: int | None = None,
+        min_rows: int | None = None,
+        backfill: bool | None = None,
     ) -> RollingConnectedness:
         """Fit the model again on each rolling window, and measure its connectedness.
 
-        Nothing is tuned window by window, so the result moves only because the data do. Penalties
-        that were given as numbers are kept. If ``lambda_coef`` was tuned, both penalties and the
-        number of factors are chosen once, on a few windows spread over the whole sample.
+        No value depends on a later row. Penalties that were given as numbers are kept. What was
+        tuned is tuned on the first window and then held, so the result moves only because the data
+        do. Series join and leave as in ``SparseVAR.backtest``, and then it is tuned anew.
 
         Parameters
         ----------
@@ -647,6 +651,10 @@ class SparseVARResults(Results):
             The rows from one window to the next.
         n_jobs : int or None
             Workers that share the windows, through joblib.
+        retune_every : int, optional
+            Also tune at every so many windows. The result may jump there.
+        min_rows, backfill : optional
+            As in ``SparseVAR.backtest``.
 
         Returns
         -------
@@ -660,10 +668,9 @@ class SparseVARResults(Results):
         >>> res.rolling_connectedness(80, step=5).total.shape
         (5,)
         """
-        model, measure = self.model, self._measure(horizon, kind, band)
-        return roll_connectedness(
-            model._panel, model._timeline, self._fitted, self._plan, measure, window, step, n_jobs
-        )
+        windows = Windows.read(self.model._timeline, window, retune_every, min_rows, backfill)
+        measure = self._measure(horizon, kind, band)
+        return roll_connectedness(self.model._panel, windows, self._plan, measure, step, n_jobs)
 
     def historical_decomposition(
         self, kind: AdditiveKind = "orthogonalized"

@@ -114,11 +114,14 @@ def test_rolling_needs_neither_the_original_result_nor_one_worker(options, tmp_p
 
 @pytest.mark.filterwarnings("ignore:Missing cells leave")
 @pytest.mark.parametrize("missing", ["drop", "em"])
-def test_windows_inside_a_gap_are_empty_and_impossible_ones_are_refused(missing):
+def test_a_window_leaves_out_a_series_that_it_lacks_and_impossible_ones_are_refused(missing):
     holed = DATA.copy()
     holed.iloc[[5, *range(40, 80)], 0] = np.nan
     fit = sv.SparseVAR(holed, missing=missing).fit()
-    assert fit.rolling_connectedness(40, step=40).total.isna().tolist() == [False, True, False]
+    rolling = fit.rolling_connectedness(40, step=40)
+    assert rolling.net.isna().to_numpy().sum(axis=1).tolist() == [0, 1, 0]
+    others = sv.SparseVAR(DATA.iloc[40:80, 1:]).fit().rolling_connectedness(40)
+    np.testing.assert_allclose(rolling.to_others.iloc[1, 1:], others.to_others.iloc[0])
     with pytest.raises(ValueError, match="exceeds the sample's 120 rows"):
         fit.rolling_connectedness(121)
     with pytest.raises(ValueError, match="window=3 needs at least"):

@@ -1,0 +1,106 @@
+"""One model's forecasts from many origins. Backtests call the forecaster only from here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from sparsevar.arrays import Floats
+from sparsevar.checks import check_choice, check_flag, check_integer, check_number, check_resamples
+from sparsevar.evaluation.origins import Track
+from sparsevar.evaluation.scores import Scored, score_draws, score_normal
+from sparsevar.forecasting.forecaster import Course, Forecaster
+from sparsevar.forecasting.prediction import Sampler, gaussian_sampler, residual_sampler
+from sparsevar.forecasting.volatility import VOLATILITIES
+from sparsevar.smoothing.fitting import FittedVAR
+
+DEFAULT_PATHS = 2000
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Which predictive distribution is scored."""
+
+    alpha: float
+    dynamic: bool
+    transformed: bool
+    n_resamples: int  # Zero for normal errors.
+    seed: int
+
+    @classmethod
+    def read(
+        cls, alpha: Any, volatility: Any, transformed: Any, errors: Any, n_resamples: Any, seed: Any
+    ) -> "Scoring":
+        if check_choice("errors", errors, ("gaussian", "bootstrap")) == "bootstrap":
+            n_resamples = DEFAULT_PATHS if n_resamples is None else check_resamples(n_resamples)
+        elif n_resamples is not None or seed is not None:
+            raise ValueError("n_resamples and seed have no effect without errors='bootstrap'.")
+        return cls(
+            check_number("alpha", alpha, 0, 1, strict=True),
+            check_choice("volatility", volatility, VOLATILITIES) == "dynamic",
+            check_flag("transformed", transformed),
+            n_resamples or 0,
+            0 if seed is None else check_integer("seed", seed, 0),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    forecaster: Forecaster
+    track: Track
+    means: Floats  # [replicate, series]: what its fit subtracted.
+    sampler: Callable[[np.random.Generator], Sampler]  # Of its residuals.
+    covariance: Callable[[], Floats]  # Of its errors. Only the correlations are used.
+
+    @classmethod
+    def of(cls, fitted: FittedVAR, track: Track, dynamic: bool) -> "Contender":
+        forecaster = Forecaster.of(fitted, dynamic)
+        sampler = partial(residual_sampler, fitted, forecaster.garch)
+        return cls(
+            forecaster, track, fitted.timeline.means, sampler, lambda: fitted.process.covariance
+        )
+
+    @property
+    def _course(self) -> Course:
+        return Course(self.track.values, self.track.inputs, self.means[self.track.replicate])
+
+    def score(self, actual: Floats, scoring: Scoring) -> Floats:
+        """[field of Scored, origin, step, series], against ``actual`` [origin, step, series]."""
+        track, whole, steps, forecaster = self.track, self._course, actual.shape[1], self.forecaster
+        modelled = scoring.transformed and not forecaster.transform.is_identity
+        if not (modelled or scoring.n_resamples):
+            point, deviation = forecaster.roll(whole, track.starts, track.ends, steps)
+            return np.array(
+                score_normal(actual, point, deviation, forecaster.transform, scoring.alpha)
+            )
+
+        scored = np.empty((len(Scored._fields), *actual.shape))
+        for i, (start, end) in enumerate(zip(track.starts, track.ends, strict=True)):
+            own, course = forecaster, whole.cut(start, end, steps)
+            if modelled:
+                own, course = own.of_modelled_series(course)
+            prediction = own.predict(course)
+            if scoring.n_resamples:
+                # Each origin has its own draws, so that their noise averages out in the scores.
+                rng = np.random.default_rng([scoring.seed, *track.places[i].tolist()])
+                normal = gaussian_sampler(own.process, rng)
+                draws = prediction.draws(scoring.n_resamples, self.sampler(rng), rng, normal)
+                scored[:, i] = score_draws(actual[i], prediction.mean, draws, scoring.alpha)
+            else:
+                scored[:, i] = score_normal(
+                    actual[i], prediction.mean, prediction.spread, own.transform, scoring.alpha
+                )
+        return scored
+
+    @cached_property
+    def next_errors(self) -> tuple[Floats, Floats]:
+        """The one-step errors' standard deviations [origin, series], and their correlations.
+
+        As in ``forecast_cov``, the model is taken as known.
+        """
+        known, covariance = replace(self.forecaster, estimation_error=None), self.covariance()
+        deviations = known.roll(self._course, self.track.starts, self.track.ends, 1)[1][:, 0]
+        scale = np.sqrt(covariance.diagonal())
+        return deviations, covariance / scale / scale[:, None]
