@@ -54,7 +54,8 @@ def profile_notes(problem: Problem) -> list[Warning]:
         DataWarning(
             f"The replicates share a time profile, which makes up {share[strong].mean():.0%} of "
             f"the variance of {_named(problem, strong)}. Series with like profiles get edges "
-            "whether or not they affect each other. Pass center_times=True to remove it."
+            "in the fit whether or not they affect each other, and only the tests allow for that. "
+            "Pass center_times=True to remove it."
         )
     ]
 
@@ -65,10 +66,7 @@ def level_notes(problem: Problem, series: Ints | None = None) -> list[Warning]:
     if not isinstance(rows, OrderedRows) or not problem.lag.any():
         return []
     notes: list[Warning] = []
-    series = np.unique(problem.own if series is None else series)
-    series = series[series >= 0]
-    threshold = max(PERSISTENT, 1 - NEAR_UNIT_ROOT / len(problem.y))
-    near = series[[_own_root(problem, k) > threshold for k in series]]
+    near = near_unit_root(problem, series)
     if len(near):
         notes.append(
             StabilityWarning(
@@ -76,9 +74,8 @@ def level_notes(problem: Problem, series: Ints | None = None) -> list[Warning]:
                 "and bands too narrow. Difference such series, for example with transform='diff'."
             )
         )
-    # Centring biases a t statistic by about the root of the means taken over the rows in each.
-    n_means = min(problem.absorbed, len(np.unique(rows.replicate))) * rows.centred
-    if n_means**2 > len(problem.y):
+    n_means = min(problem.absorbed, replicate_means(problem))
+    if centring_biases(n_means, len(problem.y)):
         notes.append(
             DataWarning(
                 f"Centring replicates of about {len(problem.y) / n_means:.0f} rows biases the lag "
@@ -87,6 +84,25 @@ def level_notes(problem: Problem, series: Ints | None = None) -> list[Warning]:
             )
         )
     return notes
+
+
+def replicate_means(problem: Problem) -> int:
+    """How many means of replicates were subtracted."""
+    rows = problem.rows
+    return len(np.unique(rows.replicate)) if isinstance(rows, OrderedRows) and rows.centred else 0
+
+
+def centring_biases(means: float, rows: int) -> bool:
+    """Whether own lags' t statistics shift by more than one: by the means over the root of rows."""
+    return means**2 > rows
+
+
+def near_unit_root(problem: Problem, series: Ints | None = None) -> Ints:
+    """Those of the ``series`` (or of all) that cannot be told from a random walk."""
+    series = np.unique(problem.own if series is None else series)
+    series = series[series >= 0]
+    threshold = max(PERSISTENT, 1 - NEAR_UNIT_ROOT / len(problem.y))
+    return series[[_own_root(problem, k) > threshold for k in series]]
 
 
 def _own_root(problem: Problem, series: int) -> float:

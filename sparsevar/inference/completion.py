@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsevar.arrays import Bools, Floats
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.outliers import Outliers
 from sparsevar.core.problem import Problem
 from sparsevar.smoothing.fitting import FittedVAR
@@ -41,18 +41,19 @@ class Completion(NamedTuple):
         )
 
 
-def without_outlying_rows(problem: Problem, outliers: Outliers | None) -> Problem:
-    """Drop the rows in which a robust fit found most series outlying, and those they are lags of.
+def ordinary_rows(problem: Problem, outliers: Outliers | None) -> Ints:
+    """All rows but those in which most series were found outlying, and those they are lags of.
 
     One such row can hide every edge from least squares. A few outlying cells stay, since dropping
     their rows would cost a wide panel most of its data.
     """
+    every = np.arange(len(problem.y))
     if outliers is None:
-        return problem
+        return every
     outlying = np.append(outliers.cells.mean(axis=1) > 0.5, False)
     touched = outlying[problem.rows.earlier(np.union1d(problem.lag, [0]))].any(axis=1)
     # If they are many, they are the data.
-    return problem.take(np.flatnonzero(~touched)) if 0 < touched.mean() < 0.5 else problem
+    return every[~touched] if touched.mean() < 0.5 else every
 
 
 def _inflation(seen_y: Bools, seen_x: Bools, fitted: Bools) -> Floats:

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsevar.arrays import Bools, Floats
-from sparsevar.inference.controls import LENIENT, forward_selection
+from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.inference.controls import LENIENT, neighbours
 from sparsevar.inference.design import Design, unit_columns
-from sparsevar.inference.ftests import FTests, relative_variances
+from sparsevar.inference.ftests import FTests, excess_kurtosis, relative_variances
+from sparsevar.inference.normalised import restored
 from sparsevar.inference.regressions import (
     COLLINEAR,
     RIDGE,
@@ -17,6 +18,7 @@ from sparsevar.inference.regressions import (
     partial_factors,
     positions,
 )
+from sparsevar.inference.units import correlation_variances, over_units
 
 
 class _Partials(NamedTuple):
@@ -28,29 +30,53 @@ class _Partials(NamedTuple):
 
 
 def partial_correlation_tests(
-    design: Design, n_factors: int, inflation: Floats
-) -> tuple[Floats, Floats]:
-    """Unpenalised partial correlations of the errors, and their p-values; NaN on the diagonal.
+    design: Design,
+    n_factors: int | None,
+    inflation: Floats,
+    unit: Ints | None,
+    scaled_along: Floats | None,
+) -> tuple[Floats, FTests]:
+    """Unpenalised partial correlations of the errors, and their tests.
 
-    With at least two spare rows for each error, every other error is a control. With fewer, the
-    controls are ``n_factors`` principal components and the errors that explain either of the two.
-    ``inflation`` is the factor by which filled cells overstate each pair's statistic.
+    If ``n_factors`` is None, every other error is a control. Otherwise the controls are so many
+    principal components, and the errors that explain either of the two.
+    ``inflation`` is the factor by which filled cells overstate each pair's statistic, and
+    ``scaled_along`` has the directions that normalising the samples may have removed.
     """
-    errors = unit_columns(design.regress(design.support)[1], np.sqrt(COLLINEAR))[0]
+    errors, length = unit_columns(design.regress(design.support)[1], np.sqrt(COLLINEAR))
+    n, q = errors.shape
+    if scaled_along is not None:
+        size = np.where(length > 0, length * design.y_scale, np.inf)
+        errors = unit_columns(restored(errors, scaled_along / size))[0]
     df = design.df - _union_sizes(design.support)
-    ample = bool(2 * errors.shape[1] <= np.median(df))
-    given = _given_all(errors) if ample else _given_selected(errors, n_factors, design.df)
-    partial, remainders, df = given.partial, given.remainders, df - given.n_controls - 1
+    given = (
+        _given_all(errors) if n_factors is None else _given_selected(errors, n_factors, design.df)
+    )
+    partial, df = given.partial, df - given.n_controls - 1
+    remainders = unit_columns(given.remainders[:n])[0]
     statistic = df * partial**2 / np.maximum(1 - partial**2, COLLINEAR)
-    tests = FTests(statistic / inflation / np.exp(given.flattery), np.ones(df.shape), df)
-    variances = relative_variances(remainders, given.leverage)
-    pvalues = np.empty(df.shape)
+    plain = FTests(statistic / inflation, np.ones(df.shape), df)
+    tests = plain.divided(np.exp(given.flattery))
+    variances, sides = relative_variances(remainders, given.leverage[:n]), []
     for j, remainder in enumerate(remainders.T):
         # What error j adds to the controls of each other error.
         news = remainder[:, None] - remainders * (remainder @ remainders)
-        pvalues[j] = tests.at(j).deflated(news**2, variances, cautious=not ample).pvalues
-    np.fill_diagonal(pvalues, np.nan)
-    return partial, np.maximum(pvalues, pvalues.T)
+        sides.append(tests.at(j).deflated(news * news, variances, cautious=n_factors is not None))
+    tests = FTests(*map(np.array, zip(*sides, strict=True)))
+    pvalues = tests.pvalues
+    tests = FTests(*(np.where(pvalues >= pvalues.T, part, part.T) for part in tests))
+    kurtosis = excess_kurtosis(errors)
+    tests = tests.no_rarer_than_coincidence(plain, np.outer(kurtosis, kurtosis) / n)
+    above = np.triu(np.ones((q, q), bool), 1)
+    if unit is not None:
+        found = correlation_variances(remainders, unit).beyond(plain, tests)
+        tests = over_units(tests, found, above)
+    return partial, FTests(*(np.where(above, part, part.T) for part in tests))
+
+
+def has_rows_for_all(design: Design) -> bool:
+    """Whether there are two spare rows for each error, so that all can be controls."""
+    return bool(2 * design.y.shape[1] <= design.df - np.median(_union_sizes(design.support)))
 
 
 def _union_sizes(sets: Bools) -> Floats:
@@ -74,16 +100,16 @@ def _given_selected(errors: Floats, n_factors: int, df: int) -> _Partials:
         factors = np.linalg.svd(errors, full_matrices=False)[0][:, :n_factors]
         errors = unit_columns(errors - factors @ (factors.T @ errors), np.sqrt(COLLINEAR))[0]
     gram, each = errors.T @ errors, np.arange(errors.shape[1])
-    selection = forward_selection(gram, None, df - n_factors, LENIENT)
-    neighbours, flattery = selection.chosen, np.array([selection.flattery(each == j) for j in each])
-    remainders = unit_columns(errors - errors @ least_squares(gram, gram, neighbours).T)[0]
+    selection = neighbours(gram, df - n_factors, LENIENT)
+    chosen, flattery = selection.chosen, np.array([selection.flattery(each == j) for j in each])
+    remainders = unit_columns(errors - errors @ least_squares(gram, gram, chosen).T)[0]
     partial, n_controls, padded = np.empty(gram.shape), np.empty(gram.shape), bordered(gram)
     for j in each:
-        controls = (neighbours | neighbours[j]) & (each != j) & (each != each[:, None])
+        controls = (chosen | chosen[j]) & (each != j) & (each != each[:, None])
         columns = np.column_stack([positions(controls), np.full(len(each), j), each])
         shared, own = partial_factors(padded, each[:0], columns)[0][:, -1, -2:].T
         partial[j], n_controls[j] = shared / np.hypot(shared, own), controls.sum(axis=1)
-    leverage = leverages(errors, gram, neighbours)
+    leverage = leverages(errors, gram, chosen)
     return _Partials(
         (partial + partial.T) / 2,
         n_controls + n_factors,

@@ -42,20 +42,26 @@ def most_controls(df: int) -> int:
     return max(df // ROWS_PER_CONTROL, 0)
 
 
+def price(false_picks: float, candidates: int) -> float:
+    """The likelihood ratio that about ``false_picks`` of so many useless candidates exceed."""
+    return float(chdtri(1, false_picks / (candidates + 1)))
+
+
+def neighbours(gram: Floats, df: int, false_picks: float) -> Selection:
+    """For each column, the others that explain it."""
+    prices = np.where(np.eye(len(gram), dtype=bool), np.inf, price(false_picks, len(gram)))
+    return forward_selection(gram, gram, df, prices, np.arange(len(gram)))
+
+
 def forward_selection(
-    gram: Floats, cross: Floats | None, df: int, false_picks: float, group: Ints | None = None
+    gram: Floats, cross: Floats, df: int, prices: Floats, group: Ints
 ) -> Selection:
     """Choose predictors for each response, one at a time.
 
     ``gram`` and ``cross`` [response, predictor] are the inner products of columns of length one.
-    Without ``cross``, each predictor in turn is the response to all the others.
-    The bar is set so that about ``false_picks`` useless predictors clear it.
+    A predictor enters if its likelihood ratio exceeds its price [response, predictor].
     """
     p = len(gram)
-    barred = np.eye(p, dtype=bool) if cross is None else np.zeros(cross.shape, bool)
-    cross = gram if cross is None else cross
-    prices = np.where(barred, np.inf, chdtri(1, false_picks / (p + 1)))
-    group = np.arange(p) if group is None else group
     entries, luck = np.full(cross.shape, np.inf), np.zeros(cross.shape)
     limit = min(most_controls(df), p)
     size = max(int(CHUNK_CELLS / max(limit * p, 1)), 1)
@@ -93,7 +99,9 @@ def _select(
         # A useless predictor that clears the bar does so by an exponential margin, of mean two.
         false = np.exp((paid - (df - step) * drop) / 2) * (paid > FOLLOWER_PRICE)
         entries[live, best], luck[live, best] = step, drop * np.minimum(false / SUSPECT, 1)
-        price = np.where(group[best, None] == group, FOLLOWER_PRICE, price)
+        price = np.where(
+            (group[best, None] == group) & (price < np.inf), price.clip(0, FOLLOWER_PRICE), price
+        )
         pivot = np.sqrt(variance[each, best])[:, None]
         column = (gram[best] - (factor[each, :, best][:, None] @ factor)[:, 0]) / pivot
         factor = np.concatenate([factor, column[:, None]], axis=1)

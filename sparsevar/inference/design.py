@@ -7,8 +7,15 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import Problem, row_weights
-from sparsevar.inference.controls import LENIENT, STRICT, Selection, forward_selection
-from sparsevar.inference.regressions import least_squares
+from sparsevar.inference.controls import (
+    LENIENT,
+    STRICT,
+    Selection,
+    forward_selection,
+    neighbours,
+    price,
+)
+from sparsevar.inference.regressions import COLLINEAR, least_squares
 
 # With this many rows for each predictor, controlling for all of them costs a tenth of the
 # information at most, and nothing needs to be selected.
@@ -25,7 +32,13 @@ class Design:
     x_scale: Floats  # The lengths that were divided out.
     y_scale: Floats
     source: Ints  # Numbers each predictor's group.
+    own: Ints  # The response whose past each predictor is; -1 for none.
     df: int  # The rows, less what the unpenalised terms cost.
+    terms: Floats  # An orthonormal basis of those terms.
+    forced: Bools  # Own lags that are always a control in their own equation.
+    private: Bools  # Those of them that are a control in no other.
+    further: Bools  # Lags beyond the model's, which are only ever controls.
+    closed: bool = False  # Whether the series add up to a constant, so not all can be controls.
 
     @classmethod
     def of(cls, problem: Problem) -> "Design":
@@ -39,12 +52,36 @@ class Design:
         unit, length = unit_columns(columns - basis @ (basis.T @ columns), floor)
         df = max(round(weights.sum() - basis.shape[1] - problem.absorbed), 1)
         x, y = unit[:, :p], unit[:, p:]
-        return cls(x, y, length[:p], length[p:], problem.source, df)
+        return cls(
+            x,
+            y,
+            length[:p],
+            length[p:],
+            problem.source,
+            problem.own,
+            df,
+            basis,
+            *np.zeros((3, p), bool),
+        )
 
     @property
     def is_ample(self) -> bool:
         """Whether there are rows enough to control for every predictor."""
-        return self.df >= AMPLE_ROWS * self.x.shape[1]
+        return self.df >= AMPLE_ROWS * np.count_nonzero(~self.private) and not self.closed
+
+    def net(self, columns: Floats) -> Floats:
+        """What the unpenalised terms leave of ``columns``, at length one or zero."""
+        floor = np.sqrt(COLLINEAR) * np.linalg.norm(columns, axis=0)
+        return unit_columns(columns - self.terms @ (self.terms.T @ columns), floor)[0]
+
+    def lags_of(self, source: int) -> Bools:
+        """The predictors that a test of this source is about."""
+        return (self.source == source) & ~self.further
+
+    @property
+    def is_own(self) -> Bools:
+        """[response, predictor]."""
+        return self.own == np.arange(self.y.shape[1])[:, None]
 
     @cached_property
     def gram(self) -> Floats:
@@ -65,9 +102,13 @@ class Design:
 
     @cached_property
     def selection(self) -> Selection:
+        forced = self.forced & self.is_own
         if self.is_ample:
-            return Selection(*np.zeros((2, *self.cross.shape)))
-        return forward_selection(self.gram, self.cross, self.df, STRICT, self.source)
+            return Selection(np.where(forced | ~self.private, 0, np.inf), np.zeros(forced.shape))
+        prices = np.where(self.private, np.inf, price(STRICT, np.count_nonzero(~self.private)))
+        return forward_selection(
+            self.gram, self.cross, self.df, np.where(forced, 0.0, prices), self.source
+        )
 
     @cached_property
     def support(self) -> Bools:
@@ -77,7 +118,10 @@ class Design:
     @cached_property
     def confounders(self) -> Floats:
         """[predictor, other]: the step at which each other one is chosen to explain it, or inf."""
-        return forward_selection(self.gram, None, self.df, LENIENT).entries
+        fitted = ~self.private & ~self.further
+        shared, entries = np.ix_(fitted, fitted), np.full(self.gram.shape, np.inf)
+        entries[shared] = neighbours(self.gram[shared], self.df, LENIENT).entries
+        return entries
 
 
 def unit_columns(columns: Floats, floor: Floats | float = 0.0) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """All the tests of one fit's edges. They choose their own controls, whatever the penalty kept."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,15 +12,31 @@ from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.checks import check_choice, check_number
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import Problem
-from sparsevar.exceptions import warn
+from sparsevar.design.folds import ENOUGH_REPLICATES
+from sparsevar.exceptions import DataWarning, warn
 from sparsevar.inference.cautions import level_notes, profile_notes
-from sparsevar.inference.completion import Completion, without_outlying_rows
-from sparsevar.inference.contemporaneous import partial_correlation_tests
-from sparsevar.inference.ftests import discoveries
+from sparsevar.inference.completion import Completion, ordinary_rows
+from sparsevar.inference.contemporaneous import has_rows_for_all, partial_correlation_tests
+from sparsevar.inference.ftests import FTests, discoveries
 from sparsevar.inference.granger import GrangerTests
+from sparsevar.inference.preparation import Prepared, Sampling, prepare
+from sparsevar.inference.units import UnitVariances, over_units
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.names import Labels, named
+from sparsevar.linalg.threads import threaded
 from sparsevar.smoothing.fitting import FittedVAR
+
+NORMALISED = (
+    "Every sample is normalised to the same total, so only the series' relative sizes are known. "
+    "The tests take most pairs to be unrelated, and with few series a strong edge leaks into the "
+    "others. If you can, normalise by series that you then leave out."
+)
+
+
+def directed_discoveries(pvalues: Floats, loops: Bools, fdr: float) -> Bools:
+    """Own lags are nearly always real, and would loosen the threshold. They are judged apart."""
+    own, others = (np.where(family, pvalues, np.nan) for family in (loops, ~loops))
+    return discoveries(own, fdr) | discoveries(others, fdr)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +46,7 @@ class EdgeTests:
     estimate: Estimate
     weights: Floats | None  # The user's. A pair that they forbid is not tested.
     fitted: FittedVAR | None = None  # In a VAR.
+    sampling: Sampling = field(default_factory=Sampling)
 
     @property
     def sources(self) -> pd.Index:
@@ -43,9 +60,54 @@ class EdgeTests:
         return Completion.of(self.fitted) if self.fitted else Completion.without_holes(self.problem)
 
     @cached_property
+    def tested(self) -> Bools:
+        """[source, target]: the pairs that have a test."""
+        groups = self.problem.source == np.arange(len(self.sources))[:, None]
+        if self.weights is None:
+            return np.ones((len(groups), len(self.problem.names)), bool)
+        return np.array([np.isfinite(self.weights[:, group]).any(axis=1) for group in groups])
+
+    @cached_property
+    def loops(self) -> Bools:
+        """[source, target]: a series' own lags."""
+        problem, loops = self.problem, np.zeros(self.tested.shape, bool)
+        loops[problem.source[problem.own >= 0], problem.own[problem.own >= 0]] = True
+        return loops
+
+    @cached_property
+    def _rows(self) -> Ints:
+        return ordinary_rows(self.problem, self.estimate.outliers)
+
+    @cached_property
+    def _sampling(self) -> Sampling:
+        return self.sampling.take(self._rows)
+
+    @cached_property
+    def _prepared(self) -> Prepared:
+        problem = self.completion.problem.take(self._rows)
+        # A series that may drive no other is no control for any other.
+        inert = self.loops.any(axis=1) & ~(self.tested & ~self.loops).any(axis=1)
+        with threaded():
+            return prepare(problem, self._sampling, np.flatnonzero(inert))
+
+    @cached_property
     def granger(self) -> GrangerTests:
-        problem = without_outlying_rows(self.completion.problem, self.estimate.outliers)
-        return GrangerTests.of(problem, self.completion.coef_inflation)
+        design, inflation = self._prepared.design, self.completion.coef_inflation
+        further = design.x.shape[1] - inflation.shape[1]
+        unit = self._sampling.unit
+        inflation = np.pad(inflation, ((0, 0), (0, further)), constant_values=1.0)
+        return GrangerTests(design, inflation, None if unit is None else unit[1])
+
+    @property
+    def facts(self) -> list[tuple[str, str]]:
+        """Rows of a summary."""
+        unit, controls = "rows", self._prepared.controls
+        if self._sampling.unit is not None:
+            name, group = self._sampling.unit
+            unit = f"{name} ({group.max() + 1:,} of them)"
+        elif self._sampling.keys:
+            unit += f", as there are fewer than {ENOUGH_REPLICATES} replicates"
+        return [("Unit of the tests", unit), ("Further controls", "; ".join(controls) or "none")]
 
     @cached_property
     def profile_notes(self) -> list[Warning]:
@@ -55,41 +117,67 @@ class EdgeTests:
     def _level_notes(self) -> list[Warning]:
         return level_notes(self.problem)
 
-    @cached_property
-    def _directed(self) -> Floats:
-        pvalues = self.granger.pvalues(len(self.sources))
-        if self.weights is not None:
-            for j, row in enumerate(pvalues):
-                row[np.isinf(self.weights[:, self.problem.source == j]).all(axis=1)] = np.nan
-        return pvalues
+    def notes(self, kind: str) -> list[Warning]:
+        """Why one network's p-values may mislead."""
+        normalised = [DataWarning(NORMALISED)] * (self._sampling.scaled_along is not None)
+        levels = self._level_notes if kind == "directed" else []
+        return [*self.profile_notes, *self._prepared.notes, *normalised, *levels]
 
     @cached_property
-    def _contemporaneous(self) -> tuple[Floats, Floats]:
-        n_factors, inflation = (
-            self.estimate.covariance.n_factors,
-            self.completion.precision_inflation,
+    def directed(self) -> FTests:
+        """[source, target]"""
+        granger, tested = self.granger, self.tested
+        tests, units = np.zeros((3, *tested.shape)), np.ones((2, *tested.shape))
+        with threaded():
+            for j in np.intersect1d(self.problem.source, np.flatnonzero(tested.any(axis=1))):
+                found = granger.slopes(
+                    (granger.design.source == j) & ~granger.design.further,
+                    np.flatnonzero(tested[j]),
+                )
+                tests[:, j, tested[j]] = found.tests
+                units[:, j, tested[j]] = found.units or 1.0
+            if granger.unit is None:
+                return FTests(*tests)
+            return over_units(FTests(*tests), UnitVariances(*units), tested)
+
+    @property
+    def partial_factors(self) -> int | None:
+        """The factors among the partial correlations' controls; None if those are all errors."""
+        return None if has_rows_for_all(self.granger.design) else self.estimate.covariance.n_factors
+
+    def partials(self, n_factors: int | None) -> tuple[Floats, FTests]:
+        """Unpenalised partial correlations, and their tests."""
+        granger, inflation = self.granger, self.completion.precision_inflation
+        return partial_correlation_tests(
+            granger.design, n_factors, inflation, granger.unit, self._sampling.scaled_along
         )
-        return partial_correlation_tests(self.granger.design, n_factors, inflation)
+
+    @cached_property
+    def _contemporaneous(self) -> tuple[Floats, FTests]:
+        return self.partials(self.partial_factors)
+
+    @cached_property
+    def _directed_pvalues(self) -> Floats:
+        return np.where(self.tested, self.directed.pvalues, np.nan)
+
+    @cached_property
+    def _contemporaneous_pvalues(self) -> Floats:
+        pvalues = self._contemporaneous[1].pvalues
+        np.fill_diagonal(pvalues, np.nan)
+        return pvalues
 
     def pvalues(self, kind: str) -> Floats:
         """[source, target]"""
-        warn(self.profile_notes)
-        if kind == "contemporaneous":
-            return self._contemporaneous[1]
-        warn(self._level_notes)
-        return self._directed
+        warn(self.notes(kind))
+        return self._directed_pvalues if kind == "directed" else self._contemporaneous_pvalues
 
     def discovered_coef(self, fdr: float) -> Floats:
-        """Least squares on the edges discovered. Own lags are nearly always real, so they are
-        judged apart."""
-        problem, pvalues, design = self.problem, self.pvalues("directed"), self.granger.design
-        loops = np.zeros(pvalues.shape, bool)
-        loops[problem.source[problem.own >= 0], problem.own[problem.own >= 0]] = True
-        found = np.zeros((len(self.labels.groups), len(problem.names)), bool)
-        for family in (loops, ~loops):
-            found[: len(pvalues)] |= discoveries(np.where(family, pvalues, np.nan), fdr)
-        found = found[problem.source].T
-        return design.in_units(design.regress(design.support | found)[0]) * found
+        """Least squares on the edges discovered."""
+        design, p = self.granger.design, len(self.problem.source)
+        found = directed_discoveries(self.pvalues("directed"), self.loops, fdr)
+        others = np.zeros((design.source.max(initial=0) + 1, found.shape[1]), bool)
+        found = np.vstack([found, others])[design.source].T & ~design.further
+        return (design.in_units(design.regress(design.support | found)[0]) * found)[:, :p]
 
     def discovered_partials(self, fdr: float) -> Floats:
         """Unpenalised partial correlations of the pairs discovered, above the diagonal."""
@@ -106,9 +194,10 @@ class EdgeTests:
         equations = named(caused, names, "caused")
         sources, tested = self._causing(causing, equations)
         involved = np.append(equations, self.problem.own[tested])
-        warn([*self.profile_notes, *level_notes(self.problem, involved)])
-        test = self.granger.block(tested, equations)
-        df_num, df_denom = int(test.df_num), float(test.df_denom)
+        warn([*self.notes("contemporaneous"), *level_notes(self.problem, involved)])
+        test = self._block(tested, equations)
+        df_num, df_denom = round(float(test.df_num), 1), float(test.df_denom)
+        df_num = int(df_num) if df_num.is_integer() else df_num
         scale = max(df_num, 1) if wald else 1
         return CausalityTestResults(
             [text(name) for name in sources],
@@ -120,6 +209,25 @@ class EdgeTests:
             signif,
             method="wald" if wald else "f",
         )
+
+    def _block(self, tested: Bools, equations: Ints) -> FTests:
+        """A joint test if the rows allow one. Otherwise Simes's rule combines the pairs' tests."""
+        granger, source = self.granger, self.granger.design.source
+        tested, groups = np.pad(tested, (0, len(source) - len(tested))), self.problem.source[tested]
+        groups = np.unique(groups)
+        several = granger.unit is None and len(groups) * len(equations) > 1
+        if several and (joint := granger.joint(tested, equations)) is not None:
+            return joint
+        singles = [self._pairs(j, tested & (source == j), equations) for j in groups]
+        return FTests(*map(np.concatenate, zip(*singles, strict=True))).simes()
+
+    def _pairs(self, source: int, tested: Bools, equations: Ints) -> FTests:
+        """With units, a pair's test depends on the other pairs, and is read from their table."""
+        in_table = source < len(self.tested) and self.tested[source, equations].all()
+        if self.granger.unit is not None and in_table:
+            return self.directed.at((source, equations))
+        tests, units, *_ = self.granger.slopes(tested, equations)
+        return tests if units is None else over_units(tests, units, np.ones(len(equations), bool))
 
     def _causing(self, causing: Any, equations: Ints) -> tuple[list[Hashable], Bools]:
         """The names of the sources to test, and their predictors."""

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import fdtrc, fdtri
+from scipy.special import fdtrc, fdtri, gammainc
 
 from sparsevar.arrays import Bools, Floats
 
@@ -23,12 +23,15 @@ class FTests(NamedTuple):
         possible = (self.df_num > 0) & (self.df_denom > 0)
         return np.where(possible, fdtrc(self.df_num, self.df_denom, self.statistic), 1.0)
 
-    def critical_values(self, level: float) -> Floats:
+    def critical_values(self, level: float | Floats) -> Floats:
         """The statistics whose p-value is ``level``. The reciprocal keeps the far tail accurate."""
         return 1 / fdtri(np.maximum(self.df_denom, 1), np.maximum(self.df_num, 1), level)
 
     def at(self, index: Any) -> "FTests":
         return FTests(*(part[index] for part in self))
+
+    def divided(self, inflation: Floats) -> "FTests":
+        return self._replace(statistic=self.statistic / inflation)
 
     def deflated(self, influence: Floats, variances: Floats, cautious: bool) -> "FTests":
         """Allow for errors that are larger in the rows on which a test draws most.
@@ -40,23 +43,42 @@ class FTests(NamedTuple):
         exactly as they are.
         """
         weights = _shares(influence)
-        terms = weights * variances
-        excess = np.maximum(terms.sum(axis=0) - 1, 1e-100)
+        if weights.shape[1] == 1:
+            mean, square = weights[:, 0] @ variances, weights[:, 0] ** 2 @ variances**2
+        else:
+            terms = weights * variances
+            mean, square = terms.sum(axis=0), np.einsum("tk,tk->k", terms, terms)
+        excess = np.maximum(mean - 1, 1e-100)
         chance = np.maximum(2 * len(weights) * weights.var(axis=0), SLIGHT_EXCESS**2)
         noise = 0.0 if cautious else chance
         trust = np.maximum(1 - noise / excess**2, 0.0) * (excess > 1e-100)
         inflation = 1 + trust * excess
         # A normal error's fourth power averages three squared variances.
-        unsteadiness = (trust / inflation) ** 2 * (terms**2).sum(axis=0) / 3
+        unsteadiness = (trust / inflation) ** 2 * square / 3
         df_denom = self.df_denom / np.maximum(self.df_denom * unsteadiness, 1.0)
         return FTests(self.statistic / inflation, self.df_num, df_denom)
+
+    def no_rarer_than_coincidence(self, plain: "FTests", kurtosis: Floats) -> "FTests":
+        """Raise each p-value to the chance of as many coincidences of rare events.
+
+        The score of the ``plain`` test is a sum over rows, with this excess ``kurtosis``. Where
+        few rows matter, it is like a Poisson count whose mean is the kurtosis's reciprocal.
+        """
+        rare = (kurtosis > 0) & (plain.df_num > 0) & (plain.df_denom > 0)
+        plain, tests, expected = plain.at(rare), self.at(rare), 1 / kurtosis[rare]
+        explained = plain.statistic * plain.df_num
+        squared_score = (plain.df_denom + plain.df_num) * explained / (plain.df_denom + explained)
+        chance = gammainc(expected + np.sqrt(squared_score * expected), expected)
+        chance = -np.expm1(plain.df_num * np.log1p(-np.minimum(chance, 0.999)))
+        raised = chance > tests.pvalues
+        rare[rare], statistic = raised, self.statistic.copy()
+        statistic[rare] = tests.at(raised).critical_values(chance[raised])
+        return self._replace(statistic=statistic)
 
     def simes(self) -> "FTests":
         """One test that all these hypotheses hold, stated on the scale of the strongest."""
         pvalues = self.pvalues
-        order = np.argsort(pvalues)
-        combined = np.min(pvalues[order] * len(order) / np.arange(1, len(order) + 1))
-        strongest = self.at(order[0])
+        combined, strongest = simes_pvalue(pvalues), self.at(pvalues.argmin())
         if combined == pvalues.min():
             return strongest
         return strongest._replace(statistic=strongest.critical_values(combined))
@@ -70,6 +92,36 @@ def relative_variances(residuals: Floats, leverage: Floats) -> Floats:
 def _shares(columns: Floats) -> Floats:
     total = columns.sum(axis=0)
     return columns / np.where(total > 0, total, np.inf)
+
+
+def excess_kurtosis(columns: Floats) -> Floats:
+    """Of columns of length one and mean zero, less twice its standard error if they are normal."""
+    n, squares = len(columns), columns * columns
+    return np.maximum(n * np.sum(squares * squares, axis=0) - 3 - 2 * np.sqrt(24 / n), 0.0)
+
+
+def effective_series(errors: Floats) -> float:
+    """How many independent series the columns of ``errors`` are worth in a mean of squares."""
+    unit = errors / np.maximum(np.linalg.norm(errors, axis=0), 1e-300)
+    n, q = len(unit), max(np.count_nonzero(unit.any(axis=0)), 1)
+    gram = unit.T @ unit if q <= n else unit @ unit.T
+    # Chance alone gives each pair a squared correlation of 1 / n. The rest bounds the largest
+    # eigenvalue, which decides the far tail.
+    return q / (1 + np.sqrt(max(np.sum(gram**2) - q - q * (q - 1) / n, 0.0)))
+
+
+def pooled_pvalue(statistics: Floats, df_num: float, df_denom: float, worth: float) -> float:
+    """One p-value from each series' F statistic, for an effect that is strong or widespread."""
+    strongest = len(statistics) * fdtrc(df_num, df_denom, statistics.max())
+    # With few degrees of freedom, a mean of F statistics lies above one.
+    mean = statistics.mean() * max(df_denom - 2, 0) / df_denom
+    return 2 * min(strongest, fdtrc(df_num * worth, df_denom * worth, mean))
+
+
+def simes_pvalue(pvalues: Floats) -> float:
+    """Of the hypothesis that all the hypotheses hold. NaN marks a test not made."""
+    ordered = np.sort(pvalues[~np.isnan(pvalues)])
+    return float(np.min(ordered * len(ordered) / np.arange(1, len(ordered) + 1), initial=1.0))
 
 
 def discoveries(pvalues: Floats, fdr: float) -> Bools:

@@ -5,17 +5,16 @@ group. One that both selections miss is weakly tied to both sides, so it can har
 effect.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.core.problem import Problem
-from sparsevar.forecasting.volatility import fit_garch
-from sparsevar.inference.controls import STRICT, forward_selection, most_controls
+from sparsevar.inference.controls import STRICT, most_controls, neighbours
 from sparsevar.inference.design import Design, orthonormal_basis, unit_columns
-from sparsevar.inference.ftests import FTests, relative_variances
+from sparsevar.inference.ftests import FTests, excess_kurtosis, relative_variances
 from sparsevar.inference.regressions import (
     COLLINEAR,
     bordered,
@@ -25,7 +24,7 @@ from sparsevar.inference.regressions import (
     partial_factors,
     positions,
 )
-from sparsevar.linalg.threads import threaded
+from sparsevar.inference.units import UnitVariances, slope_variances
 
 # The share that is subtracted of the noise which other equations' residuals predict. Two thirds
 # win eight ninths of the variance, and keep out a third of any effect that those equations missed.
@@ -34,25 +33,21 @@ MOST_LENDERS = 4  # Equations to borrow from. Further ones add little but cost.
 LEAST_SPARE_ROWS = 4  # With fewer, a joint statistic has no variance to match an F law to.
 
 
+class Slopes(NamedTuple):
+    """One group's effect on each of several equations, in the design's units."""
+
+    tests: FTests  # With every correction but that for units.
+    units: UnitVariances | None
+    # The coefficients solve ``root.T @ coef = effect``. The effects are uncorrelated.
+    root: Floats  # [equation, predictor, predictor]
+    effect: Floats  # [equation, predictor]
+
+
 @dataclass(frozen=True, eq=False)
 class GrangerTests:
     design: Design
     inflation: Floats  # [equation, predictor]: by how much filled cells overstate an effect.
-
-    @classmethod
-    def of(cls, problem: Problem, inflation: Floats) -> "GrangerTests":
-        """Where controls must be selected, rough periods are weighted down first.
-
-        A few rough rows would otherwise decide the selection. A row's weight depends only on the
-        rows before it, so it cannot create an effect.
-        """
-        plain = cls(Design.of(problem), inflation)
-        if not problem.lag.any() or plain.design.is_ample or not plain.residuals.any():
-            return plain
-        panel = _row_lengths(unit_columns(plain.residuals)[0])
-        panel /= np.sqrt(np.mean(panel**2))
-        weights = 1 / fit_garch(panel, np.zeros(len(panel), int)).variances(panel)[:-1, 0]
-        return cls(Design.of(replace(problem, row_weights=weights / weights.mean())), inflation)
+    unit: Ints | None = None  # Numbers each row's subject, if those are the units.
 
     @cached_property
     def residuals(self) -> Floats:
@@ -67,15 +62,26 @@ class GrangerTests:
         gram = errors.T @ errors
         if self.design.is_ample:  # Equations with the same predictors have nothing to lend.
             return np.zeros(gram.shape), np.zeros(gram.shape)
-        entries, luck = forward_selection(gram, None, self.design.df, STRICT)
+        entries, luck = neighbours(gram, self.design.df, STRICT)
         units = length[:, None] / np.where(length > 0, length, np.inf)
         return BORROWED_SHARE * least_squares(gram, gram, entries < MOST_LENDERS) * units, luck
 
     @cached_property
+    def _noise(self) -> Floats:
+        """The residuals less their loans, at a mean square of one."""
+        noise = self.residuals - self.residuals @ self._lending[0].T
+        return np.ascontiguousarray(unit_columns(noise)[0] * np.sqrt(len(noise)))
+
+    @cached_property
     def _variances(self) -> Floats:
         design = self.design
-        noise = self.residuals - self.residuals @ self._lending[0].T
-        return relative_variances(noise, leverages(design.x, design.gram, design.support))
+        return relative_variances(self._noise, leverages(design.x, design.gram, design.support))
+
+    @cached_property
+    def _kurtosis(self) -> Floats:
+        """Of each response given only its own past, since a false edge can explain its events."""
+        errors = self.design.regress(self.design.is_own & self.design.support)[1]
+        return excess_kurtosis(unit_columns(errors, np.sqrt(COLLINEAR))[0])
 
     @cached_property
     def _gram(self) -> Floats:
@@ -83,45 +89,73 @@ class GrangerTests:
         columns = np.hstack([self.design.x, self.design.y, self.residuals])
         return bordered(columns.T @ columns)
 
+    def _with_further_lags(self, tested: Bools) -> Bools:
+        """A source's further lags carry its own effect, so they are no controls in its test."""
+        design = self.design
+        return tested | (design.further & np.isin(design.source, design.source[tested]))
+
+    def _controls(self, tested: Bools, equations: Ints) -> Bools:
+        """[equation, predictor]: those that explain the response."""
+        design = self.design
+        others = ~self._with_further_lags(tested) | (design.own == equations[:, None])
+        return design.support[equations] & others & ~tested
+
     def _confounders(self, tested: Bools) -> Bools:
         """The other predictors that explain the ``tested`` ones."""
-        if self.design.is_ample:
-            return ~tested
-        entry = np.where(tested, np.inf, self.design.confounders[tested].min(axis=0))
-        first = np.argsort(entry, kind="stable")[: most_controls(self.design.df)]
+        design = self.design
+        barred = self._with_further_lags(tested) | design.private
+        if design.is_ample:
+            return ~barred
+        entry = np.where(barred, np.inf, design.confounders[tested].min(axis=0))
+        most = most_controls(design.df)
+        if design.closed:  # All the others together would explain the tested ones entirely.
+            most = min(most, (np.count_nonzero(~barred & ~design.further) - 1) // 2)
+        first = np.argsort(entry, kind="stable")[:most]
         return np.isin(np.arange(len(entry)), first) & (entry < np.inf)
 
-    def each_equation(self, tested: Bools) -> FTests:
-        """A test in every equation that the ``tested`` predictors have no effect."""
-        design, (loans, luck) = self.design, self._lending
-        p, q = len(tested), len(loans)
-        shared = self._confounders(tested)
-        controls = positions(design.support & ~tested & ~shared)
+    def slopes(self, tested: Bools, equations: Ints) -> Slopes:
+        """A test in each of the ``equations`` that the ``tested`` predictors have no effect."""
+        design, shared = self.design, self._confounders(tested)
+        loans, luck = (part[equations] for part in self._lending)
+        (q, p), selected = design.support.shape, design.support[:, tested].any(axis=1)
+        controls = positions(self._controls(tested, equations) & ~shared)
         # A residual that was fitted on the tested predictors has lost the noise to be cancelled.
-        lenders = positions((loans != 0) & ~design.support[:, tested].any(axis=1))
+        lenders = positions((loans != 0) & ~selected)
         columns = np.hstack(
             [
                 controls,
-                np.tile(np.flatnonzero(tested), (q, 1)),
-                p + np.arange(q)[:, None],
+                np.tile(np.flatnonzero(tested), (len(equations), 1)),
+                p + equations[:, None],
                 np.where(lenders < 0, -1, p + q + lenders),
             ]
         )
         factors, rank = partial_factors(self._gram, np.flatnonzero(shared), columns)
         first, stop = controls.shape[1], controls.shape[1] + int(tested.sum())
-        mix = np.hstack([np.ones((q, 1)), -np.take_along_axis(loans, lenders, 1) * (lenders >= 0)])
-        parts = (mix[:, None] @ factors[:, stop:])[:, 0] ** 2
-        counted = independent(factors)
+        borrowed = np.take_along_axis(loans, lenders, 1) * (lenders >= 0)
+        mix = np.hstack([np.ones((len(equations), 1)), -borrowed])
+        parts, counted = (mix[:, None] @ factors[:, stop:])[:, 0], independent(factors)
+        effect = (parts * counted)[:, first:stop]
         df_num = counted[:, first:stop].sum(axis=1)
         df_denom = design.df - rank - counted[:, :stop].sum(axis=1)
-        effect = (parts * counted)[:, first:stop].sum(axis=1) / np.maximum(df_num, 1)
-        statistic = effect * df_denom / np.maximum(parts[:, stop:].sum(axis=1), COLLINEAR)
+        left = np.maximum(np.sum(parts[:, stop:] ** 2, axis=1), COLLINEAR)
+        statistic = np.sum(effect**2, axis=1) / np.maximum(df_num, 1) * df_denom / left
+        plain = FTests(
+            statistic / self.inflation[:, tested].max(axis=1)[equations], df_num, df_denom
+        )
+
         # Lenders too were chosen for residuals from which a selected source had been removed.
-        lucky_loans = (luck * (loans != 0)).sum(axis=1) * design.support[:, tested].any(axis=1)
-        statistic /= np.exp(design.selection.flattery(tested) + lucky_loans)
-        influence = _row_lengths(self._news(tested, shared)) ** 2
-        tests = FTests(statistic / self.inflation[:, tested].max(axis=1), df_num, df_denom)
-        return tests.deflated(influence, self._variances, cautious=not design.is_ample)
+        lucky_loans = (luck * (loans != 0)).sum(axis=1) * selected[equations]
+        flattery = design.selection.flattery(tested)[equations] + lucky_loans
+        tests, news = plain.divided(np.exp(flattery)), self._news(tested, shared)
+        chosen = slice(None) if len(equations) == q else equations
+        influence = _row_lengths(news) ** 2
+        tests = tests.deflated(influence, self._variances[:, chosen], not design.is_ample)
+        kurtosis = excess_kurtosis(news).max(initial=0) * self._kurtosis[equations] / len(news)
+        tests = tests.no_rarer_than_coincidence(plain, kurtosis)
+        units = None
+        if self.unit is not None:
+            units = slope_variances(news, self._noise[:, chosen], self.unit).beyond(plain, tests)
+        return Slopes(tests, units, factors[:, first:stop, first:stop].copy(), effect)
 
     def _news(self, tested: Bools, controls: Bools) -> Floats:
         """An orthonormal basis of what the ``tested`` predictors add to the ``controls``."""
@@ -132,31 +166,18 @@ class GrangerTests:
         left = columns - x @ least_squares(self.design.gram, columns.T @ x, support).T
         return left * ((left**2).sum(axis=0) > COLLINEAR)
 
-    @threaded()
-    def pvalues(self, n_sources: int) -> Floats:
-        """[source, equation]: a test of each of the first sources in every equation."""
-        found = np.ones((n_sources, self.design.y.shape[1]))
-        for j in np.intersect1d(self.design.source, np.arange(n_sources)):
-            found[j] = self.each_equation(self.design.source == j).pvalues
-        return found
-
-    def block(self, tested: Bools, equations: Ints) -> FTests:
+    def joint(self, tested: Bools, equations: Ints) -> FTests | None:
         """One test that the ``tested`` predictors have no effect in any of the ``equations``.
 
-        Blocks too large for the rows are tested pair by pair, and those tests are combined.
+        It is Wald's statistic (the Lawley-Hotelling trace), with McKeon's F approximation. There is
+        none if it would use more than half of the rows.
         """
         design = self.design
-        groups = [tested & (design.source == j) for j in np.unique(design.source[tested])]
-        controls = (self._confounders(tested) | design.support[equations].any(axis=0)) & ~tested
+        controls = self._confounders(tested) | self._controls(tested, equations).any(axis=0)
         spare = design.df - (controls | tested).sum() - len(equations)
-        if len(groups) * len(equations) > 1 and spare >= max(design.df / 2, LEAST_SPARE_ROWS):
-            return self._joint(tested, equations, controls)
-        singles = [self.each_equation(group).at(equations) for group in groups]
-        return FTests(*map(np.concatenate, zip(*singles, strict=True))).simes()
-
-    def _joint(self, tested: Bools, equations: Ints, controls: Bools) -> FTests:
-        """Wald's statistic (the Lawley-Hotelling trace), with McKeon's F approximation."""
-        design, news = self.design, self._news(tested, controls)
+        if spare < max(design.df / 2, LEAST_SPARE_ROWS):
+            return None
+        news = self._news(tested, controls)
         responses = orthonormal_basis(self._remainder(design.y[:, equations], controls))
         effects = news.T @ responses
         if not effects.size:
@@ -168,10 +189,13 @@ class GrangerTests:
         df_num, df_denom = m * width, 4 + (m * width + 2) / (ratio - 1)
         unit = df_num * (df_denom - 2) / (df_denom * (v - m - 1))
         unit *= self.inflation[equations][:, tested].max()
-        test = FTests(*np.array([[np.sum(explained / (1 - explained)) / unit, df_num, df_denom]]).T)
+        statistic = np.sum(explained / (1 - explained)) / unit
+        plain = FTests(*np.array([[statistic, df_num, df_denom]]).T)
         errors = orthonormal_basis(responses - news @ effects)
         variances = relative_variances(_row_lengths(errors), _row_lengths(known) ** 2)
-        return test.deflated(_row_lengths(news) ** 2, variances, not design.is_ample).at(0)
+        test = plain.deflated(_row_lengths(news) ** 2, variances, not design.is_ample)
+        kurtosis = excess_kurtosis(news).max() * self._kurtosis[equations].max() / len(news)
+        return test.no_rarer_than_coincidence(plain, np.array([kurtosis])).at(0)
 
 
 def _row_lengths(columns: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Many small least-squares problems on the same columns, solved together."""
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from sparsevar.arrays import Bools, Floats, Ints
@@ -22,7 +23,7 @@ def bordered(gram: Floats) -> Floats:
     return np.pad(gram, (0, 1))
 
 
-def _cholesky(grams: Floats) -> Floats:
+def cholesky(grams: Floats) -> Floats:
     return np.linalg.cholesky(grams + RIDGE * np.eye(grams.shape[-1]))
 
 
@@ -38,10 +39,10 @@ def partial_factors(gram: Floats, shared: Ints, columns: Ints) -> tuple[Floats, 
     """
     blocks = gram[columns[:, :, None], columns[:, None, :]]
     if not len(shared):
-        return _cholesky(blocks), 0
-    common = _cholesky(gram[np.ix_(shared, shared)])
+        return cholesky(blocks), 0
+    common = cholesky(gram[np.ix_(shared, shared)])
     explained = solve_triangular(common, gram[shared], lower=True, check_finite=False).T[columns]
-    return _cholesky(blocks - explained @ explained.swapaxes(1, 2)), int(independent(common).sum())
+    return cholesky(blocks - explained @ explained.swapaxes(1, 2)), int(independent(common).sum())
 
 
 def _equal_rows(support: Bools) -> list[tuple[Ints, Ints]]:
@@ -66,6 +67,19 @@ def leverages(x: Floats, gram: Floats, support: Bools) -> Floats:
     """[row, response]: the diagonal of each regression's hat matrix."""
     found = np.zeros((len(x), len(support)))
     for used, rows in _equal_rows(support):
-        basis = x[:, used] @ np.linalg.inv(_cholesky(gram[used[:, None], used])).T
+        basis = x[:, used] @ np.linalg.inv(cholesky(gram[used[:, None], used])).T
         found[:, rows] = np.einsum("ij,ij->i", basis, basis)[:, None]
     return found
+
+
+def orthogonalized(columns: Floats) -> Floats:
+    """[set, column, row]: what each column adds to those before it, at length one or zero."""
+    factors = cholesky(columns @ columns.swapaxes(1, 2))
+    return (np.linalg.inv(factors) * independent(factors)[..., None]) @ columns
+
+
+def group_sums(values: Floats, group: Ints, weights: Floats | None = None) -> Floats:
+    """[group, column], for groups of rows that are numbered from zero."""
+    n = len(group)
+    weights = np.ones(n) if weights is None else weights
+    return sparse.csc_array((weights, group, np.arange(n + 1)), (group.max() + 1, n)) @ values

@@ -195,7 +195,7 @@ def test_forward_selection_adds_the_column_that_lowers_the_residuals_most():
     rng = np.random.default_rng(0)
     x = unit_columns(rng.standard_normal((60, 8)) + rng.standard_normal((60, 1)))[0]
     y = unit_columns(x[:, [1, 4, 6]] @ [[3], [-2], [1]] + 0.02 * rng.standard_normal((60, 1)))[0]
-    entries = forward_selection(x.T @ x, y.T @ x, 60, 0.2).entries[0]
+    entries = forward_selection(x.T @ x, y.T @ x, 60, np.full((1, 8), 5.0), np.arange(8)).entries[0]
     chosen = []
     for _ in range(np.isfinite(entries).sum()):
         left = [j for j in range(8) if j not in chosen]
