@@ -1,19 +1,18 @@
-"""How kernels are compiled.
+"""How kernels are compiled and cached, and the two instructions that numba lacks."""
 
-Kernels allocate nothing, so they need no reference counts: those are slow to compile, and
-threads would contend for them.
-"""
-
-import gc
+import ctypes
 import hashlib
+import os
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, wraps
+from importlib import resources
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import compiler, event
+from llvmlite import binding
 from numba.extending import intrinsic
 
 from sparsevar.arrays import Floats
@@ -25,72 +24,71 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # because numba reads every field's name on each call, which takes longer than a small sweep.
 Fields = Any
 
-# For closures, array expressions, inlined overloads and dropping references. Kernels have none of
-# these, and the search for them would take a tenth of the time to compile.
-IDLE_PASSES = ("InlineClosureLikes", "NopythonRewrites", "InlineOverloads", "IRLegalization")
-
-
-class _Pipeline(compiler.CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        manager.passes = [step for step in manager.passes if step[0].__name__ not in IDLE_PASSES]
-        manager.finalize()
-        return [manager]
-
-
-# Full fast-math would assume there are no infinities, and an infinite weight is meaningful here.
-COMPILER_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "fastmath": {"contract", "nsz", "arcp"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-    "pipeline_class": _Pipeline,
-}
-
 # Multiply-adds after which a kernel hands control back to Python, so that Ctrl-C is seen.
 CALL_WORK = 5e8
 ZERO: Any = np.intp(0)
+# Full fast-math would assume there are no infinities, and an infinite weight is meaningful here.
+FAST_MATH = {"contract", "nsz", "arcp"}
+DRAWN, FINISHED = range(2)  # The counters of pieces by which threads share a kernel's work.
 
 
-class _PauseCollector(event.Listener):
-    """Compiling makes so many objects that collecting garbage would take a tenth of its time."""
-
-    paused_for: Any = None
-
-    def on_start(self, happening: Any) -> None:
-        dispatcher = happening.data["dispatcher"]
-        if gc.isenabled() and str(dispatcher.py_func.__module__).startswith("sparsevar."):
-            self.paused_for = dispatcher
-            gc.disable()
-
-    def on_end(self, happening: Any) -> None:
-        if happening.data["dispatcher"] is self.paused_for:
-            self.paused_for = None
-            gc.enable()
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Those of numba's undocumented options that this version has. They affect only speed."""
+    target = getattr(numba.njit(lambda: None), "targetdescr", None)
+    known = getattr(target, "options", None)
+    return {name: value for name, value in options.items() if hasattr(known, name)}
 
 
-event.register("numba:compile", _PauseCollector())
+# Kernels allocate nothing, so they need no reference counts, which would double a fit's time.
+OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": FAST_MATH,
+    "error_model": "numpy",
+    **_if_known(_nrt=False, no_cfunc_wrapper=True),
+}
+INNER_OPTIONS = {**OPTIONS, **_if_known(no_cpython_wrapper=True, forceinline=True)}
 
 
 @cache
 def _source_digest() -> str:
-    here = Path(__file__).parent
-    sources = sorted([*here.glob("*.py"), *(here.parent / "solvers").glob("*.py")])
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    """A hash of all the files that hold compiled code. It raises if they cannot be read."""
+    folders = (resources.files("sparsevar") / name for name in ("linalg", "solvers"))
+    files = [file for folder in folders for file in folder.iterdir() if file.name.endswith(".py")]
+    if not files:
+        raise FileNotFoundError("The sources are not installed.")
+    return hashlib.sha256(b"".join(sorted(file.read_bytes() for file in files))).hexdigest()[:12]
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and cache the machine code wherever numba can write."""
-    try:
-        compiled = numba.njit(cache=True, **COMPILER_OPTIONS)(function)
-    except RuntimeError:  # Neither the install folder nor the user's cache is writable.
-        return cast(Function, numba.njit(**COMPILER_OPTIONS)(function))
-    # numba watches only the kernel's own file, and would miss an edit to a function that it calls.
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if index is not None:
-        index._source_stamp = _source_digest()
-    return cast(Function, compiled)
+    """Compile on first use, and cache the machine code if that is possible."""
+    compiled = uncached = numba.njit(**OPTIONS)(function)
+    with suppress(Exception):  # There may be no sources, or no folder that can be written.
+        # numba watches only the kernel's own file, and would miss an edit to a function that it
+        # calls. It names the cache's files after the function, so the digest goes in that name.
+        function.__qualname__ += f"_{_source_digest()}"
+        compiled = numba.njit(cache=True, **OPTIONS)(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if uncached is function:
+            raise RuntimeError("sparsevar's solvers must be compiled. Unset NUMBA_DISABLE_JIT.")
+        # Kernels raise nothing, so any error but the compiler's comes from a full or damaged cache.
+        for _ in range(2):
+            if (attempt := compiled) is uncached:
+                break
+            try:
+                return attempt(*arguments)
+            except numba.NumbaError:
+                raise
+            except Exception:
+                with suppress(OSError):
+                    for file in Path(attempt.stats.cache_path).glob(f"*.{function.__qualname__}-*"):
+                        file.unlink()
+        compiled = uncached
+        return uncached(*arguments)
+
+    return cast(Function, call)
 
 
 def inner(function: Function) -> Function:
@@ -98,7 +96,12 @@ def inner(function: Function) -> Function:
 
     It is compiled anew for an argument that starts as a literal, so counters start as ``ZERO``.
     """
-    options: dict[str, Any] = {**COMPILER_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(**INNER_OPTIONS)(function))
+
+
+def reduction(function: Function) -> Function:
+    """An ``inner`` sum or maximum that LLVM may reorder, and so vectorise. NaN is not handled."""
+    options = {**INNER_OPTIONS, "fastmath": FAST_MATH | {"reassoc", "nnan"}}
     return cast(Function, numba.njit(**options)(function))
 
 
@@ -107,16 +110,15 @@ def plain_matrix(matrix: Floats) -> Floats:
     return matrix if matrix.flags.carray and matrix.dtype == float else copied(matrix)
 
 
-def instruction(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For a function that writes LLVM code. Callers leave out its first argument."""
-    return intrinsic(function)
+# For a function that writes LLVM code. Callers leave out its first argument.
+_instruction: Callable[[Any], Callable[..., Any]] = intrinsic
 
 
-@instruction
+@_instruction
 def keep_loops_plain(_: Any) -> Any:
     """Stop LLVM from unrolling and vectorising the calling function's loops.
 
-    For loops over a few lags that is slower, and it is slow to compile.
+    That gains nothing on short loops, and the first fit would take half as long again.
     """
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
@@ -124,3 +126,35 @@ def keep_loops_plain(_: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(), generate
+
+
+@_instruction
+def fetch_add(_: Any, counters: Any, which: Any, amount: Any) -> Any:
+    """Add to ``counters[which]`` atomically, and return what it held.
+
+    Whatever a thread wrote before its own addition is visible to those that add later.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(counters)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [arguments[1]]), arguments[2], "acq_rel")
+
+    return counters.dtype(counters, numba.intp, counters.dtype), generate
+
+
+def _system_yield() -> Any:
+    """The system call that offers this core to another thread, under a name that can be cached."""
+    windows = os.name == "nt"
+    function = ctypes.CDLL("kernel32").SwitchToThread if windows else ctypes.CDLL(None).sched_yield
+    binding.add_symbol("sparsevar_yield", ctypes.cast(function, ctypes.c_void_p).value)
+    return numba.types.ExternalFunction("sparsevar_yield", numba.int32())
+
+
+_yield_core = _system_yield()
+
+
+@inner
+def wait_for(counters: Any, finished: int) -> None:
+    """Wait until so many pieces are finished. The thread that has one may need this core."""
+    while fetch_add(counters, FINISHED, 0) < finished:
+        _yield_core()

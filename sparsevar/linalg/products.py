@@ -21,7 +21,7 @@ def _multiply_rows(left: Floats, right: Floats, out: Floats, factors: Floats, ro
                 factors[count], rows[count] = left[k, j], j
                 count += 1
         clear(out[k], out.shape[1])
-        combine(out[k], factors, right, rows, 0, count, out.shape[1])
+        combine(out[k], factors[:count], right, rows, out.shape[1])
 
 
 def sparse_product(left: Floats, right: Floats, taken_from: Floats | None = None) -> Floats:

@@ -22,27 +22,68 @@ from sparsevar.arrays import Floats
 
 Piece = TypeVar("Piece")
 
-# Those that this process may run on, unless NUMBA_NUM_THREADS says otherwise.
-CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 WORTH_SHARING = 2e6  # Multiply-adds. Waking a thread takes about as long as a tenth of them.
 ENTRY_WORK = 20  # A few of numpy's passes over an entry take as long as this many.
 PANEL = 256  # Rows of a matrix product in one piece: enough for BLAS to reach its full speed.
 
 
 @cache
-def _blas() -> list[Any]:
+def _blas() -> tuple[list[Any], list[Any], Any]:
+    """The BLAS libraries limited per thread, those limited per process, and an empty controller."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+    found, own, shared = ThreadpoolController(), list[Any](), list[Any]()
+    for library in found.select(user_api="blas").lib_controllers:
+        openmp = getattr(library, "threading_layer", None) == "openmp"
+        (own if openmp or library.internal_api == "mkl" else shared).append(library)
+    return own, shared, found.select(user_api=[])
 
 
-def _allowed_threads(counts: list[int]) -> int:
-    """``counts`` are those of the BLAS libraries."""
-    if multiprocessing.current_process().daemon:  # One of a pool of processes.
+@cache
+def _cores() -> int:
+    """Those that the affinity mask, a container's CPU quota and NUMBA_NUM_THREADS allow."""
+    try:
+        from joblib import cpu_count
+    except RuntimeError:  # It cannot be imported once the main thread has ended.
         return 1
-    setting = os.environ.get("OMP_NUM_THREADS", "")
-    # Other packages may bring a BLAS without threads, and Apple's does not tell its number.
-    return min(CORES, max(counts, default=int(setting) if setting.isdigit() else CORES))
+    return int(min(cpu_count(), numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
+
+
+def _count(library: Any) -> int:
+    return library.num_threads or 1
+
+
+def _set_counts(counts: dict[Any, int]) -> None:
+    # From threadpoolctl 3.8, the first thread to set a limit owns it until that thread leaves a
+    # ``limit`` block. An empty block gives the ownership up, and restores nothing.
+    if counts:
+        with _blas()[2].limit():
+            for library, count in counts.items():
+                library.set_num_threads(count)
+
+
+def _borrow(libraries: list[Any]) -> dict[Any, int]:
+    """Hold the libraries to one thread, and return the counts that this changed."""
+    counts = {library: count for library in libraries if (count := _count(library)) > 1}
+    _set_counts(dict.fromkeys(counts, 1))
+    return {library: count for library, count in counts.items() if _count(library) == 1}
+
+
+def _give_back(borrowed: dict[Any, int]) -> None:
+    """Restore the counts, except those that the user has changed in the meantime."""
+    _set_counts({library: count for library, count in borrowed.items() if _count(library) == 1})
+
+
+def _allowed_threads(borrowed: dict[Any, int]) -> int:
+    own, shared, _ = _blas()
+    # A pool of processes has a worker on each core. A BLAS whose limit another thread owns keeps
+    # its threads, and ours would compete with them.
+    if multiprocessing.current_process().daemon or any(_count(each) > 1 for each in shared):
+        return 1
+    if own or shared:
+        return max(borrowed.values(), default=1)
+    setting = os.environ.get("OMP_NUM_THREADS", "")  # Apple's BLAS does not tell its count.
+    return int(setting) if setting.isdigit() else os.cpu_count() or 1
 
 
 class _Offer:
@@ -54,11 +95,13 @@ class _Offer:
 
     def accept(self) -> None:
         if self._taken.acquire(blocking=False):
+            borrowed = _borrow(_blas()[0])
             try:
                 self._function()
             except BaseException as error:
                 self.error = error
             finally:
+                _give_back(borrowed)
                 self._taken.release()
 
     def close(self) -> None:
@@ -75,9 +118,8 @@ class _Team:
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.fitting: list[int] = []  # The calling threads, once for each nested block.
-        self.size = 1
-        self.borrowed: list[tuple[Any, int]] = []  # Each BLAS library, and the threads it had.
+        self.fitting: dict[int, int] = {}  # Each calling thread, and the threads it may use.
+        self.borrowed: dict[Any, int] = {}  # From the libraries that are limited per process.
         self.offers: SimpleQueue[_Offer] = SimpleQueue()
         self.started = 0
 
@@ -85,36 +127,17 @@ class _Team:
         while True:
             self.offers.get().accept()
 
-    def enter(self) -> None:
-        with self.lock:
-            if not self.fitting:
-                self.borrowed = [(library, library.num_threads) for library in _blas()]
-                self.size = _allowed_threads([count for _, count in self.borrowed])
-                for library in _blas():
-                    library.set_num_threads(1)
-            self.fitting.append(threading.get_ident())
-
-    def leave(self) -> None:
-        with self.lock:
-            self.fitting.remove(threading.get_ident())
-            if not self.fitting:
-                self.release_blas()
-
-    def release_blas(self) -> None:
-        for library, count in self.borrowed:
-            library.set_num_threads(count)
-        self.size, self.borrowed = 1, []
-
     def helpers(self) -> int:
         """The threads that a fit may use beside its own. They start when first asked for."""
-        callers = set(self.fitting)
-        if threading.get_ident() not in callers:
+        allowed = self.fitting.get(threading.get_ident(), 1)
+        if allowed == 1:
             return 0
+        wanted = min(allowed, _cores()) // len(self.fitting) - 1
         with suppress(RuntimeError):  # The process may start no more.
-            while self.started < self.size - 1:
+            while self.started < (wanted + 1) * len(self.fitting) - 1:
                 threading.Thread(target=self._serve, name="sparsevar", daemon=True).start()
                 self.started += 1
-        return min(self.size // len(callers) - 1, self.started)
+        return min(wanted, self.started)
 
 
 _team = _Team()
@@ -123,7 +146,7 @@ _team = _Team()
 def _after_fork() -> None:
     """A child inherits the team and its locks, but none of its threads."""
     global _team
-    _team.release_blas()
+    _give_back(_team.borrowed)
     _team = _Team()
 
 
@@ -134,12 +157,24 @@ if hasattr(os, "register_at_fork"):
 @contextmanager
 def threaded() -> Iterator[None]:
     """Let the solvers use threads within this block, or this function if it decorates one."""
-    team = _team
-    team.enter()
+    team, caller = _team, threading.get_ident()
+    if caller in team.fitting:
+        yield
+        return
+    own: dict[Any, int] = {}
     try:
+        with team.lock:
+            own = _borrow(_blas()[0])
+            team.borrowed |= _borrow(_blas()[1])
+            team.fitting[caller] = _allowed_threads(own | team.borrowed)
         yield
     finally:
-        team.leave()
+        with team.lock:
+            team.fitting.pop(caller, None)
+            _give_back(own)
+            if not team.fitting:
+                _give_back(team.borrowed)
+                team.borrowed = {}
 
 
 class Spares(list[Piece]):

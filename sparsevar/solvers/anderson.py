@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from sparsevar.arrays import Floats
 from sparsevar.linalg.compiled import inner, keep_loops_plain
-from sparsevar.linalg.vectors import add_rows, dot
+from sparsevar.linalg.vectors import dot
 
 MEMORY = 5  # Steps that an extrapolation looks back on.
 RIDGE = 1e-9  # Successive steps are nearly parallel.
@@ -38,7 +38,9 @@ def find_mixture(steps: Floats, length: int, system: Floats, mixture: Floats) ->
     for a in range(MEMORY):
         for b in range(MEMORY):
             if b != a:
-                add_rows(system[b], (-system[b, a] / system[a, a],), system, (a,), MEMORY + 1)
+                factor = system[b, a] / system[a, a]
+                for i in range(MEMORY + 1):
+                    system[b, i] -= factor * system[a, i]
     total = 0.0
     for a in range(MEMORY):
         mixture[a] = weight = system[a, MEMORY] / system[a, a]

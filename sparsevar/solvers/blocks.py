@@ -6,11 +6,10 @@
 from math import sqrt
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.linalg.compiled import inner, instruction, keep_loops_plain
+from sparsevar.linalg.compiled import inner, keep_loops_plain
 from sparsevar.linalg.passes import by_rows
 from sparsevar.linalg.vectors import soft_threshold
 from sparsevar.solvers.gram import Gram
@@ -78,21 +77,10 @@ def block_norms(matrix: Floats, starts: Ints) -> Floats:
     return by_rows(lambda rows: np.sqrt(block_sums(rows**2, starts)), matrix)
 
 
-@instruction
-def extent(_: Any, block: Any, starts: Any) -> Any:
+@inner
+def extent(block: int, starts: Ints) -> tuple[Any, Any]:
     """A block's first predictor and its size, unsigned: numba tests signed indexes for a minus."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(starts)(context, builder, arguments[1]).data
-        first, stop = (
-            context.cast(
-                builder, builder.load(builder.gep(data, [place])), starts.dtype, numba.uint32
-            )
-            for place in (arguments[0], builder.add(arguments[0], arguments[0].type(1)))
-        )
-        return context.make_tuple(builder, signature.return_type, [first, builder.sub(stop, first)])
-
-    return numba.types.UniTuple(numba.uint32, 2)(numba.intp, starts), generate
+    return np.uint32(starts[block]), np.uint32(starts[block + 1] - starts[block])
 
 
 @inner

@@ -5,19 +5,17 @@ from functools import partial
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.linalg.compiled import plain_matrix
+from sparsevar.linalg.compiled import DRAWN, FINISHED, plain_matrix
 from sparsevar.linalg.passes import nonzero_entries
 from sparsevar.linalg.threads import ENTRY_WORK, Spares, panels, together
-from sparsevar.linalg.tickets import DRAWN, FINISHED, Schedule
-from sparsevar.solvers import summaries
+from sparsevar.solvers import solution
 from sparsevar.solvers.anderson import MEMORY, mixture_of
 from sparsevar.solvers.base import CoefficientSolver
 from sparsevar.solvers.blocks import Blocks, block_norms
-from sparsevar.solvers.coupling import Coupling
 from sparsevar.solvers.gram import Gram
 from sparsevar.solvers.newton import newton_work, polish
-from sparsevar.solvers.screening import CERTIFIED, SETTLED, UNCHECKED, State
-from sparsevar.solvers.sweeps import Workspace, sweep
+from sparsevar.solvers.solution import CERTIFIED, SETTLED, UNCHECKED, Coupling, State
+from sparsevar.solvers.sweeps import Schedule, Workspace, sweep
 
 # Searching for blocks to watch does not pay in an equation that allows only this many, or share.
 FEW_BLOCKS, FEW_SHARE = 24, 0.08
@@ -166,7 +164,7 @@ class BlockSolver(CoefficientSolver):
         self._summary = None
 
     def _summarize(self, coupling: Coupling) -> Floats:
-        return summaries.summarize(self._state, self.target, coupling, self.blocks, self._lambda)
+        return solution.summarize(self._state, self.target, coupling, self.blocks, self._lambda)
 
     def _summarized(self) -> Floats:
         if self._summary is None:
@@ -179,15 +177,15 @@ class BlockSolver(CoefficientSolver):
     def penalty(self) -> float:
         # Nearly all of a summary's work lies in the coupling, which the penalty does not need.
         summary = self._summarize(self._uncoupled) if self._summary is None else self._summary
-        return float(summary[summaries.PENALTY].sum())
+        return float(summary[solution.PENALTY].sum())
 
     def loss_reduction(self) -> float:
-        return float(self._summarized()[summaries.LOSS_REDUCTION].sum())
+        return float(self._summarized()[solution.LOSS_REDUCTION].sum())
 
     def explained(self) -> Floats:
-        return self._summarized()[summaries.EXPLAINED]
+        return self._summarized()[solution.EXPLAINED]
 
     def degrees_of_freedom(self, lambda_: float) -> Floats:
         if lambda_ != self._lambda:
             self._lambda, self._summary = float(lambda_), None
-        return self._summarized()[summaries.DEGREES_OF_FREEDOM]
+        return self._summarized()[solution.DEGREES_OF_FREEDOM]

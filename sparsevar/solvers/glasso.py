@@ -5,10 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.linalg.compiled import CALL_WORK, ZERO, Fields, inner, keep_loops_plain, kernel
+from sparsevar.linalg.compiled import (
+    CALL_WORK,
+    DRAWN,
+    FINISHED,
+    ZERO,
+    Fields,
+    fetch_add,
+    inner,
+    keep_loops_plain,
+    kernel,
+    wait_for,
+)
+from sparsevar.linalg.threads import Spares, together
 from sparsevar.linalg.vectors import (
     LANES,
-    add_rows,
+    add_row,
     aligned,
     clear,
     combine,
@@ -29,6 +41,7 @@ COORDINATE_WORK = 100  # A coordinate's own update takes as long as this many mu
 SHORT_ROW, ROW_PER_ACTIVE = 48, 3
 FEW = 16  # If under one in so many entries is allowed, a list of them beats a pass over all.
 MULTIPLIER, INCREMENT = 1664525, 1013904223  # A linear congruential generator, modulo 2**32.
+BATCH, PARTS = 32, 8  # Columns that are found together, and the pieces that threads draw of them.
 
 
 class Dual(NamedTuple):
@@ -149,7 +162,7 @@ def find_column(
             gather(hessian, covariance, active, active, n, length)
         if not (direct and known):
             clear(fitted, length)
-            combine(fitted, local, matrix, active if direct else order, 0, n, length)
+            combine(fitted, local[:n], matrix, active if direct else order, length)
         for _ in range(MAX_CYCLES):
             largest = 0.0
             for turn in range(n):  # The diagonal of W is one.
@@ -161,14 +174,14 @@ def find_column(
                 at = m if direct else a
                 step = soft_threshold(local[a] + correlation[m] - fitted[at], penalty[m]) - local[a]
                 slopes[m] = local[a] = local[a] + step
-                add_rows(fitted, (step,), matrix, (at,), length)
+                add_row(fitted, step, matrix[at], length)
                 largest = abs(step) if abs(step) > largest else largest
             work += n * (length + COORDINATE_WORK)
             if largest <= tol:
                 break
         if not direct:
             clear(column, whole)
-            combine(column, local, covariance, active, 0, n, whole)
+            combine(column, local[:n], covariance, active, whole)
 
         count, largest, column[j], known = 0, 0.0, 1.0, True
         for a in range(n):
@@ -183,7 +196,7 @@ def find_column(
             gap = correlation[i] - column[i]
             if abs(gap) > penalty[i] and slopes[i] == 0.0:
                 slopes[i] = step = soft_threshold(gap, penalty[i])
-                add_rows(column, (step,), covariance, (i,), whole)
+                add_row(column, step, covariance[i], whole)
                 active[count], column[j] = i, 1.0
                 count += 1
                 largest = abs(step) if abs(step) > largest else largest
@@ -246,3 +259,72 @@ def assemble_precision(dual: Fields, scales: Floats, out: Floats) -> float:
             i = dual.members[j, a]
             out[j, i] = out[i, j] = out[j, i] - 0.5 * slopes[i] * diagonal * scales[j] * scales[i]
     return largest
+
+
+class Batch(NamedTuple):
+    columns: Floats  # In its rows.
+    changes: Floats  # Of every column of W. Infinite for one that could not be found.
+    counters: Ints
+
+
+@inner
+def _store_batch(dual: Dual, columns: Floats, first: int, stop: int, part: int) -> None:
+    """Put one part of the new columns ``first`` to ``stop`` in W, as rows and as columns."""
+    keep_loops_plain()
+    covariance, q = dual.covariance, len(dual.covariance)
+    for j in range(first + part, stop, PARTS):
+        copy(covariance[j], columns[j - first], q)
+        for i in range(first, stop):
+            # Where two cross, the later one is made to agree with the earlier, unless it is bound.
+            earlier, later = (i, j) if i < j else (j, i)
+            crossing = columns[later - first, earlier]
+            if i != j and dual.slopes[later, earlier] == 0.0:
+                crossing = fitted_by(later, dual, columns[earlier - first])
+            covariance[j, i] = crossing
+    for i in range(np.uint32(part * q // PARTS), np.uint32((part + 1) * q // PARTS)):
+        if not first <= i < stop:
+            row = covariance[i, first:stop]
+            for j in range(len(row)):
+                row[j] = columns[j, i]
+
+
+@kernel
+def _sweep_batches(dual: Dual, workspace: Workspace, batch: Batch, tol: float) -> None:
+    """For each batch, one stage finds its columns and the next stores them."""
+    keep_loops_plain()
+    columns, changes, counters = batch
+    q = len(changes)
+    while True:
+        ticket = fetch_add(counters, DRAWN, 1)
+        stage, part = ticket // PARTS, ticket % PARTS
+        first = stage // 2 * BATCH
+        stop = first + BATCH if first + BATCH < q else q
+        if first >= q:
+            return
+        wait_for(counters, ticket - part)
+        if stage % 2:
+            _store_batch(dual, columns, first, stop, part)
+        elif first == 0 or changes[first - BATCH + part] < np.inf:  # Else the sweep is lost anyway.
+            for j in range(first + part, stop, PARTS):
+                changes[j] = find_column(j, dual, workspace, tol, columns[j - first])[0]
+        fetch_add(counters, FINISHED, 1)
+
+
+def ascend_in_batches(
+    dual: Dual, workspaces: Spares[Workspace], tol: float, change: float
+) -> float:
+    """Make one sweep and return its change, which is infinite if W has to be given up.
+
+    Few columns of a large, sparse problem depend on each other, so threads find a batch of them
+    from the same W. That has the same fixed point, but does not guarantee that W stays definite.
+    """
+    q = len(dual.covariance)
+    batch = Batch(aligned(BATCH, padded_width(q)), np.full(q, np.inf), np.zeros(2, int))
+
+    def take_part() -> None:
+        workspace = workspaces.take()
+        _sweep_batches(dual, workspace, batch, INNER_SHARE * max(change, tol))
+        workspaces.append(workspace)
+
+    together(take_part, PARTS, np.inf)
+    return float(batch.changes.max())

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.solvers.blocks import Blocks, Nesting
 from sparsevar.solvers.gram import Gram
-from sparsevar.solvers.screening import State
+from sparsevar.solvers.solution import State
 
 MAX_UNKNOWNS = 1200  # Keeps one factorisation within a few hundredths of a second.
 MAX_STEPS = 6  # Each that ends early takes a term out. Descent then decides which come back.

@@ -17,11 +17,12 @@ from sparsevar.linalg.definite import (
 )
 from sparsevar.linalg.passes import by_rows, copied, each_panel, largest_ratio
 from sparsevar.linalg.threads import Spares
-from sparsevar.solvers.batches import BATCH, ascend_in_batches
 from sparsevar.solvers.glasso import (
+    BATCH,
     Dual,
     Workspace,
     ascend,
+    ascend_in_batches,
     assemble_precision,
     load_rows,
 )

@@ -3,7 +3,9 @@ import os
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import joblib
 import numba
 import numpy as np
 import pytest
@@ -53,6 +55,51 @@ def test_a_fit_borrows_the_threads_of_blas_and_gives_them_back():
 def test_a_limit_on_blas_limits_the_fit():
     with threadpool_limits(1):
         assert threads_used() == 1 or not blas_threads()
+
+
+def test_a_fit_in_another_thread_leaves_the_users_limits_working():
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(threads_used).result()
+        with threadpool_limits(1):
+            assert blas_threads() <= {1}
+            assert pool.submit(threads_used).result() == 1 or not blas_threads()
+
+
+def test_the_last_fit_to_end_gives_blas_its_threads_back():
+    before, second = blas_threads(), threads.threaded()
+    with ThreadPoolExecutor(1) as pool:
+        with threads.threaded():
+            pool.submit(second.__enter__).result()
+        assert pool.submit(blas_threads).result() <= {1}
+        pool.submit(second.__exit__, None, None, None).result()
+        assert blas_threads() == before
+
+
+def test_a_limit_that_holds_for_one_thread_is_set_in_each(monkeypatch):
+    class Library(threading.local):
+        num_threads = 2
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    library, barrier, seen = Library(), threading.Barrier(2), []
+    found = [library], [], threads._blas()[2]
+    monkeypatch.setattr(threads, "_blas", lambda: found)
+
+    def piece(_):
+        barrier.wait(10)
+        seen.append(library.num_threads)
+
+    with threads.threaded():
+        threads.share(piece, range(2), np.inf)
+    assert (seen, library.num_threads) == ([1, 1], 2)
+
+
+def test_a_containers_quota_limits_the_fit(monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 1)  # It reads the quota.
+    monkeypatch.setattr(threads, "_cores", threads._cores.__wrapped__)
+    with threadpool_limits(2):
+        assert threads_used() == 1
 
 
 def test_fits_that_run_side_by_side_take_no_more_threads():

@@ -1,16 +1,18 @@
-"""An equation's optimality conditions, which both choose its working set and certify it."""
+"""The state of the coefficient step, and what is read off it: optimality, and summaries."""
 
+from functools import lru_cache
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.linalg.compiled import inner, keep_loops_plain
+from sparsevar.linalg.compiled import Fields, inner, keep_loops_plain, kernel
+from sparsevar.linalg.passes import each_panel, nonzero_entries
 from sparsevar.linalg.vectors import clear, combine, list_true
-from sparsevar.solvers.blocks import Blocks, Nesting, extent, shrink
-from sparsevar.solvers.coupling import Coupling
+from sparsevar.solvers.blocks import Blocks, Nesting, extent, nested_norm, shrink
 
+DEGREES_OF_FREEDOM, EXPLAINED, LOSS_REDUCTION, PENALTY = range(4)  # The rows of a summary.
 # An equation is checked on its watched blocks until it is SETTLED, and then once on all of them.
 UNCHECKED, SETTLED, CERTIFIED = range(3)
 # A block is watched from when its gradient reaches this share of its threshold. That is about one
@@ -21,6 +23,45 @@ ADMIT = 0.95
 MIN_NEWCOMERS = 10  # Beyond these a working set at most doubles, taking the worst violators.
 RAISE, NEAR_WORST = 0.2, 0.99  # The bar for them rises by this share of its way to the worst.
 SPARSE_ROW = 6  # Picking one entry from a row costs about as much as adding this many.
+
+
+class Coupling(NamedTuple):
+    """The precision in compressed rows. Each equation is its own neighbour."""
+
+    starts: Ints
+    neighbours: Ints
+    ratios: Floats  # Each entry over its row's diagonal entry.
+    diagonal: Floats
+
+    @classmethod
+    def of(cls, precision: Floats) -> "Coupling":
+        q, diagonal = len(precision), precision.diagonal().copy()
+        entries = nonzero_entries(precision)
+        rows = entries // q
+        starts = entries.searchsorted(np.arange(0, q * q + 1, q))
+        ratios = precision.take(entries) / diagonal.take(rows)
+        return cls(starts, (entries - q * rows).astype(np.uint32), ratios, diagonal)
+
+    @classmethod
+    @lru_cache(maxsize=4)
+    def identity(cls, q: int) -> "Coupling":
+        return cls(np.arange(q + 1), np.arange(q, dtype=np.uint32), np.ones(q), np.ones(q))
+
+    @property
+    def is_diagonal(self) -> bool:
+        return len(self.neighbours) == len(self.diagonal)
+
+    def independent_sets(self) -> list[Ints]:
+        """A greedy colouring: no two equations of one set are neighbours."""
+        colours = np.zeros(len(self.diagonal), int)
+        if not self.is_diagonal:
+            starts, neighbours = self.starts.tolist(), self.neighbours.tolist()
+            chosen: list[int] = []
+            for k in range(len(colours)):
+                taken = {chosen[j] for j in neighbours[starts[k] : starts[k + 1]] if j < k}
+                chosen.append(next(c for c in range(k + 1) if c not in taken))
+            colours = np.array(chosen)
+        return [np.flatnonzero(colours == colour) for colour in range(colours.max() + 1)]
 
 
 class State(NamedTuple):
@@ -66,7 +107,7 @@ def check(
     count = len(watched) if scanning else list_true(watched, members)
     if SPARSE_ROW * count > len(watched):
         clear(descent, p)
-        combine(descent, coupling.ratios, state.cross, coupling.neighbours, first, stop, p)
+        combine(descent, coupling.ratios[first:stop], state.cross, coupling.neighbours[first:], p)
     else:
         for position in range(count):
             start, size = extent(members[position], starts)
@@ -78,7 +119,7 @@ def check(
     if scanning:
         for j in range(len(watched)):
             pull, bar = 0.0, WATCH * group_scale * weights[j]
-            start, size = extent(j, starts)
+            start, size = extent(np.uint32(j), starts)
             for i in range(start, start + size):
                 pull += descent[i] * descent[i]
             watched[j] |= pull > bar * bar
@@ -139,3 +180,76 @@ def check(
             )
             count += 1
     return count
+
+
+@kernel
+def _add_up(
+    first: int,
+    stop: int,
+    solution: tuple[Floats, Floats, Floats, Floats],
+    watched: Bools,
+    coupling: Fields,
+    starts: Ints,
+    eigenvalues: Floats,
+    nesting: Nesting | None,
+    lambda_: float,
+    out: Floats,
+) -> None:
+    """Put the part of each equation from ``first`` to ``stop`` in its column of ``out``.
+
+    A nonzero block has one degree of freedom, and its other entries count in proportion to how
+    little they are shrunk (Yuan and Lin, 2006).
+    """
+    keep_loops_plain()
+    coef, cross, target, weights = solution
+    coupling = Coupling(*coupling)
+    for k in range(first, stop):
+        diagonal = coupling.diagonal[k]
+        freedom, explained, reduction, penalty = 0.0, 0.0, 0.0, 0.0
+        for j in range(watched.shape[1]):
+            if not watched[k, j]:
+                continue
+            start, end = starts[j], starts[j + 1]
+            squares, count = 0.0, 0
+            for i in range(start, end):
+                value = coef[k, i]
+                if value == 0.0:
+                    continue
+                squares += value * value
+                count += 1
+                for entry in range(coupling.starts[k], coupling.starts[k + 1]):
+                    other = coupling.neighbours[entry]
+                    part = value * (target[other, i] + cross[other, i])
+                    reduction += coupling.ratios[entry] * part
+                    explained += part * (other == k)
+            if count == 0:
+                continue
+            norm, weight, kept = sqrt(squares), weights[k, j], 0.0
+            ridge = lambda_ * weight / (norm * diagonal)
+            if nesting is not None:
+                ridge *= 1.0 - nesting.mix
+                norm = nested_norm(coef[k], start, end - start, nesting)
+            for i in range(start, end):
+                eigenvalue = eigenvalues[i]
+                kept += eigenvalue / (eigenvalue + ridge) if eigenvalue > 0.0 else 0.0
+            freedom += 1.0 + (count - 1) * kept / (end - start)
+            penalty += weight * norm
+        out[DEGREES_OF_FREEDOM, k], out[EXPLAINED, k] = freedom, explained
+        out[LOSS_REDUCTION, k], out[PENALTY, k] = reduction * diagonal, penalty
+
+
+def summarize(
+    state: State, target: Floats, coupling: Coupling, blocks: Blocks, lambda_: float
+) -> Floats:
+    """Each equation's degrees of freedom, explained variance, loss reduction and penalty."""
+    q = len(target)
+    out, solution = np.empty((4, q)), (state.coef, state.cross, target, state.weights)
+
+    def add(rows: slice) -> None:
+        _add_up(
+            rows.start, rows.stop, solution, state.watched, coupling[:], blocks.starts,
+            blocks.eigenvalues, blocks.nesting, lambda_, out,
+        )  # fmt: skip
+
+    each_panel(add, *state.watched.shape)
+    return out
