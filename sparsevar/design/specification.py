@@ -45,6 +45,8 @@ class Specification:
         names, centred = key_names(panel.replicates), self.center_replicates
         keys = tuple(map(names.index, names if centred is True else centred or ()))
         group = numbered_by(panel, keys) if keys else None
+        if panel.elapsed is not None or (panel.step and terms.lag_orders != (1,)):
+            self._check_step(panel, terms, transform)
         return Timeline(
             values=transform.apply(panel.values, np.diff(place) == 1),
             original=panel.values,
@@ -59,7 +61,23 @@ class Specification:
             centring=Centring(group, keys, self.center_times, self.center_inputs),
             transform=transform,
             missing=self.missing,
+            elapsed=panel.elapsed,
         )
+
+    def _check_step(self, panel: Panel, terms: Terms, transform: Transform) -> None:
+        if terms.lag_orders != (1,):
+            raise ValueError(f"step= works with one lag, not lags={self.lags}. Pass lags=1.")
+        holes = not (np.isfinite(panel.values).all() and np.isfinite(panel.exog).all())
+        refused = {
+            f"trend={self.trend!r}": (self.trend not in ("n", "c"), "Put the time in exog="),
+            "seasonal=True": (self.period, "Put the seasons in exog="),
+            "exog_lags": (terms.exog_lags != (0,), "Lag exog's columns yourself"),
+            "a transform that takes differences": (transform.depth, "Model levels or logs"),
+            "missing='em'": (self.missing == "em" and holes, "Pass missing='drop'"),
+        }
+        for option, (used, way_out) in refused.items():
+            if used:
+                raise ValueError(f"{option} needs equal gaps, which step= did not find. {way_out}.")
 
     def _terms(self, panel: Panel, start: int) -> Terms:
         rows = len(panel.values)
@@ -117,6 +135,11 @@ def read_period(panel: Panel, seasonal: Any, period: Any) -> int | None:
 def read_centred_keys(panel: Panel, option: Any) -> bool | tuple[Hashable, ...]:
     if isinstance(option, bool | np.bool_) and not option:
         return False
+    if not panel.paired and (panel.replicates is None or isinstance(option, bool | np.bool_)):
+        raise ValueError(
+            "With paired=False a replicate has no mean of its own, so center_replicates can only "
+            "name a key of replicates= that tells conditions apart."
+        )
     if panel.replicates is None:
         raise ValueError(f"center_replicates={option!r} needs replicates=.")
     if isinstance(option, bool | np.bool_):
@@ -133,6 +156,11 @@ def read_centred_keys(panel: Panel, option: Any) -> bool | tuple[Hashable, ...]:
 def check_center_times(panel: Panel, option: Any, trend: str, period: int | None) -> bool:
     if not check_flag("center_times", option):
         return False
+    if not panel.paired:
+        raise ValueError(
+            "center_times does not work with paired=False: without pairs, the time points' means "
+            "are all that links one time to the next. Leave one of them out."
+        )
     if 2 * len(np.unique(panel.clock)) > len(panel.clock) + np.ptp(np.bincount(panel.replicate)):
         raise ValueError(
             "center_times=True needs replicates= that were observed at the same times. If each "

@@ -10,12 +10,23 @@ from sparsevar.core.estimate import Parameters
 from sparsevar.core.problem import MIN_ROWS, Problem
 from sparsevar.design.centring import Centring, group_means
 from sparsevar.design.folds import OrderedRows
+from sparsevar.design.gaps import Decay
 from sparsevar.design.transforms import Transform
 from sparsevar.process import Process
 
 TRENDS = {"n": [], "c": ["const"], "ct": ["const", "trend"], "ctt": ["const", "trend", "trend**2"]}
 
-_BY_ROW = ("values", "original", "observed", "exog", "replicate", "position", "clock", "season")
+_BY_ROW = (
+    "values",
+    "original",
+    "observed",
+    "exog",
+    "replicate",
+    "position",
+    "clock",
+    "season",
+    "elapsed",
+)
 
 
 @dataclass(frozen=True)
@@ -90,6 +101,7 @@ class Timeline:
     transform: Transform
     missing: str
     observed: Bools | None = None  # The cells that are evidence; by default the finite ones.
+    elapsed: Floats | None = None  # Each row's time in steps, where the gaps are not one step each.
 
     @property
     def lag_orders(self) -> tuple[int, ...]:
@@ -204,6 +216,28 @@ class Timeline:
         """The fewest rows that can be fitted."""
         return MIN_ROWS + len(self.terms.names[1:]) + self.exog.shape[1]
 
+    @property
+    def gaps(self) -> Floats:
+        """The steps from each of ``targets`` back to the row before it."""
+        assert self.elapsed is not None
+        return self.elapsed[self.targets] - self.elapsed[self.targets - 1]
+
+    @cached_property
+    def decay(self) -> Decay | None:
+        """How the gaps' lengths enter, where they are not one step each."""
+        if self.elapsed is None:
+            return None
+        rows, values = self.targets, self.values - self.offsets
+        inputs, intercept = self.inputs(rows), self.terms.intercept
+        return Decay.of(values[rows - 1], values[rows], inputs, self.gaps, intercept)
+
+    def require_equal_gaps(self, what: str) -> None:
+        if self.elapsed is not None:
+            raise ValueError(
+                f"{what} needs rows that are one step apart, and step= found other gaps. Without "
+                "step=, all gaps count as equal."
+            )
+
     def require_rows(self, what: str = "endog") -> None:
         needed = self.min_rows
         if len(self.targets) < needed:
@@ -271,19 +305,23 @@ class Timeline:
         values, inputs = self.values - self.offsets, self.inputs(rows)
         groups = np.array(self.terms.exog_groups or (), int)
         free, series = inputs.shape[1] - len(groups), np.tile(self.sources, len(orders))
-        lagged = values if self.terms.sources is None else values[:, self.sources]
+        y, lagged = values[rows], [values[rows - lag] for lag in orders]
+        if self.decay is not None:
+            y, lagged[0], inputs = self.decay.one_step_pairs(lagged[0], y, inputs, self.gaps)
+        if self.terms.sources is not None:
+            lagged = [block[:, self.sources] for block in lagged]
         replicate, by_group, by_time = self.replicate[rows], *self.shares[:, rows]
         # A mean costs the rows fitted their shares in it. One of the means is the constant.
         absorbed = np.sum(by_group + by_time - by_group * by_time) - self.terms.intercept
         group = self.centring.group
         return Problem(
-            y=values[rows],
-            x=np.hstack([inputs[:, free:], *(lagged[rows - lag] for lag in orders)]),
+            y=y,
+            x=np.hstack([inputs[:, free:], *lagged]),
             free=inputs[:, :free].copy(),
             intercept=self.terms.intercept,
             names=self.names,
             source=np.concatenate([k + groups, series]),
-            lag=np.concatenate([np.zeros(len(groups), int), np.repeat(orders, lagged.shape[1])]),
+            lag=np.concatenate([np.zeros(len(groups), int), np.repeat(orders, len(self.sources))]),
             own=np.concatenate([np.full(len(groups), -1), series]),
             rows=OrderedRows(
                 self.clock[rows],

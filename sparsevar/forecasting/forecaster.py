@@ -145,9 +145,12 @@ class Forecaster:
         error = EstimationError.of(fitted) if fitted.estimate.tuning.tuned else None
         timeline = fitted.timeline
         usual, outliers = UsualInputs.of(timeline), fitted.estimate.outliers
+        if timeline.elapsed is not None:  # The change over a long gap would pass for an outlier.
+            outliers = None
         forecaster = cls(fitted.process, timeline.transform, usual, error, outliers)
         if not dynamic:
             return forecaster
+        timeline.require_equal_gaps("volatility='dynamic'")
         return forecaster.with_volatility(*observed_errors(fitted))
 
     def with_volatility(self, errors: Floats, replicate: Ints) -> "Forecaster":

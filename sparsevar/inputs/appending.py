@@ -17,6 +17,11 @@ from sparsevar.inputs.panel import Panel, read_history, read_panel
 
 def appended(panel: Panel, endog: Any, exog: Any, missing: str) -> tuple[Panel, Ints]:
     """The longer panel, and where the old rows are in it."""
+    if not panel.paired:
+        raise ValueError(
+            "append does not work with paired=False, because new samples may change a time "
+            "point's mean. Fit the whole table, with fit(tuning=res.tuning) to skip the search."
+        )
     new = read_history(endog, panel)
     labels, replicate = _replicates(panel, new)
     both = np.append(panel.replicate, replicate)
@@ -82,7 +87,7 @@ def _placed(panel: Panel, missing: str) -> Panel:
     """With the positions that its times would get if the whole table were read at once."""
     table = pd.DataFrame({"row": np.zeros(len(panel.values))}, panel.times.rename("time"))
     replicates = None if panel.replicates is None else panel.replicate
-    read = read_panel(table, None, replicates, "time", missing)
+    read = read_panel(table, None, replicates, "time", "raise" if panel.step else missing)
     return replace(panel, position=read.position, clock=read.clock)
 
 

@@ -15,6 +15,7 @@ from sparsevar.inputs.cells import LARGEST, filled_rows, refuse_empty_columns, t
 from sparsevar.inputs.coding import NO_EXOG, Coding, exog_axes
 from sparsevar.inputs.frames import is_calendar, is_number_dtype, read_source
 from sparsevar.inputs.keys import has_fields, key_names, row_keys, time_in
+from sparsevar.inputs.sampling import read_step, stepped_calendar, time_point_means
 from sparsevar.inputs.time import ordering
 from sparsevar.inputs.time.calendar import Calendar, comparable, read_calendar
 from sparsevar.inputs.time.detection import is_dated
@@ -45,6 +46,8 @@ class Panel:
     coding: Coding = NO_EXOG
     time: tuple[Hashable, ...] | Literal[False] = ()  # What ``times`` came from, if not the index.
     layout: Layout | None = None
+    step: float | None = None  # The time that a lag stands for. ``position`` then counts samples.
+    paired: bool = True  # If not, each row is the mean of a time point's samples.
 
     @cached_property
     def index(self) -> pd.Index:
@@ -59,13 +62,22 @@ class Panel:
     @cached_property
     def calendar(self) -> Calendar:
         ignored = self.time is False and not isinstance(self.times, pd.RangeIndex)
-        return Calendar() if ignored else read_calendar(self.times, self.linked)
+        own = Calendar() if ignored else read_calendar(self.times, self.linked)
+        return stepped_calendar(own, self.times, self.linked, self.step) if self.step else own
+
+    @cached_property
+    def elapsed(self) -> Floats | None:
+        """Each row's time in steps, if gaps count at their length and some is not one step."""
+        if not self.step:
+            return None
+        elapsed = self.calendar.places(self.times, self.times.min())
+        return None if np.allclose(np.diff(elapsed)[self.linked], 1, rtol=1e-6) else elapsed
 
     @cached_property
     def joined_rows(self) -> Ints:
         """The rows after which an uneven step is treated as an ordinary one."""
         strides, steps = self.calendar.strides(self.times, self.linked), np.diff(self.position)
-        uneven = (strides >= 1.5) | (strides <= 1 / 1.5)
+        uneven = ((strides >= 1.5) | (strides <= 1 / 1.5)) & (self.step is None)
         return np.flatnonzero(self.linked)[uneven & (steps[self.linked] == 1)]
 
     def rows_of(self, replicate: int) -> slice:
@@ -86,11 +98,21 @@ class Panel:
 
 
 def _arrange(
-    axes: Axes, data: pd.DataFrame, keep_gaps: bool, trim: bool = True, like: Panel | None = None
+    axes: Axes,
+    data: pd.DataFrame,
+    keep_gaps: bool,
+    empty: Literal["keep", "trim", "drop"],
+    like: Panel | None = None,
 ) -> tuple[Panel, Ints]:
-    """The panel with no exog yet, and the rows of ``axes`` that it holds."""
+    """The panel with no exog yet, and the rows of ``axes`` that it holds.
+
+    ``empty`` rows are kept, trimmed from each replicate's ends, or dropped everywhere.
+    """
     values = to_floats(data, axes.source.role)
-    order, replicate, labels, blank = ordering.order_rows(axes, filled_rows(values), trim)
+    filled = filled_rows(values)
+    order, replicate, labels, blank = ordering.order_rows(axes, filled, empty != "keep")
+    if empty == "drop":
+        order, replicate = order[filled[order]], replicate[filled[order]]
     times, linked = take_rows(axes.rows, order), np.diff(replicate) == 0
     numbered = not axes.timed and is_number_dtype(times.dtype) and linked.any()
     if numbered and np.median(np.diff(order)[linked]) > 1:  # Interleaved, so no sign of gaps.
@@ -108,7 +130,15 @@ def _arrange(
     return replace(panel, position=position, clock=clock), order
 
 
-def read_panel(endog: Any, exog: Any, replicates: Any, time: Any, missing: str) -> Panel:
+def read_panel(
+    endog: Any,
+    exog: Any,
+    replicates: Any,
+    time: Any,
+    missing: str,
+    step: Any = None,
+    paired: bool = True,
+) -> Panel:
     """Missing cells are left for the caller to judge. Under "em", empty ends are kept."""
     axes, inputs = split_axes(read_source(endog, "endog"), replicates, time), None
     if exog is not None:
@@ -117,17 +147,45 @@ def read_panel(endog: Any, exog: Any, replicates: Any, time: Any, missing: str) 
             rows = pair_rows(axes, np.arange(len(axes.rows)), inputs)
             axes = replace(axes, rows=take_rows(inputs.rows, rows), timed=True, time=inputs.time)
     refuse_empty_columns(axes.data, "endog")
-    panel, order = _arrange(axes, axes.data, missing != "raise", missing != "em")
+    if not paired:
+        return _with_step(_unpaired(axes, inputs, missing, step), step)
+    panel, order = _arranged_sample(axes, missing, step)
+    panel = _with_step(panel, step)
     if missing == "em":
         table = axes.source.frame.iloc[np.sort(axes.kept[order])]
         keys = [pd.Index(table[name]) for name in table if name not in panel.columns]
         panel = replace(panel, layout=Layout(table.index, order.argsort(), table.columns, (*keys,)))
-    if inputs is None:
+    exog, coding = _exog_rows(axes, order, inputs)
+    return replace(panel, exog=exog, coding=coding)
+
+
+def _arranged_sample(axes: Axes, missing: str, step: Any) -> tuple[Panel, Ints]:
+    if step is not None:  # An absent sample is only a longer gap.
+        return _arrange(axes, axes.data, False, "drop")
+    return _arrange(axes, axes.data, missing != "raise", "keep" if missing == "em" else "trim")
+
+
+def _with_step(panel: Panel, step: Any) -> Panel:
+    if step is None:
         return panel
-    frame = inputs.data.iloc[pair_rows(axes, order, inputs)]
+    size = read_step(step, panel.times, panel.timed, panel.linked, panel.time is False)
+    return replace(panel, step=size, timed=True)
+
+
+def _unpaired(axes: Axes, inputs: Axes | None, missing: str, step: Any) -> Panel:
+    exog, coding = _exog_rows(axes, np.arange(len(axes.rows)), inputs)
+    axes, exog = time_point_means(axes, to_floats(axes.data, "endog"), exog, missing != "raise")
+    panel, order = _arranged_sample(axes, missing, step)
+    return replace(panel, exog=exog[order], coding=coding, paired=False)
+
+
+def _exog_rows(axes: Axes, rows: Ints, inputs: Axes | None) -> tuple[Floats, Coding]:
+    if inputs is None:
+        return np.empty((len(rows), 0)), NO_EXOG
+    frame = inputs.data.iloc[pair_rows(axes, rows, inputs)]
     refuse_empty_columns(frame, "exog")
     coding = Coding.of(frame, inputs.source.named)
-    return replace(panel, exog=coding.encode(frame), coding=coding)
+    return coding.encode(frame), coding
 
 
 def read_history(history: Any, like: Panel) -> Panel:
@@ -144,7 +202,9 @@ def read_history(history: Any, like: Panel) -> Panel:
     data = select_columns(axes.data, source, like.columns, like.named)
     if not data.notna().any(axis=None):
         raise ValueError("history has only missing values.")
-    panel, order = _arrange(axes, data, not like.joined_rows.size, like=like)
+    panel, order = _arrange(
+        axes, data, not like.joined_rows.size, "drop" if like.step else "trim", like
+    )
     if has_fields(axes.data, like.coding.columns.tolist()):
         return replace(panel, exog=like.coding.encode(axes.data[like.coding.columns].iloc[order]))
     return panel

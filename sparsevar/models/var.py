@@ -110,6 +110,14 @@ class SparseVAR(Model[SparseVARResults]):
         model is of the transformed series, and forecasts are in the units passed.
     penalize_exog : bool
         Let the penalty select among ``exog``'s columns, each with its dummies and lags as a group.
+    step : float, str or timedelta, optional
+        The time that one lag stands for: a number in the times' own unit, a duration such as
+        ``"2h"``, or "median" for the median gap. Gaps then count at their real length, and an
+        absent sample is a longer gap. ``coefs`` and forecasts are per step. It needs ``lags=1``.
+    paired : bool
+        False if each sample comes from another individual, so that a replicate's label joins
+        nothing through time. The model is then of the mean at each time. The last key of
+        ``replicates`` labels the samples, and those before it tell conditions apart.
 
     Examples
     --------
@@ -140,6 +148,8 @@ class SparseVAR(Model[SparseVARResults]):
         center_times: bool = False,
         transform: Any = None,
         penalize_exog: bool = False,
+        step: Any = None,
+        paired: bool = True,
     ) -> None:
         orders = reading.read_lags("lags", lags, 1)
         exog_orders = reading.read_lags("exog_lags", exog_lags, 0)
@@ -149,7 +159,9 @@ class SparseVAR(Model[SparseVARResults]):
             raise ValueError(
                 f"{'penalize_exog=True' if penalize_exog else 'exog_lags'} needs exog=."
             )
-        panel = read_panel(endog, exog, replicates, time, missing)
+        panel = read_panel(
+            endog, exog, replicates, time, missing, step, check_flag("paired", paired)
+        )
         warn(table_notes(panel))
         period = reading.read_period(panel, seasonal, period)
         self._set_up(

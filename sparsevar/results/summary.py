@@ -282,7 +282,8 @@ def _model_facts(panel: Panel, timeline: Timeline) -> list[tuple[str, str]]:
         "Transform": not timeline.transform.is_identity and timeline.transform.describe(),
         "Lags, trend": f"{_orders(timeline.lag_orders, 1)}, {_TRENDS[timeline.terms.trend]}",
         "Seasons": timeline.period and f"period {timeline.period}",
-        "Replicates": _replicates(panel, timeline),
+        "Replicates" if panel.paired else "Conditions": _replicates(panel, timeline),
+        "Samples": not panel.paired and "unpaired: each time point's mean is one row",
         "Exog": _exog(panel, timeline),
         "Missing cells": timeline.missing == "drop" and holes and f"{holes:,}, rows dropped",
     }
@@ -304,6 +305,7 @@ def _clock(panel: Panel) -> str:
     if isinstance(step, pd.offsets.BaseOffset):
         step = f"{step.kwds['months']}M" if "months" in step.kwds else step.freqstr
     spacing = "uneven steps" if step is None else f"step {step}"
+    spacing += "" if panel.elapsed is None else ", gaps at their real length"
     return f"{listing(panel.time) if panel.time else source}, {spacing}"
 
 

@@ -149,6 +149,12 @@ class SparseVARResults(Results):
             warn([note])
 
     @property
+    def _error_scale(self) -> Floats:
+        """The size of each row's error over that for one step, which ``_residuals`` are for."""
+        decay = self._timeline.decay
+        return np.ones((1, self.neqs)) if decay is None else decay.error_scale(self._timeline.gaps)
+
+    @property
     def k_ar(self) -> int:
         """The lag order."""
         return self._timeline.lags
@@ -162,7 +168,7 @@ class SparseVARResults(Results):
     def fittedvalues(self) -> pd.DataFrame:
         """One-step predictions on the rows fitted."""
         observed = self._timeline.values[self._timeline.targets]
-        return self._by_equation(observed - self._residuals, self._labels.rows)
+        return self._by_equation(observed - self._residuals * self._error_scale, self._labels.rows)
 
     @property
     def own_weight(self) -> float:
@@ -326,14 +332,14 @@ class SparseVARResults(Results):
     @property
     def resid(self) -> pd.DataFrame:
         """Residuals on the rows fitted; NaN where the series was not observed."""
-        observed = self._problem.observed
-        return super().resid if observed is None else super().resid.where(observed)
+        observed, resid = self._problem.observed, super().resid * self._error_scale
+        return resid if observed is None else resid.where(observed)
 
     @cached_property
     def llf(self) -> float:
         """The Gaussian log-likelihood of the observed cells, without constant series."""
         if (holes := self._fitted.holes) is None:
-            return super().llf
+            return super().llf - float(np.log(self._error_scale[:, self._estimate.varying]).sum())
         return holes.law(self._process, np.flatnonzero(self._estimate.varying)).loglike
 
     @steps_come_first
@@ -698,6 +704,7 @@ class SparseVARResults(Results):
         """
         if check_choice("kind", kind, ADDITIVE_KINDS) == "orthogonalized":
             self._warn_of_ignored_correlation()
+        self._timeline.require_equal_gaps("historical_decomposition")
         observed = self._timeline.values[self._timeline.targets]
         return HistoricalDecomposition(
             self._fitted, self._by_equation(observed, self._labels.rows), self.names, KINDS[kind]

@@ -89,10 +89,10 @@ def spacing_notes(panel: Panel) -> list[Warning]:
     row, calendar = panel.joined_rows[0], panel.calendar
     first, second = map(row_text, panel.times[row : row + 2])
     mendable = calendar.step is not None and calendar.strides(panel.times, panel.linked).min() > 0.9
-    way_out = " Pass missing='drop' or 'em' to keep lags from crossing gaps." if mendable else ""
+    way_out = ", or missing='drop' or 'em' to keep lags from crossing gaps" if mendable else ""
     return [
         DataWarning(
             f"The times are unevenly spaced (as from {first} to {second}), but all steps are "
-            f"treated as equal.{way_out}"
+            f"treated as equal. Pass step='median' to count each at its length{way_out}."
         )
     ]

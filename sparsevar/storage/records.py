@@ -34,7 +34,7 @@ _BEFORE_SHAPE, _AFTER_SHAPE = (
 
 _PANEL = (
     "values", "columns", "named", "times", "timed", "position", "clock", "replicate", "replicates",
-    "exog", "time",
+    "exog", "time", "step", "paired",
 )  # fmt: skip
 _LAYOUT = ("index", "rows", "columns", "keys")
 _TABLE = ("y", "x", "index", "columns", "named")

@@ -96,6 +96,7 @@ def rebuilt_timelines(fitted: FittedVAR, errors: Floats) -> Iterator[Timeline]:
     exog and means then need no care.
     """
     timeline, process = fitted.timeline, fitted.process
+    timeline.require_equal_gaps("A bootstrap of the fit, as in bands() and n_resamples=,")
     changes = np.zeros((len(errors), *timeline.values.shape))
     changes[:, timeline.targets] = errors - fitted.estimate.residuals(fitted.problem)
     at_rest = np.zeros(process.coefs.shape[:2])
