@@ -1,8 +1,8 @@
 """Putting a problem in the order that the solvers see, and a solution back in the user's.
 
-Series are sorted by a statistic that depends on neither their position nor their units. The
-solvers then do the same arithmetic however the user's columns were ordered, so even a tie
-between two candidates falls the same way. Constant series are set aside.
+Series are sorted by a statistic that depends on neither their position, their units nor the order
+of the rows. The solvers then do the same arithmetic however the user's table was ordered, so even a
+tie between two candidates falls the same way. Constant series are set aside.
 """
 
 from dataclasses import replace
@@ -13,17 +13,18 @@ import numpy as np
 from sparsevar.arrays import Floats
 from sparsevar.core.covariance import Covariance
 from sparsevar.core.estimate import Estimate
-from sparsevar.core.problem import Problem, Projection, probe
+from sparsevar.core.problem import Problem, Projection, row_marks
 from sparsevar.linalg.passes import placed, submatrix, take_columns
 
 CONSTANT_NOISE = 1e-12  # A constant has no error, but the precision must stay positive definite.
 
 
-def _signature(projection: Projection) -> Floats:
-    # Any fixed, irregular weighting of the rows tells series apart.
-    weights = probe(len(projection.residuals))
-    spread = np.where(projection.constant, 1, projection.spread)
-    return np.abs(weights @ projection.residuals) / spread
+def _scale(projection: Projection) -> Floats:
+    return np.where(projection.constant, 1, projection.spread)
+
+
+def _signature(projection: Projection, marks: Floats) -> Floats:
+    return np.abs(marks @ projection.residuals) / _scale(projection)
 
 
 class Arrangement:
@@ -35,13 +36,13 @@ class Arrangement:
         # A constant series is carried by the intercept, or else by its own last value.
         self._flat = (np.ptp(problem.y, axis=0) == 0) & (problem.intercept or problem.lag.any())
         self.varying = ~y.constant & ~self._flat
-        varying = np.flatnonzero(self.varying)
-        self.equations = varying[np.argsort(_signature(y)[varying], kind="stable")]
+        varying, marks = np.flatnonzero(self.varying), row_marks(y.residuals / _scale(y))
+        self.equations = varying[np.argsort(_signature(y, marks)[varying], kind="stable")]
 
         rank = np.full(len(problem.names) + 1, -1)  # The last entry serves where ``own`` is -1.
         rank[self.equations] = np.arange(len(varying))
         self._own = rank[problem.own]
-        key = np.bincount(problem.source, _signature(x))
+        key = np.bincount(problem.source, _signature(x, marks))
         # The responses' own pasts come first, in the order of the equations.
         key[problem.source[self._own >= 0]] = self._own[self._own >= 0] - len(varying)
         self._source = np.argsort(np.argsort(key, kind="stable"))[problem.source]

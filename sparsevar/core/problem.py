@@ -74,8 +74,16 @@ def root_mean_square(columns: Floats) -> Floats:
 
 
 def probe(length: int) -> Floats:
-    """A fixed, irregular vector, to tell series apart or to start an iteration from."""
+    """A fixed, irregular vector, to start an iteration from."""
     return np.sin(np.arange(1.0, length + 1) ** 2)
+
+
+def row_marks(standardized: Floats) -> Floats:
+    """An irregular number for each row, which no order, unit or sign of the series changes.
+
+    Sums weighted by these marks tell series apart, so that they can be sorted by their data alone.
+    """
+    return np.sin(np.einsum("tk,tk->t", standardized, standardized))
 
 
 def row_weights(problem: Problem) -> Floats:

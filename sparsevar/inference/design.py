@@ -67,7 +67,7 @@ class Design:
     @property
     def is_ample(self) -> bool:
         """Whether there are rows enough to control for every predictor."""
-        return self.df >= AMPLE_ROWS * np.count_nonzero(~self.private) and not self.closed
+        return self.df >= AMPLE_ROWS * int(np.sum(~self.private)) and not self.closed
 
     def net(self, columns: Floats) -> Floats:
         """What the unpenalised terms leave of ``columns``, at length one or zero."""
@@ -105,7 +105,7 @@ class Design:
         forced = self.forced & self.is_own
         if self.is_ample:
             return Selection(np.where(forced | ~self.private, 0, np.inf), np.zeros(forced.shape))
-        prices = np.where(self.private, np.inf, price(STRICT, np.count_nonzero(~self.private)))
+        prices = np.where(self.private, np.inf, price(STRICT, int(np.sum(~self.private))))
         return forward_selection(
             self.gram, self.cross, self.df, np.where(forced, 0.0, prices), self.source
         )

@@ -103,7 +103,7 @@ def excess_kurtosis(columns: Floats) -> Floats:
 def effective_series(errors: Floats) -> float:
     """How many independent series the columns of ``errors`` are worth in a mean of squares."""
     unit = errors / np.maximum(np.linalg.norm(errors, axis=0), 1e-300)
-    n, q = len(unit), max(np.count_nonzero(unit.any(axis=0)), 1)
+    n, q = len(unit), max(int(unit.any(axis=0).sum()), 1)
     gram = unit.T @ unit if q <= n else unit @ unit.T
     # Chance alone gives each pair a squared correlation of 1 / n. The rest bounds the largest
     # eigenvalue, which decides the far tail.

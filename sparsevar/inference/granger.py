@@ -109,7 +109,7 @@ class GrangerTests:
         entry = np.where(barred, np.inf, design.confounders[tested].min(axis=0))
         most = most_controls(design.df)
         if design.closed:  # All the others together would explain the tested ones entirely.
-            most = min(most, (np.count_nonzero(~barred & ~design.further) - 1) // 2)
+            most = min(most, (int(np.sum(~barred & ~design.further)) - 1) // 2)
         first = np.argsort(entry, kind="stable")[:most]
         return np.isin(np.arange(len(entry)), first) & (entry < np.inf)
 
@@ -117,7 +117,7 @@ class GrangerTests:
         """A test in each of the ``equations`` that the ``tested`` predictors have no effect."""
         design, shared = self.design, self._confounders(tested)
         loans, luck = (part[equations] for part in self._lending)
-        (q, p), selected = design.support.shape, design.support[:, tested].any(axis=1)
+        (q, p), selected = design.support.shape, np.asarray(design.support[:, tested].any(axis=1))
         controls = positions(self._controls(tested, equations) & ~shared)
         # A residual that was fitted on the tested predictors has lost the noise to be cancelled.
         lenders = positions((loans != 0) & ~selected)

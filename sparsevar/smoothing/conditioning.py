@@ -182,15 +182,24 @@ class ConditionalLaw:
         root = self._factor.solve_transposed(weights[:, self._pattern.unknown].T.astype(float))
         return root.T @ root
 
-    def draws(self, count: int, rng: np.random.Generator, shocks: Floats | None = None) -> Floats:
+    def draws(
+        self,
+        count: int,
+        rng: np.random.Generator,
+        shocks: Floats | None = None,
+        run_keys: Floats | None = None,
+    ) -> Floats:
         """[draw, row, series]: random paths through the known cells.
 
         Each is the path whose errors lie closest to its ``shocks`` [draw, row, series] times
         ``scale``. By default those are Gaussian, and the paths then have exactly this law.
+        The runs take their random numbers in the order of their ``run_keys``.
         """
-        unknown, rows = self._pattern.unknown, self._equations
+        unknown, rows, firsts = self._pattern.unknown, self._equations, self._pattern.firsts
+        keys = np.repeat(firsts if run_keys is None else run_keys, np.diff([*firsts, len(unknown)]))
         if shocks is None:
             noise = rng.standard_normal((count, len(rows), unknown.shape[1]))
+            noise[:, np.argsort(keys[rows], kind="stable")] = noise.copy()
         else:
             noise = shocks[:, rows] @ self._whitening.T
         noise = noise @ self._whitening / self._scale[rows]
@@ -199,7 +208,7 @@ class ConditionalLaw:
         for lag, matrix in self._terms:
             pull[:, rows - lag] += noise @ matrix[:, series]
         pull = pull[:, unknown[:, series]].T
-        for first, prior in self._priors.items():
+        for first, prior in sorted(self._priors.items(), key=lambda item: keys[item[0]]):
             noise = rng.standard_normal((len(prior.root), count))
             pull[self._prior_cells(first)] += prior.root.T @ noise
         paths = np.tile(self.mean, (count, 1, 1))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.core.problem import Problem, probe
+from sparsevar.core.problem import Problem
 from sparsevar.design.transforms import difference, difference_weights
 from sparsevar.process import Process
 from sparsevar.smoothing.conditioning import ConditionalLaw
@@ -25,7 +25,7 @@ JITTER = 1e-9  # Of a diagonal: a direction with less variance than this is left
 
 
 def expected_problem(holes: Holes, process: Process) -> Problem:
-    order, touched = _emptiest_first(holes), holes.touched
+    order, touched = holes.emptiest_first, holes.touched
     law, back = holes.law(process, order, rough=True), np.argsort(order)
     completed = holes.completed(law.mean[:, back])
     problem, rows = completed.problem(), completed.targets[touched]
@@ -34,7 +34,7 @@ def expected_problem(holes: Holes, process: Process) -> Problem:
     pairs = int(np.clip(DRAWN_CELLS // cells, 1, MOST_PAIRS))
 
     differences = holes.transform.differences[order]
-    paths = law.draws(pairs, np.random.default_rng(0)) - law.mean
+    paths = holes.draws(law, pairs) - law.mean
     noise = difference(paths, differences, holes.linked)[:, rows[:, None] - orders]
     # EM feeds the draws' noise back, the more so the emptier a series is. Those get exact moments.
     needed = DRAWS_PER_COLUMN * len(orders) * np.arange(1, len(order) + 1)
@@ -54,15 +54,6 @@ def expected_problem(holes: Holes, process: Process) -> Problem:
     expected.y[touched[source]] += noise[:, 0]
     expected.x[np.ix_(touched[source], problem.own >= 0)] += noise[:, 1:].reshape(len(noise), -1)
     return expected
-
-
-def _emptiest_first(holes: Holes) -> Ints:
-    """Ties go by the data, so that a series gets the same draws wherever its column stands."""
-    centred = np.where(holes.observed, holes.grid.values, 0.0)
-    centred -= holes.observed * centred.mean(axis=0, where=holes.observed)
-    sizes = np.linalg.norm(centred, axis=0)
-    signature = np.abs(probe(len(centred)) @ centred) / np.where(sizes > 0, sizes, 1.0)
-    return np.lexsort((signature, holes.observed.sum(axis=0)))
 
 
 def _exact_moments(law: ConditionalLaw, rows: Ints, orders: Ints, differences: Ints) -> Floats:

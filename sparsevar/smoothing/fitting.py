@@ -73,8 +73,9 @@ class FittedVAR:
         """``problem`` with one draw in each hole: complete data as the fit would have made them."""
         if self.holes is None:
             return self.problem
-        levels = self.holes.law(self.process, rough=True).draws(1, np.random.default_rng(0))[0]
-        return self.holes.completed(levels).problem()
+        order = self.holes.emptiest_first
+        (levels,) = self.holes.draws(self.holes.law(self.process, order, rough=True), 1)
+        return self.holes.completed(levels[:, np.argsort(order)]).problem()
 
     @cached_property
     def shocks(self) -> Floats:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.core.problem import row_marks
 from sparsevar.design.timeline import Timeline
 from sparsevar.design.transforms import difference
 from sparsevar.exceptions import listing
@@ -142,6 +143,27 @@ class Holes:
             rough=rough,
             memory_limit=self.memory_limit,
         )
+
+    @cached_property
+    def _standardized(self) -> Floats:
+        values = np.where(self.observed, self.grid.values, 0.0)
+        values -= self.observed * values.mean(axis=0, where=self.observed)
+        sizes = np.sqrt(np.mean(values**2, axis=0)) * np.isnan(self.constants)
+        return values / np.where(sizes > 0, sizes, np.inf)
+
+    @cached_property
+    def emptiest_first(self) -> Ints:
+        """The series. Ties go by the data, so the order is the same wherever a column stands."""
+        signature = np.abs(row_marks(self._standardized) @ self._standardized)
+        return np.lexsort((signature, self.observed.sum(axis=0)))
+
+    def draws(self, law: ConditionalLaw, count: int) -> Floats:
+        """Fixed draws from a law of the series taken ``emptiest_first``.
+
+        Replicates too get their random numbers in an order that only their data decide.
+        """
+        signature = np.add.reduceat(row_marks(self._standardized), self.firsts)
+        return law.draws(count, np.random.default_rng(0), run_keys=signature)
 
     def in_user_units(self, levels: Floats) -> Floats:
         """A complete path of the grid's levels, as values of the given rows."""
