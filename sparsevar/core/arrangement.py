@@ -23,7 +23,7 @@ def _scale(projection: Projection) -> Floats:
     return np.where(projection.constant, 1, projection.spread)
 
 
-def _signature(projection: Projection, marks: Floats) -> Floats:
+def signature(projection: Projection, marks: Floats) -> Floats:
     return np.abs(marks @ projection.residuals) / _scale(projection)
 
 
@@ -37,12 +37,12 @@ class Arrangement:
         self._flat = (np.ptp(problem.y, axis=0) == 0) & (problem.intercept or problem.lag.any())
         self.varying = ~y.constant & ~self._flat
         varying, marks = np.flatnonzero(self.varying), row_marks(y.residuals / _scale(y))
-        self.equations = varying[np.argsort(_signature(y, marks)[varying], kind="stable")]
+        self.equations = varying[np.argsort(signature(y, marks)[varying], kind="stable")]
 
         rank = np.full(len(problem.names) + 1, -1)  # The last entry serves where ``own`` is -1.
         rank[self.equations] = np.arange(len(varying))
         self._own = rank[problem.own]
-        key = np.bincount(problem.source, _signature(x, marks))
+        key = np.bincount(problem.source, signature(x, marks))
         # The responses' own pasts come first, in the order of the equations.
         key[problem.source[self._own >= 0]] = self._own[self._own >= 0] - len(varying)
         self._source = np.argsort(np.argsort(key, kind="stable"))[problem.source]

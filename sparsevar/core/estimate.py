@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparsevar.arrays import Bools, Floats
-from sparsevar.core.covariance import Covariance
+from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.core.covariance import Covariance, require_all_pairs
 from sparsevar.core.outliers import Outliers
 from sparsevar.core.problem import Problem, Projection
 from sparsevar.linalg.products import sparse_product
@@ -45,7 +45,7 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """In the user's units."""
+    """In the user's units. With regulators ``coef`` is one of scipy's sparse matrices."""
 
     coef: Floats
     free_coef: Floats
@@ -53,7 +53,10 @@ class Parameters:
     covariance: Covariance
 
     def residuals(self, problem: Problem) -> Floats:
-        left = sparse_product(self.coef, problem.x.T, problem.y.T).T
+        if isinstance(self.coef, np.ndarray):
+            left = sparse_product(self.coef, problem.x.T, problem.y.T).T
+        else:
+            left = problem.y - (self.coef @ problem.x.T).T
         left -= self.intercept
         return left - problem.free @ self.free_coef.T if self.free_coef.size else left
 
@@ -66,6 +69,7 @@ class Penalties:
     lambda_precision: float | None = None
     shape: Shape = Shape()  # noqa: RUF009
     use_precision: bool = False
+    lambda_pilot: float = 1.0  # With regulators it stands for the arrays.
     weights: Floats | None = None  # Of each coefficient's group, adaptive weights included.
     precision_weights: Floats | None = None
     start: Floats | None = (
@@ -148,3 +152,18 @@ class Estimate(Parameters):
     def choosing(self, **choices: Any) -> "Estimate":
         """With these fields of the tuning set."""
         return replace(self, tuning=replace(self.tuning, **choices))
+
+
+def entries(coef: Any) -> tuple[Ints, Ints, Floats]:
+    """The equation, the predictor and the value of each nonzero coefficient, row by row."""
+    equations, predictors = coef.nonzero()
+    values = coef[equations, predictors] if len(equations) else np.empty(0)
+    return equations, predictors, np.asarray(values).ravel()
+
+
+def dense(coef: Any) -> Floats:
+    """Coefficients as an array, for work that needs every pair of series."""
+    if isinstance(coef, np.ndarray):
+        return coef
+    require_all_pairs(coef.shape[0])
+    return coef.toarray()

@@ -49,6 +49,14 @@ class Problem:
     observed: Bools | None = None  # The cells of ``y`` that are evidence; all by default.
     absorbed: float = 0.0  # Degrees of freedom that each equation has already spent.
     seasonal: range = range(0)  # The columns of ``free`` that are seasonal dummies.
+    regulators: Ints | None = None  # If only these series drive others. The rest keep own lags.
+
+    @property
+    def shared(self) -> Bools:
+        """The predictors that may enter every equation."""
+        if self.regulators is None:
+            return np.ones(len(self.own), bool)
+        return (self.own < 0) | np.isin(self.own, self.regulators)
 
     @property
     def min_rows(self) -> int:

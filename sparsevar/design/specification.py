@@ -17,6 +17,7 @@ from sparsevar.exceptions import listing
 from sparsevar.inputs.cells import filled_rows, inner_rows, require_complete
 from sparsevar.inputs.frames import row_text, text
 from sparsevar.inputs.keys import joined, key_names
+from sparsevar.inputs.names import measured
 from sparsevar.inputs.panel import Panel
 
 MOST_SEASONS = 2016  # A week of five-minute steps. The work grows with the cube of the period.
@@ -36,6 +37,7 @@ class Specification:
     exog_lags: int | tuple[int, ...] = 0
     transform: tuple[int, ...] | None = None
     center_inputs: bool = False
+    regulators: tuple[int, ...] | None = None
 
     def timeline(self, panel: Panel) -> Timeline:
         transform = Transform(self.transform or (1,) * len(panel.columns))
@@ -90,7 +92,7 @@ class Specification:
         groups = (
             tuple(panel.coding.origin.tolist()) * len(exog_lags) if self.penalize_exog else None
         )
-        return Terms(lags, self.trend, self.period, exog_lags, groups, start)
+        return Terms(lags, self.trend, self.period, exog_lags, groups, start, self.regulators)
 
 
 def _orders(name: str, lags: int | tuple[int, ...], lowest: int, rows: int) -> tuple[int, ...]:
@@ -172,6 +174,17 @@ def check_center_times(panel: Panel, option: Any, trend: str, period: int | None
             "Leave out trend= and seasonal=."
         )
     return True
+
+
+def read_regulators(panel: Panel, regulators: Any, missing: str) -> tuple[int, ...] | None:
+    if regulators is None:
+        return None
+    if missing == "em":
+        raise ValueError(
+            "missing='em' fills holes from all the series together, so it does not work with "
+            "regulators=. Use missing='drop', or fit(prior=Prior(regulators=...))."
+        )
+    return tuple(measured(regulators, panel.columns.tolist(), "regulators").tolist())
 
 
 def check_transform(

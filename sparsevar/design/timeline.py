@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.core.estimate import Parameters
+from sparsevar.core.estimate import Parameters, dense
 from sparsevar.core.problem import MIN_ROWS, Problem
 from sparsevar.design.centring import Centring, group_means
 from sparsevar.design.folds import OrderedRows
@@ -39,7 +39,7 @@ class Terms:
     exog_lags: tuple[int, ...] = (0,)
     exog_groups: tuple[int, ...] | None = None  # Of its lagged columns, if those are penalised.
     start: int = 0  # The position at which time is one and the first season begins.
-    sources: tuple[int, ...] | None = None  # By default all the series.
+    regulators: tuple[int, ...] | None = None  # If only these series drive others.
 
     @property
     def intercept(self) -> bool:
@@ -111,11 +111,6 @@ class Timeline:
     def lags(self) -> int:
         """The longest lag."""
         return max(self.lag_orders, default=0)
-
-    @property
-    def sources(self) -> Ints:
-        """The series whose lags enter every equation."""
-        return np.array(self.terms.sources or range(len(self.names)), int)
 
     @property
     def period(self) -> int | None:
@@ -304,12 +299,10 @@ class Timeline:
         rows, k, orders = self.targets, len(self.names), np.array(self.lag_orders, int)
         values, inputs = self.values - self.offsets, self.inputs(rows)
         groups = np.array(self.terms.exog_groups or (), int)
-        free, series = inputs.shape[1] - len(groups), np.tile(self.sources, len(orders))
+        free, series = inputs.shape[1] - len(groups), np.tile(np.arange(k), len(orders))
         y, lagged = values[rows], [values[rows - lag] for lag in orders]
         if self.decay is not None:
             y, lagged[0], inputs = self.decay.one_step_pairs(lagged[0], y, inputs, self.gaps)
-        if self.terms.sources is not None:
-            lagged = [block[:, self.sources] for block in lagged]
         replicate, by_group, by_time = self.replicate[rows], *self.shares[:, rows]
         # A mean costs the rows fitted their shares in it. One of the means is the constant.
         absorbed = np.sum(by_group + by_time - by_group * by_time) - self.terms.intercept
@@ -321,7 +314,7 @@ class Timeline:
             intercept=self.terms.intercept,
             names=self.names,
             source=np.concatenate([k + groups, series]),
-            lag=np.concatenate([np.zeros(len(groups), int), np.repeat(orders, len(self.sources))]),
+            lag=np.concatenate([np.zeros(len(groups), int), np.repeat(orders, k)]),
             own=np.concatenate([np.full(len(groups), -1), series]),
             rows=OrderedRows(
                 self.clock[rows],
@@ -333,16 +326,13 @@ class Timeline:
             observed=None if self.observed is None else self.observed[rows],
             absorbed=max(float(absorbed), 0.0),
             seasonal=range(free)[self.terms.seasonal_columns],
+            regulators=None if self.terms.regulators is None else np.array(self.terms.regulators),
         )
 
     def process(self, estimate: Parameters) -> Process:
-        k, orders = len(self.names), np.array(self.lag_orders, int)
-        sources = self.sources
-        others = estimate.coef.shape[1] - len(sources) * len(orders)
+        k, orders, coef = len(self.names), np.array(self.lag_orders, int), dense(estimate.coef)
+        others = coef.shape[1] - k * len(orders)
         coefs = np.zeros((self.lags, k, k))
-        for lag, block in zip(
-            orders, np.hsplit(estimate.coef[:, others:], len(orders) or 1), strict=False
-        ):
-            coefs[lag - 1][:, sources if self.terms.sources else slice(None)] = block
-        inputs = np.hstack([estimate.free_coef, estimate.coef[:, :others]])
+        coefs[orders - 1] = coef[:, others:].reshape(k, len(orders), k).transpose(1, 0, 2)
+        inputs = np.hstack([estimate.free_coef, coef[:, :others]])
         return Process(coefs, estimate.intercept, inputs, estimate.covariance.matrix)

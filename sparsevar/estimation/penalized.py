@@ -27,6 +27,15 @@ def about_series(names: Sequence[str], marked: Bools, text: str) -> list[Warning
     return [DataWarning(f"{listing(chosen)}: {text}")] if chosen else []
 
 
+def about_constants(names: Sequence[str], varying: Bools) -> list[Warning]:
+    return about_series(
+        names,
+        ~varying,
+        "constant over the rows fitted (or exactly a trend or exog), so predicted as such and "
+        "given no edges.",
+    )
+
+
 def _about_grid(name: str, grid: Grid, chosen: float, empty: bool) -> list[Warning]:
     """``empty`` says that the penalty already removes everything, so more would change nothing."""
     if len(grid.values) < 2:
@@ -97,12 +106,7 @@ def penalized_likelihood(
     problem: Problem, settings: Settings, tuning: Tuning | None = None
 ) -> Estimate:
     arrangement = Arrangement(problem)
-    notes = about_series(
-        problem.names,
-        ~arrangement.varying,
-        "constant over the rows fitted (or exactly a trend or exog), so predicted as such and "
-        "given no edges.",
-    )
+    notes = about_constants(problem.names, arrangement.varying)
     if not arrangement.varying.any():
         coef, precision = np.zeros((0, problem.x.shape[1])), np.zeros((0, 0))
         report = Report(notes=tuple(notes))

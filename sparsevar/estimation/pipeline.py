@@ -11,6 +11,7 @@ from sparsevar.estimation.covariance import refit_covariance
 from sparsevar.estimation.ensemble import ensemble
 from sparsevar.estimation.outliers import fit_without_outliers
 from sparsevar.estimation.penalized import penalized_likelihood
+from sparsevar.estimation.regulators import by_regulators
 from sparsevar.estimation.seasons import shrink_seasons
 from sparsevar.estimation.settings import Settings
 from sparsevar.linalg.threads import threaded
@@ -42,7 +43,8 @@ def fit(
     own_variances = settings.precision is None
 
     def estimator(rows: Problem) -> Estimate:
-        return ESTIMATORS[settings.method](rows, settings, tuning)
+        method = ESTIMATORS[settings.method] if rows.regulators is None else by_regulators
+        return method(rows, settings, tuning)
 
     if settings.robust:
         estimate, scale = fit_without_outliers(problem, estimator, tuning.guide if tuning else None)

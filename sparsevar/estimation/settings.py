@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.checks import check_choice, check_integer, check_number
+from sparsevar.checks import check_choice, check_integer, check_jobs, check_number
 from sparsevar.core.estimate import Shape, Tuning
 from sparsevar.core.memory import DEFAULT_LIMIT
 from sparsevar.core.problem import Problem
@@ -28,7 +28,7 @@ from sparsevar.options import (
     Penalty,
     Selector,
 )
-from sparsevar.selection.grid import Grid
+from sparsevar.selection.grid import AUTOMATIC, Grid
 from sparsevar.selection.paths import ShapeOptions
 
 
@@ -69,6 +69,8 @@ class Settings:
     precision: Floats | None = None
     holdout: Problem | None = None
     memory_limit: float = DEFAULT_LIMIT
+    n_jobs: int | None = 1
+    lambda_pilot: Grid = AUTOMATIC
 
     def restricted(self, equations: Ints, columns: Ints) -> "Settings":
         """For a problem that has only these responses and penalised predictors."""
@@ -154,10 +156,13 @@ def resolve(
     max_iter: Any,
     factors: Any = False,  # These two are absent from the options in a file of format 1.
     robust: Any = False,
+    n_jobs: Any = 1,
     **arrays: Any,
 ) -> Settings:
     """``arrays`` are the settings that the caller has already aligned by name."""
     joint, method = (method, "joint") if isinstance(method, Joint) else (Joint(), method)
+    if problem.regulators is not None and method == "joint" and joint == Joint():
+        method = "separate"
     if not isinstance(penalty, Penalty):
         penalty = PENALTIES[check_choice("penalty", penalty, PENALTIES)]()
     if isinstance(select, type(DEFAULT_SELECT)):
@@ -218,10 +223,38 @@ def resolve(
         prescreen=bool(prescreen),
         factors=factors,
         robust=robust,
+        n_jobs=check_jobs(n_jobs),
         **arrays,
     )
+    if problem.regulators is not None:
+        _refuse_with_regulators(settings)
+    elif settings.n_jobs != 1:
+        raise ValueError(
+            "n_jobs shares out the targets of a model with regulators=. Other fits use threads, "
+            "and select=CV(n_jobs=...)."
+        )
     _refuse_contradictions(problem, settings, joint)
     return settings
+
+
+def _refuse_with_regulators(settings: Settings) -> None:
+    """Each equation is fitted alone, and the errors' covariance is diagonal."""
+    given = {
+        f"method={settings.method!r}": settings.method != "separate",
+        "lambda_precision": not settings.lambda_precision.automatic,
+        "precision": settings.precision is not None,
+        "precision_weights": settings.precision_weights is not None,
+        "factors": settings.factors,
+        "prescreen": settings.prescreen,
+        "Lasso(per_response=True)": getattr(settings.penalty, "per_response", False),
+        "Adaptive(pilot='lasso')": settings.adaptive and settings.adaptive.pilot == "lasso",
+    }
+    for name in filter(given.get, given):
+        raise ValueError(
+            f"{name} does not work with regulators=, which fits each equation alone and estimates "
+            "no error correlations. Leave it out, or list the regulators in "
+            "fit(prior=Prior(regulators=...)) instead."
+        )
 
 
 def _refuse_contradictions(problem: Problem, settings: Settings, joint: Joint) -> None:

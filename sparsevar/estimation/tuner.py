@@ -43,7 +43,10 @@ def _scorer(problem: Problem, settings: Settings) -> Scorer:
     select, standardize = settings.select, settings.standardize
     full = Sample(problem, standardize, settings.holdout)
     if isinstance(select, Criterion):
-        return CriterionScorer(full, select)
+        allowed = (
+            full.p if settings.weights is None else (settings.weights < np.inf).sum(axis=1).max()
+        )
+        return CriterionScorer(full, select, int(allowed))
     folds = problem.rows.folds(problem, select) if isinstance(select, CV) else ()
     scored = tuple(Sample(train, standardize, test, full) for train, test in folds)
     return ValidationScorer(full, scored or (full,), select.n_jobs)
@@ -261,7 +264,7 @@ class CoefficientTuner:
             return subproblem, ()
         if self._common_pilot:
             return self._reweighted(subproblem, self._common_pilot), ()
-        grid = AUTOMATIC.resumed(earlier, "pilot")
+        grid = self.tuner.settings.lambda_pilot.resumed(earlier, "pilot")
         pilot = search_coefficients(self.tuner.scorer.lenient(), subproblem, grid, "pilot")
         return self._reweighted(subproblem, on_all_samples(pilot).coefs), pilot.search.candidates
 

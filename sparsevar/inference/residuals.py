@@ -19,6 +19,7 @@ from statsmodels.tsa.vector_ar.hypothesis_test_results import (
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.checks import check_flag, check_integer, check_number
+from sparsevar.core.estimate import dense
 from sparsevar.core.problem import Projection
 from sparsevar.design.timeline import places
 from sparsevar.exceptions import DataWarning, warn
@@ -62,7 +63,7 @@ class Residuals:
             place[timeline.targets],
             timeline.shares[:, timeline.targets],
             x.remove(problem.free, problem.x) / np.where(x.constant, np.inf, x.spread),
-            ((estimate.coef != 0) & (problem.lag > 0))[series],
+            ((dense(estimate.coef) != 0) & (problem.lag > 0))[series],
             problem.own == np.flatnonzero(series)[:, None],
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Ints
+from sparsevar.exceptions import DataWarning, listing, warn
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.frames import text
 
@@ -56,6 +57,25 @@ def one_named(wanted: Any, names: Sequence[Hashable], argument: str) -> int:
     if len(positions) > 1:
         raise ValueError(f"{argument} takes one series here, and names {len(positions)}.")
     return int(positions[0])
+
+
+def measured(listed: Any, names: Sequence[Hashable], argument: str) -> Ints:
+    """As ``named``, for a list from elsewhere. What the data lack is left out, with a warning."""
+    if isinstance(listed, pd.DataFrame):
+        listed = listed.squeeze(axis=1)
+    if not pd.api.types.is_list_like(listed) or np.ndim(listed) > 1 + isinstance(names[0], tuple):
+        raise TypeError(f"{argument} must be a list of names, such as [{names[0]!r}].")
+    known = {text(name) for name in names}
+    listed = sorted(listed, key=text) if isinstance(listed, set | frozenset) else list(listed)
+    absent = [n for n in listed if text(n) not in known and not _is_position(n, len(names))]
+    if len(absent) == len(listed):
+        raise ValueError(
+            f"None of {argument} ({listing(listed, 4)}) was measured: the series are "
+            f"{listing(names, 4)}. Check that both use the same identifiers."
+        )
+    if absent:
+        warn([DataWarning(f"{listing(absent)}: in {argument} but not measured, so left out.")])
+    return named([name for name in listed if name not in absent], names, argument)
 
 
 def _is_position(name: Any, count: int) -> bool:

@@ -24,7 +24,7 @@ from sparsevar.options import (
     Prior,
     SelectOption,
 )
-from sparsevar.results.tuning import FitTuning
+from sparsevar.results.tuning import RESOURCES, FitTuning
 from sparsevar.storage.codec import alike
 
 ResultsType = TypeVar("ResultsType")
@@ -37,6 +37,11 @@ class Model(ABC, Generic[ResultsType]):
     @abstractmethod
     def _size(self) -> tuple[int, int, int]:
         """Rows, predictors and equations, known before the design is built."""
+
+    @property
+    def _largest_fit(self) -> tuple[int, int, int]:
+        """The size of the largest problem that is solved at once."""
+        return self._size
 
     @abstractmethod
     def _build(self) -> tuple[Problem, Labels]: ...
@@ -78,7 +83,7 @@ class Model(ABC, Generic[ResultsType]):
         validates = isinstance(options["select"], str) and options["select"] == "cv"
         select = CV() if validates else options["select"]
         samples = 1 + (select.folds if isinstance(select, CV) else 0)
-        require_memory(*self._size, samples, options["memory_limit"])
+        require_memory(*self._largest_fit, samples, options["memory_limit"])
         (problem, labels), prior = self._design, options.pop("prior")
         options |= {
             "method": check_method(options["method"]),
@@ -98,12 +103,12 @@ class Model(ABC, Generic[ResultsType]):
         """A tuning brings its own options. Others may repeat them, or bound the work."""
         if not isinstance(tuning, FitTuning):
             raise TypeError(f"tuning must be a result's .tuning, not {type(tuning).__name__}.")
-        require_memory(*self._size, 1, options["memory_limit"])
+        require_memory(*self._largest_fit, 1, options["memory_limit"])
         tuning._require_terms(self._terms)
-        held = tuning._options | {"memory_limit": options["memory_limit"]}
+        held = tuning._options | {name: options[name] for name in RESOURCES}
         given = {name: value for name, value in options.items() if not _is_default(name, value)}
         held |= {name: given.pop(name) for name in ("tol", "max_iter") if name in given}
-        given.pop("memory_limit", None)
+        given = {name: value for name, value in given.items() if name not in RESOURCES}
         asked = self._plan(**{"method": held["method"], **given}).options if given else held
         for name in given:
             field = "weights" if name == "prior" else name
@@ -135,6 +140,7 @@ class Model(ABC, Generic[ResultsType]):
         max_iter: int = 2000,
         memory_limit: float = DEFAULT_LIMIT,
         tuning: FitTuning | None = None,
+        n_jobs: int | None = 1,
     ) -> ResultsType:
         """Estimate sparse coefficients and a sparse error precision.
 
@@ -189,6 +195,8 @@ class Model(ABC, Generic[ResultsType]):
         tuning : FitTuning, optional
             The ``tuning`` of an earlier result with the same series and terms. Its options and its
             choices are used, and nothing is searched for. On the same data the fit is the same.
+        n_jobs : int, optional
+            Workers that share the targets of a model with ``regulators``, through joblib.
 
         Returns
         -------

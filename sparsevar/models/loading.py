@@ -5,6 +5,7 @@ import os
 import numpy as np
 
 from sparsevar.checks import check_number
+from sparsevar.core.estimate import entries
 from sparsevar.estimation.settings import Plan
 from sparsevar.models.mrce import MRCE
 from sparsevar.models.var import SparseVAR
@@ -53,15 +54,19 @@ def load(
         model = _model(saved)
         saved.sizes.require_predictors(model._size[1])
         options, estimate = saved["options"], records.read_estimate(saved["estimate"])
-        options["memory_limit"] = memory_limit
+        options |= {"memory_limit": memory_limit, "n_jobs": 1}
         plan = Plan(options, model._settings(options))
         results: SparseVARResults | MRCEResults
         if isinstance(model, SparseVAR):
             results = model._results(plan, FittedVAR.of(model._timeline, estimate, memory_limit))
         else:
             results = MRCEResults(model, plan, *model._design, estimate)
-        # Labelling the coefficients also shows that there is one for each of the model's terms.
-        if not np.isfinite(results.params.to_numpy()).all():
+        problem = results._problem
+        shapes = estimate.coef.shape[1], estimate.free_coef.shape[1]
+        if shapes != (problem.x.shape[1], problem.free.shape[1]):
+            raise ValueError("The coefficients are not those of the model's terms.")
+        parts = entries(estimate.coef)[2], estimate.free_coef, estimate.intercept
+        if not all(np.isfinite(part).all() for part in parts):
             raise ValueError("Some coefficients are not finite.")
         return results
 

@@ -76,7 +76,8 @@ def _short_run_notes(panel: Panel, timeline: Timeline) -> list[Warning]:
 
 def fit_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:
     timeline, names = fitted.timeline, [text(name) for name in panel.coding.names]
-    notes = dependence_notes(fitted.problem.y, timeline.names)
+    sources = list(timeline.terms.regulators or range(len(timeline.names)))
+    notes = dependence_notes(fitted.problem.y[:, sources], [timeline.names[k] for k in sources])
     exog = timeline.exog[timeline.targets, : len(names)]
     notes += dependence_notes(exog, names, "exog columns")
     if timeline.terms.intercept:
@@ -91,7 +92,7 @@ def fit_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:
                 "of it on. If it is a one-off, forecast from a history= that ends before it."
             )
         )
-    if not fitted.process.is_stable():
+    if not fitted.is_stable:
         notes.append(
             StabilityWarning(
                 "The fitted VAR is not stable: it has a root on or outside the unit circle. "

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from sparsevar.arrays import Ints
 from sparsevar.checks import check_choice, check_flag, check_jobs
 from sparsevar.core.problem import Problem
+from sparsevar.core.subsystems import targets_at_once
 from sparsevar.design import specification as reading
 from sparsevar.design.timeline import TRENDS
 from sparsevar.design.transforms import CODES, read_transform
@@ -110,6 +111,10 @@ class SparseVAR(Model[SparseVARResults]):
         model is of the transformed series, and forecasts are in the units passed.
     penalize_exog : bool
         Let the penalty select among ``exog``'s columns, each with its dummies and lags as a group.
+    regulators : list of labels, optional
+        Only these series drive others, and the rest keep their own lags. Time and memory then grow
+        with regulators times series, so a whole genome fits. Each equation is fitted alone, so
+        there is no contemporaneous network. Names that ``endog`` lacks are left out with a warning.
     step : float, str or timedelta, optional
         The time that one lag stands for: a number in the times' own unit, a duration such as
         ``"2h"``, or "median" for the median gap. Gaps then count at their real length, and an
@@ -148,6 +153,7 @@ class SparseVAR(Model[SparseVARResults]):
         center_times: bool = False,
         transform: Any = None,
         penalize_exog: bool = False,
+        regulators: Any = None,
         step: Any = None,
         paired: bool = True,
     ) -> None:
@@ -176,6 +182,7 @@ class SparseVAR(Model[SparseVARResults]):
             missing=missing,
             transform=read_transform(transform, panel.columns.tolist()).codes,
             penalize_exog=bool(penalize_exog),
+            regulators=reading.read_regulators(panel, regulators, missing),
         )
         warn(design_notes(panel, self._timeline))
 
@@ -211,6 +218,14 @@ class SparseVAR(Model[SparseVARResults]):
         timeline, k = self._timeline, len(self._panel.columns)
         rows = len(timeline.values if timeline.missing == "em" else timeline.targets)
         return rows, k * len(timeline.lag_orders) + timeline.exog.shape[1], k
+
+    @property
+    def _largest_fit(self) -> tuple[int, int, int]:
+        (rows, predictors, k), regulators = self._size, self._specified.regulators
+        kept = (
+            k if regulators is None else min(len(regulators) + targets_at_once(len(regulators)), k)
+        )
+        return rows, predictors - (k - kept) * len(self._timeline.lag_orders), kept
 
     def _build(self) -> tuple[Problem, Labels]:
         timeline, panel = self._timeline, self._panel
@@ -249,6 +264,7 @@ class SparseVAR(Model[SparseVARResults]):
         pairs = zip(self._timeline.names, self._timeline.transform.codes, strict=True)
         return {
             **super()._terms,
+            "regulators": [self._timeline.names[k] for k in self._specified.regulators or ()],
             "transforms": [f"{CODES[code].name} of {name}" for name, code in pairs if code != 1],
         }
 

@@ -1,6 +1,7 @@
 """The user's weights, prior knowledge and precision, aligned to a problem by name."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from sparsevar.core.problem import Problem
 from sparsevar.exceptions import listing
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.frames import text
-from sparsevar.inputs.names import Labels
+from sparsevar.inputs.names import Labels, measured
 from sparsevar.linalg.definite import cholesky
 from sparsevar.options import Lasso, Prior
 
@@ -19,9 +20,11 @@ from sparsevar.options import Lasso, Prior
 def coefficient_weights(
     problem: Problem, labels: Labels, weights: Any, prior: Any, penalty: Any
 ) -> Floats | None:
-    """One weight per coefficient, [equation, predictor]."""
+    """One weight per coefficient, [equation, predictor], for the predictors that are shared."""
     if weights is None and prior is None:
         return None
+    if problem.regulators is not None:
+        problem, labels = _shared(problem, labels)
     matrix = np.ones((len(labels.responses), len(labels.predictors)))
     if weights is not None:
         matrix = _expanded(problem, labels, weights)
@@ -30,6 +33,23 @@ def coefficient_weights(
     if not (isinstance(penalty, Lasso) or penalty == "lasso"):
         _require_one_weight_per_group(problem, labels, matrix)
     return matrix
+
+
+def _shared(problem: Problem, labels: Labels) -> tuple[Problem, Labels]:
+    """Without the lags of the series that are no regulators."""
+    assert problem.regulators is not None
+    columns = np.flatnonzero(problem.shared)
+    groups = np.append(problem.regulators, np.arange(len(labels.nodes), len(labels.groups)))
+    place = np.full(len(labels.groups) + 1, -1)  # The last entry serves a predictor with no node.
+    place[groups] = np.arange(len(groups))
+    shared = problem.with_predictors(columns)
+    return replace(shared, source=place[shared.source]), replace(
+        labels,
+        predictors=[labels.predictors[j] for j in columns],
+        groups=[labels.groups[j] for j in groups],
+        nodes=[labels.nodes[j] for j in problem.regulators],
+        node=place[labels.node[columns]],
+    )
 
 
 def _expanded(problem: Problem, labels: Labels, weights: Any) -> Floats:
@@ -62,7 +82,8 @@ def _apply(prior: Any, matrix: Floats, problem: Problem, labels: Labels) -> None
     forbidden, unpenalised = mask(prior.forbidden), mask(prior.unpenalized)
     if prior.regulators is not None:
         barred = np.ones(forbidden.shape, bool)
-        barred[:, positions_of(prior.regulators, labels.nodes, "prior names no regulator")] = False
+        if prior.regulators:
+            barred[:, measured(prior.regulators, labels.nodes, "the prior's regulators")] = False
         own = problem.own >= 0
         barred[problem.own[own], labels.node[own]] = False
         forbidden |= barred

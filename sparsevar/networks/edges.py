@@ -3,40 +3,56 @@
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.core.estimate import entries
 from sparsevar.core.problem import Problem, Projection
 from sparsevar.inference.edges import EdgeTests
-from sparsevar.networks.graphs import by_node, edge_list
+from sparsevar.networks.graphs import edge_list, edge_table
 
 
-def standardized(problem: Problem, coef: Floats, varying: Floats) -> Floats:
+def standardized(
+    problem: Problem, varying: Bools, equation: Ints, predictor: Ints, value: Floats
+) -> Floats:
     """Coefficients in standard deviations of the response per one of the predictor."""
     x, y = (Projection(problem, part) for part in (problem.x, problem.y))
-    return coef * x.spread / np.where(varying & ~y.constant, y.spread, np.inf)[:, None]
+    return value * x.spread[predictor] / np.where(varying & ~y.constant, y.spread, np.inf)[equation]
 
 
 def directed_edges(tests: EdgeTests, pvalues: bool, fdr: float | None) -> pd.DataFrame:
     problem, labels, estimate = tests.problem, tests.labels, tests.estimate
+    found = entries(estimate.selected_coef if fdr is None else tests.discovered_coef(fdr))
+    sizes = standardized(problem, estimate.varying, *found)
+    kept = (labels.node[found[1]] >= 0) & (sizes != 0)
+    equation, predictor, value, sizes = (part[kept] for part in (*found, sizes))
+    q = len(labels.responses)
+    pairs, edge = np.unique(labels.node[predictor] * q + equation, return_inverse=True)
 
     def summed(values: Floats) -> Floats:
-        return by_node(values, labels.node, len(labels.nodes))
+        return np.bincount(edge, values).astype(float)
 
-    coef = estimate.selected_coef if fdr is None else tests.discovered_coef(fdr)
-    weight, total = (
-        np.sqrt(summed(standardized(problem, coef, estimate.varying) ** 2)),
-        summed(coef),
-    )
-    attributes = {"weight": weight, "coefficient": total, "sign": np.where(total < 0, -1, 1)}
+    total = summed(value)
+    attributes = {
+        "weight": np.sqrt(summed(sizes**2)),
+        "coefficient": total,
+        "sign": np.where(total < 0, -1, 1),
+    }
     for order in np.unique(problem.lag[problem.lag > 0]):
-        attributes[f"lag{order}"] = summed(coef * (problem.lag == order))
+        attributes[f"lag{order}"] = summed(value * (problem.lag[predictor] == order))
     if pvalues:
-        attributes["pvalue"], known = np.ones(weight.shape), labels.node >= 0
-        by_predictor = tests.pvalues("directed")[problem.source[known]]
-        np.fmin.at(attributes["pvalue"], labels.node[known], by_predictor)
-    return edge_list(labels.nodes, labels.responses.tolist(), weight > 0, attributes)
+        place = {name: j for j, name in enumerate(tests.sources)}
+        row = np.array([place.get(name, -1) for name in labels.groups])[problem.source[predictor]]
+        attributes["pvalue"] = np.full(len(pairs), np.nan)
+        tested = np.where(row >= 0, tests.pvalues("directed")[row, equation], np.nan)
+        np.fmin.at(attributes["pvalue"], edge, tested)
+    return edge_table(labels.nodes, labels.responses.tolist(), *np.divmod(pairs, q), attributes)
 
 
 def contemporaneous_edges(tests: EdgeTests, pvalues: bool, fdr: float | None) -> pd.DataFrame:
+    if tests.problem.regulators is not None:
+        raise ValueError(
+            "A model with regulators= has no contemporaneous network, since that joins every pair "
+            "of series. For one, fit fewer series with prior=Prior(regulators=...)."
+        )
     names, covariance = tests.labels.responses.tolist(), tests.estimate.covariance
     partial = covariance.partial_correlations if fdr is None else tests.discovered_partials(fdr)
     attributes = {"weight": partial, "sign": np.sign(partial).astype(int)}

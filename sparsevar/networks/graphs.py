@@ -30,10 +30,20 @@ def edge_list(
 ) -> pd.DataFrame:
     """One row per edge, strongest first. Matrices have the sources in their rows."""
     i, j = np.nonzero(present)
-    order = np.argsort(-np.abs(attributes["weight"][i, j]), kind="stable")
-    i, j = i[order], j[order]
-    ends = {"source": label_index(sources)[i], "target": label_index(targets)[j]}
-    return pd.DataFrame({**ends, **{name: matrix[i, j] for name, matrix in attributes.items()}})
+    return edge_table(sources, targets, i, j, {name: a[i, j] for name, a in attributes.items()})
+
+
+def edge_table(
+    sources: Sequence[Hashable],
+    targets: Sequence[Hashable],
+    i: Ints,
+    j: Ints,
+    attributes: Mapping[str, Floats],
+) -> pd.DataFrame:
+    """The same, from the positions of each edge's ends and one value for each edge."""
+    order = np.argsort(-np.abs(attributes["weight"]), kind="stable")
+    ends = {"source": label_index(sources)[i[order]], "target": label_index(targets)[j[order]]}
+    return pd.DataFrame({**ends, **{name: values[order] for name, values in attributes.items()}})
 
 
 def without_loops(edges: pd.DataFrame) -> pd.DataFrame:

@@ -19,7 +19,8 @@ from sparsevar.checks import (
     check_number,
     check_resamples,
 )
-from sparsevar.core.estimate import Candidate, Estimate
+from sparsevar.core.covariance import Covariance, require_all_pairs
+from sparsevar.core.estimate import Candidate, Estimate, dense, entries
 from sparsevar.core.problem import Problem
 from sparsevar.estimation.settings import Plan, Settings
 from sparsevar.exceptions import warn
@@ -59,7 +60,7 @@ class Results(ABC):
     _estimate: Estimate
 
     def __repr__(self) -> str:
-        content = f"{np.count_nonzero(self._estimate.coef)} nonzero coefficients"
+        content = f"{len(entries(self._estimate.coef)[0])} nonzero coefficients"
         if members := self._estimate.tuning.members:
             content = f"an average of {sum(member.weight > 0 for member in members)} fits"
         return f"<{type(self).__name__}: {self.neqs} equations, {self.nobs} rows, {content}>"
@@ -86,15 +87,10 @@ class Results(ABC):
     def _params(self) -> Floats:
         fitted = self._estimate
         constant = [fitted.intercept] if self._problem.intercept else []
-        return np.vstack([*constant, fitted.free_coef.T, fitted.coef.T])
+        return np.vstack([*constant, fitted.free_coef.T, dense(fitted.coef).T])
 
     def _by_equation(self, values: Floats, index: pd.Index) -> pd.DataFrame:
         return pd.DataFrame(values, index.copy(), self._labels.responses.copy(), copy=True)
-
-    def _by_predictor(self, values: Floats) -> pd.DataFrame:
-        """Penalised coefficients, with the equations in rows."""
-        predictors = pd.Index(self._labels.predictors, tupleize_cols=False)
-        return self._by_equation(values.T, predictors).T
 
     def _by_parameter(self, values: Floats) -> pd.DataFrame:
         rows = [*self._labels.unpenalised, *self._labels.predictors]
@@ -110,8 +106,30 @@ class Results(ABC):
         return pd.Index(self._labels.nodes, tupleize_cols=False)
 
     @property
-    def _standardized(self) -> Floats:
-        return standardized(self._problem, self._estimate.coef, self._estimate.varying)
+    def _paired(self) -> Covariance:
+        """The covariance, for a matrix of all pairs."""
+        if self._problem.regulators is not None:
+            require_all_pairs(self.neqs)
+        return self._estimate.covariance
+
+    def _contemporaneous_if_any(self, fdr: float | None = None) -> "nx.Graph":
+        import networkx as nx
+
+        return (
+            self.contemporaneous_graph(fdr=fdr) if self._problem.regulators is None else nx.Graph()
+        )
+
+    @property
+    def _standardized(self) -> pd.DataFrame:
+        """The shared predictors' coefficients in standard deviations, with equations in rows."""
+        problem, columns = self._problem, np.flatnonzero(self._problem.shared)
+        coef = self._estimate.coef[:, columns]
+        coef = coef if isinstance(coef, np.ndarray) else coef.toarray()
+        values = standardized(
+            problem, self._estimate.varying, np.arange(self.neqs)[:, None], columns, coef
+        )
+        names = pd.Index([self._labels.predictors[j] for j in columns], tupleize_cols=False)
+        return self._by_equation(values.T, names).T
 
     @cached_property
     def tuning(self) -> FitTuning:
@@ -137,12 +155,12 @@ class Results(ABC):
     @property
     def precision(self) -> pd.DataFrame:
         """The errors' inverse covariance. It is sparse unless there are ``loadings``."""
-        return self._by_equation(self._estimate.covariance.precision, self._labels.responses)
+        return self._by_equation(self._paired.precision, self._labels.responses)
 
     @property
     def sigma_u(self) -> pd.DataFrame:
         """The inverse of ``precision``. It divides by ``nobs``, as ``sigma_u_mle`` does."""
-        return self._by_equation(self._estimate.covariance.matrix, self._labels.responses)
+        return self._by_equation(self._paired.matrix, self._labels.responses)
 
     @property
     def loadings(self) -> pd.DataFrame:
@@ -155,9 +173,7 @@ class Results(ABC):
     @property
     def partial_corr(self) -> pd.DataFrame:
         """Correlations of two errors given all the others, and given any common factors."""
-        return self._by_equation(
-            self._estimate.covariance.partial_correlations, self._labels.responses
-        )
+        return self._by_equation(self._paired.partial_correlations, self._labels.responses)
 
     @property
     def resid(self) -> pd.DataFrame:
@@ -201,20 +217,14 @@ class Results(ABC):
     @cached_property
     def llf(self) -> float:
         """The Gaussian log-likelihood at ``params`` and ``precision``, without constant series."""
-        varying = self._estimate.varying
-        precision = self._estimate.covariance.precision[np.ix_(varying, varying)]
-        spread = np.sqrt(precision.diagonal())
-        scaled, errors = precision / np.outer(spread, spread), self._residuals[:, varying] * spread
-        log_det = np.linalg.slogdet(scaled)[1] + 2 * np.log(spread).sum()
-        constant = len(spread) * np.log(2 * np.pi)
-        return float(self.nobs * (log_det - constant) - np.vdot(errors @ scaled, errors)) / 2
+        return self._estimate.covariance.log_likelihood(self._residuals, self._estimate.varying)
 
     def _criterion(self, name: str, extra: float = 0.0) -> float:
         """``extra`` parameters are counted beside the coefficients."""
         price = {"aic": 2.0, "bic": np.log(self.nobs), "hqic": 2 * np.log(np.log(self.nobs))}[name]
         fitted, varying = self._estimate, self._estimate.varying
         # An ensemble's coefficients are all nonzero, and most are shrunk to nearly nothing.
-        count = fitted.df.sum() if fitted.tuning.members else np.count_nonzero(fitted.coef)
+        count = fitted.df.sum() if fitted.tuning.members else len(entries(fitted.coef)[0])
         count += varying.sum() * len(self._labels.unpenalised)
         return float(
             (price * (count + extra) - 2 * self.llf) / self.nobs
@@ -299,7 +309,7 @@ class Results(ABC):
         >>> res.refit().df_resid.tolist()
         [197, 196]
         """
-        params, errors, df = refit(self._problem, self._estimate.selected_coef != 0)
+        params, errors, df = refit(self._problem, dense(self._estimate.selected_coef) != 0)
         df_resid = pd.Series(df, self._labels.responses.copy())
         return RefitResults(self._by_parameter(params), self._by_parameter(errors), df_resid)
 
@@ -585,7 +595,7 @@ class Results(ABC):
         >>> sv.SparseVAR(data).fit().hubs().index[0]
         'y1'
         """
-        return hub_table(self.directed_graph(self_loops=False), self.contemporaneous_graph())
+        return hub_table(self.directed_graph(self_loops=False), self._contemporaneous_if_any())
 
     def plot_network(
         self, kind: NetworkKind = "directed", *, fdr: float | None = None, ax: "Axes | None" = None
@@ -617,7 +627,9 @@ class Results(ABC):
         kind = check_choice("kind", kind, NETWORK_KINDS)
         graphs = {
             "directed": self.directed_graph(self_loops=False, fdr=fdr),
-            "contemporaneous": self.contemporaneous_graph(fdr=fdr),
+            "contemporaneous": (
+                self._contemporaneous_if_any if kind == "directed" else self.contemporaneous_graph
+            )(fdr=fdr),
         }
         title = f"{kind.capitalize()} network"
         if fdr is not None:

@@ -118,5 +118,5 @@ class MRCEResults(Results):
         """
         from sparsevar.plotting.coefficients import plot_matrix
 
-        coef = self._by_predictor(self._standardized)
+        coef = self._standardized
         return plot_matrix(coef, bool(self._estimate.tuning.members), ax)

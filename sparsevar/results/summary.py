@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_flag, check_integer
+from sparsevar.core.estimate import entries
 from sparsevar.core.problem import Projection
-from sparsevar.core.subproblems import edge_count
 from sparsevar.design.timeline import Terms, Timeline
 from sparsevar.exceptions import listing
 from sparsevar.inputs.frames import row_text, text
 from sparsevar.inputs.keys import key_names
 from sparsevar.inputs.panel import Panel
-from sparsevar.networks.edges import contemporaneous_edges, directed_edges
+from sparsevar.networks.edges import contemporaneous_edges, directed_edges, standardized
 from sparsevar.options import CV, PENALTIES, ValidationSet
 from sparsevar.reporting.tables import Report, Table, number
 from sparsevar.results.base import Results
@@ -83,8 +84,11 @@ def summarize(
         _selected_coefficients(results, max_rows),
         *([_exog_coefficients(*exog, max_rows)] if exog and exog[0].size else []),
         *([_edge_tests(results, max_rows)] if check_flag("pvalues", pvalues) else []),
-        _partial_correlations(results, min(max_rows, max(max_rows // 4, 10)), pvalues),
     ]
+    if results._problem.regulators is None:
+        tables.append(
+            _partial_correlations(results, min(max_rows, max(max_rows // 4, 10)), pvalues)
+        )
     return Report(tables, _notes(results, pvalues))
 
 
@@ -95,7 +99,7 @@ def _notes(results: Results, pvalues: bool) -> list[str]:
             "L2.x is x two steps earlier. A directed edge: one series' past helps to predict "
             "another."
         )
-    if results.neqs > 1:
+    if results.neqs > 1 and results._problem.regulators is None:
         notes.append(
             "A contemporaneous edge is a partial correlation: of two errors, given all the others."
         )
@@ -147,13 +151,15 @@ def _members(results: Results) -> list[Table]:
 
 
 def _sparsity(results: Results) -> Facts:
-    coef, q = results._estimate.selected_coef, results.neqs
-    edges = edge_count(results._estimate.covariance.graph_precision)
+    problem, q, edges = results._problem, results.neqs, results._estimate.covariance.n_edges
+    count, shared = len(entries(results._estimate.selected_coef)[0]), int(problem.shared.sum())
+    possible = q * shared + len(problem.lag) - shared
     kind = "Selected" if results._estimate.tuning.members else "Nonzero"
-    facts = [
-        (f"{kind} coefficients", _share(int(np.count_nonzero(coef)), coef.size)),
-        ("Contemporaneous edges", _share(edges, q * (q - 1) // 2) + _given_factors(results)),
-    ]
+    facts = [(f"{kind} coefficients", _share(count, possible))]
+    if problem.regulators is None:
+        facts.append(
+            ("Contemporaneous edges", _share(edges, q * (q - 1) // 2) + _given_factors(results))
+        )
     if count := results.loadings.shape[1]:
         how = "chosen" if results._settings.factors is None else "given"
         facts.append(("Common factors", f"{count} ({how})"))
@@ -206,44 +212,46 @@ def _largest(sizes: Floats, limit: int) -> Ints:
 
 
 def _selected_coefficients(results: Results, limit: int) -> Table:
-    selected = results._estimate.selected_coef != 0
-    coef, standardized = results._by_predictor(results._estimate.coef), results._standardized
+    estimate, labels = results._estimate, results._labels
+    equation, predictor, coef = entries(estimate.selected_coef)
+    if estimate.sparse_coef is not None:
+        coef = estimate.coef[equation, predictor]
+    scaled = standardized(results._problem, estimate.varying, equation, predictor, coef)
+    kept = np.arange(len(coef))
     title = (
         "Coefficients that the sparse member selected"
         if results._estimate.tuning.members
         else "Nonzero coefficients"
     )
-    equation, predictor = np.nonzero(selected)
     if len(equation) > limit:
-        sizes, own = np.abs(standardized[selected]), results._problem.own[predictor] == equation
+        sizes, own = np.abs(scaled), results._problem.own[predictor] == equation
         most_own = max(1, int(OWN_LAG_SHARE * limit), limit - int(np.count_nonzero(~own)))
-        remark = "all are in params"
+        remark = "all are in " + ("params" if results._problem.regulators is None else "edges()")
         if own[_largest(sizes, limit)].sum() > most_own:
             remark = f"only {most_own} of the own lags shown"
         title += f" (the {limit} largest of {len(sizes):,}; {remark})"
         sizes[np.flatnonzero(own)[_largest(sizes[own], len(sizes))[most_own:]]] = -np.inf
         kept = np.sort(_largest(sizes, limit))
-        equation, predictor = equation[kept], predictor[kept]
-    return _coefficients(title, coef, standardized, equation, predictor)
+    cells = (part[kept] for part in (equation, predictor, coef, scaled))
+    return _coefficients(title, labels.responses, labels.predictors, *cells)
 
 
-def _exog_coefficients(coef: pd.DataFrame, standardized: pd.DataFrame, limit: int) -> Table:
+def _exog_coefficients(coef: pd.DataFrame, scaled: pd.DataFrame, limit: int) -> Table:
     title = "Exog coefficients, not shrunk"
     if coef.size > limit:
         title += f" (the {limit} largest of {coef.size:,}; all are in params)"
-    kept = np.sort(_largest(np.abs(standardized.to_numpy()).ravel(), limit))
-    return _coefficients(title, coef, standardized.to_numpy(), *np.divmod(kept, coef.shape[1]))
+    kept = np.sort(_largest(np.abs(scaled.to_numpy()).ravel(), limit))
+    values = (table.to_numpy().ravel()[kept] for table in (coef, scaled))
+    return _coefficients(title, coef.index, coef.columns, *np.divmod(kept, coef.shape[1]), *values)
 
 
-def _coefficients(
-    title: str, coef: pd.DataFrame, standardized: Floats, equation: Ints, predictor: Ints
-) -> Table:
-    starts = np.diff(equation, prepend=-1) > 0
+def _coefficients(title: str, equations: Any, predictors: Any, *cells: Floats) -> Table:
+    """``cells`` are each coefficient's equation, predictor, value and standardised value."""
+    starts = np.diff(cells[0], prepend=-1) > 0
     rows = [
-        [text(coef.index[k]) * int(start), text(coef.columns[j]), number(coef.iat[k, j]),
-         number(standardized[k, j])]
-        for k, j, start in zip(equation, predictor, starts, strict=True)
-    ]  # fmt: skip
+        [text(equations[k]) * int(start), text(predictors[j]), number(coef), number(scaled)]
+        for k, j, coef, scaled, start in zip(*cells, starts, strict=True)
+    ]
     headers = ["equation", "predictor", "coef", "std coef"]
     return Table(title, headers, rows or [["none", "", "", ""]], "llrr")
 
@@ -278,6 +286,7 @@ def _model_facts(panel: Panel, timeline: Timeline) -> list[tuple[str, str]]:
     holes = int(pd.isna(panel.values).sum())
     facts = {
         "Series": f"{len(panel.columns):,}",
+        "Regulators": timeline.terms.regulators and f"{len(timeline.terms.regulators):,}",
         "Clock": _clock(panel),
         "Transform": not timeline.transform.is_identity and timeline.transform.describe(),
         "Lags, trend": f"{_orders(timeline.lag_orders, 1)}, {_TRENDS[timeline.terms.trend]}",
@@ -331,9 +340,7 @@ def _exog(panel: Panel, timeline: Timeline) -> str:
 def summarize_var(
     results: Results, panel: Panel, fitted: FittedVAR, max_rows: int, pvalues: bool
 ) -> Report:
-    stable = (
-        "yes: shocks die out" if fitted.process.is_stable() else "no: some shocks never die out"
-    )
+    stable = "yes: shocks die out" if fitted.is_stable else "no: some shocks never die out"
     facts = [
         *_model_facts(panel, results.model._timeline),
         *_imputation_facts(fitted),
@@ -349,7 +356,8 @@ def exog_tables(results: Results, terms: Terms) -> tuple[pd.DataFrame, pd.DataFr
     problem, first = results._problem, len(terms.names) - terms.intercept
     others = replace(problem, free=problem.free[:, :first])
     x, y = Projection(others, problem.free[:, first:]), Projection(others, problem.y)
-    coef = results.params.iloc[len(terms.names) : len(results._labels.unpenalised)].T
+    names = pd.Index(results._labels.unpenalised[len(terms.names) :], tupleize_cols=False)
+    coef = results._by_equation(results._estimate.free_coef.T[first:], names).T
     return coef, coef * (x.spread / np.where(y.constant, np.inf, y.spread)[:, None])
 
 
@@ -365,13 +373,15 @@ def _imputation_facts(fitted: FittedVAR) -> Facts:
 
 
 def _network_facts(fitted: FittedVAR) -> Facts:
-    timeline, estimate, k = fitted.timeline, fitted.estimate, len(fitted.timeline.names)
-    linked = timeline.process(replace(estimate, coef=estimate.selected_coef)).coefs.any(axis=0)
-    out_degree = (linked & ~np.eye(k, dtype=bool)).sum(axis=0)
-    hub = out_degree.argmax()
-    facts = [("Directed edges", f"{out_degree.sum():,} of {k * (k - 1):,}, own lags aside")]
+    problem, k = fitted.problem, len(fitted.problem.names)
+    target, predictor, _ = entries(fitted.estimate.selected_coef)
+    source = problem.own[predictor]
+    pairs = np.unique((source * k + target)[(source >= 0) & (source != target)])
+    out_degree = np.bincount(pairs // k, minlength=k)
+    hub, sources = out_degree.argmax(), k if problem.regulators is None else len(problem.regulators)
+    facts = [("Directed edges", f"{len(pairs):,} of {sources * (k - 1):,}, own lags aside")]
     if out_degree[hub] > 1:
-        facts.append(("Most edges leave", f"{timeline.names[hub]} ({out_degree[hub]:,})"))
+        facts.append(("Most edges leave", f"{problem.names[hub]} ({out_degree[hub]:,})"))
     return facts
 
 

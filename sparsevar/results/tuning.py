@@ -10,6 +10,8 @@ from sparsevar.exceptions import listing
 from sparsevar.storage.codec import alike
 from sparsevar.storage.records import tuning_record
 
+RESOURCES = ("memory_limit", "n_jobs")  # Options of ``fit`` that change no result.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitTuning:
@@ -54,7 +56,7 @@ class FitTuning:
         return hash(tuple(self._terms["series"]))
 
     def _record(self) -> list[Any]:
-        options = {name: value for name, value in self._options.items() if name != "memory_limit"}
+        options = {name: value for name, value in self._options.items() if name not in RESOURCES}
         return [tuning_record(self._choices), options, self._terms]
 
     def _require_terms(self, terms: dict[str, list[str]]) -> None:

@@ -140,6 +140,8 @@ class SparseVARResults(Results):
         estimate = self._estimate
         if self._settings.method != "separate" or self._settings.factors:
             return
+        if self._problem.regulators is not None:  # Its docs say so, and there is no other method.
+            return
         if estimate.varying.any() and Errors(self._fitted.evidence, estimate).correlated:
             note = DataWarning(
                 "The residuals are correlated, but method='separate' takes their covariance to be "
@@ -212,7 +214,7 @@ class SparseVARResults(Results):
         >>> res.is_stable()
         True
         """
-        return self._process.is_stable()
+        return self._fitted.is_stable
 
     def summary(self, max_rows: int = 40, *, pvalues: bool = False) -> "Summary":
         """Describe the model, how it was fitted, and its largest coefficients.
@@ -269,10 +271,10 @@ class SparseVARResults(Results):
         >>> res.plot_coefficients(lags=[1, 2], series=["y1", "y2"]).axes[0].get_title()
         'Lag 1'
         """
-        from sparsevar.plotting.coefficients import plot_lags
+        from sparsevar.plotting.coefficients import plot_lags, plot_matrix
         from sparsevar.results.summary import exog_tables
 
-        lag, standardized = self._problem.lag, self._by_predictor(self._standardized)
+        lag, standardized = self._problem.lag[self._problem.shared], self._standardized
         orders = list(self._timeline.lag_orders)
         if lags is not None:
             orders = [
@@ -282,6 +284,9 @@ class SparseVARResults(Results):
             if not orders:
                 raise ValueError("lags must name at least one.")
         chosen = None if series is None else named(series, self.names, "series")
+        if self._problem.regulators is not None:
+            shown = standardized.loc[:, np.isin(lag, [0, *orders])]
+            return plot_matrix(shown if chosen is None else shown.iloc[chosen], False)
         by_lag = {order: standardized.to_numpy()[:, lag == order] for order in orders}
         exog = pd.concat(
             [exog_tables(self, self._timeline.terms)[1], standardized.loc[:, lag == 0]], axis=1

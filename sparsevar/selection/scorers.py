@@ -108,10 +108,11 @@ class Scorer(ABC):
 class CriterionScorer(Scorer):
     retunings = 1
 
-    def __init__(self, full: Sample, criterion: Criterion) -> None:
+    def __init__(self, full: Sample, criterion: Criterion, candidates: int) -> None:
+        """``candidates`` counts the predictors that an equation may choose from."""
         super().__init__(full, (full,))
         self.criterion, self._rows = criterion, float(full.n_observed.sum()) / full.q
-        self._coefficient_price = self._price(full.p)
+        self.candidates, self._coefficient_price = candidates, self._price(candidates)
 
     def _price(self, n_predictors: int = 0) -> float:
         """What one parameter costs. A search among more predictors than rows raises it."""
@@ -145,7 +146,7 @@ class CriterionScorer(Scorer):
 
     def is_saturated(self, df: Floats) -> bool:
         room = self.full.room
-        return bool(self.full.p > WIDE * room and df.max() > max(SATURATED * room, 1.0))
+        return bool(self.candidates > WIDE * room and df.max() > max(SATURATED * room, 1.0))
 
     def is_too_dense(self, subproblem: PrecisionSubproblem, edges: int) -> bool:
         """With few rows the likelihood is unbounded, and would buy any number of edges.
@@ -201,7 +202,7 @@ class CriterionScorer(Scorer):
         return bool(score <= self._by_equation(theirs.mean_squares, theirs.df).sum())
 
     def lenient(self) -> Scorer:
-        return CriterionScorer(self.full, AIC())
+        return CriterionScorer(self.full, AIC(), self.candidates)
 
 
 class ValidationScorer(Scorer):

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.core.estimate import Estimate, Tuning
+from sparsevar.core.estimate import Estimate, Tuning, entries
 from sparsevar.core.memory import DEFAULT_LIMIT
 from sparsevar.core.problem import Problem
 from sparsevar.design.timeline import Timeline
 from sparsevar.design.transforms import Transform
 from sparsevar.estimation import pipeline
 from sparsevar.estimation.settings import Settings
-from sparsevar.process import Process
+from sparsevar.process import UNIT_ROOT, Process
 from sparsevar.smoothing.em import Estimator, expectation_maximization
 from sparsevar.smoothing.expectation import expected_problem
 from sparsevar.smoothing.holes import Holes
@@ -56,6 +56,36 @@ class FittedVAR:
     @cached_property
     def process(self) -> Process:
         return self.timeline.process(self.estimate)
+
+    @cached_property
+    def is_stable(self) -> bool:
+        """Targets drive nothing, so the roots are the regulators' and those of each own part."""
+        problem, lags = self.problem, self.timeline.lags
+        if problem.regulators is None or not lags:
+            return problem.regulators is not None or self.process.is_stable()
+        equation, predictor, value = entries(self.estimate.coef)
+        source, lag, count = (
+            problem.own[predictor],
+            problem.lag[predictor] - 1,
+            len(problem.regulators),
+        )
+        place = np.full(len(problem.names) + 1, -1)
+        place[problem.regulators] = np.arange(count)
+        among, own = (
+            (place[equation] >= 0) & (place[source] >= 0),
+            (place[equation] < 0) & (source == equation),
+        )
+        coefs, companions = (
+            np.zeros((lags, count, count)),
+            np.tile(np.eye(lags, k=-1), (len(problem.names), 1, 1)),
+        )
+        coefs[lag[among], place[equation[among]], place[source[among]]] = value[among]
+        companions[equation[own], 0, lag[own]] = value[own]
+        variances = self.estimate.covariance.variances[problem.regulators]
+        regulators = Process(coefs, np.zeros(count), np.zeros((count, 0)), np.diag(variances))
+        return regulators.is_stable() and bool(
+            np.abs(np.linalg.eigvals(companions)).max() < UNIT_ROOT
+        )
 
     @property
     def rows(self) -> Ints:

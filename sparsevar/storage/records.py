@@ -22,7 +22,7 @@ from sparsevar.inputs.table import Table
 from sparsevar.options import CENTRE_NAMES
 
 _LEVELS = ("lambda_coef", "lambda_precision", "use_precision")
-_PENALTIES = (*_LEVELS, "weights", "precision_weights", "start")
+_PENALTIES = (*_LEVELS, "lambda_pilot", "weights", "precision_weights", "start")
 _TUNING = ("tuned", "factors", "complete")
 _REPORT = ("violation", "converged", "held", "alternated", "em_rounds", "em_converged")
 _ESTIMATE = ("varying", "df", "sparse_coef")
@@ -46,10 +46,32 @@ def _known(record: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     return {name: record[name] for name in names if name in record}
 
 
+def _coef_record(coef: Any) -> dict[str, Any]:
+    """A sparse matrix is held column by column."""
+    if isinstance(coef, np.ndarray):
+        return {"coef": coef}
+    columns = coef.tocsc()
+    counts = np.diff(columns.indptr)
+    return {"entries": {"counts": counts, "equations": columns.indices, "values": columns.data}}
+
+
+def _read_coef(record: dict[str, Any]) -> Any:
+    if "entries" not in record:
+        return record["coef"]
+    from scipy import sparse
+
+    counts, equations, values = (record["entries"][n] for n in ("counts", "equations", "values"))
+    shape = len(record["intercept"]), len(counts)
+    columns = sparse.csc_array((values, equations, np.append(0, np.cumsum(counts))), shape)
+    columns.check_format()
+    return columns.tocsr()
+
+
 def _parameters_record(parameters: Parameters) -> dict[str, Any]:
     sparse = parameters.covariance.sparse
     return {
-        **_fields(parameters, ("coef", "free_coef", "intercept")),
+        **_fields(parameters, ("free_coef", "intercept")),
+        **_coef_record(parameters.coef),
         "precision" if sparse.ndim == 2 else "diagonal": sparse,
         "loadings": parameters.covariance.loadings,
     }
@@ -58,7 +80,7 @@ def _parameters_record(parameters: Parameters) -> dict[str, Any]:
 def _read_parameters(record: dict[str, Any]) -> tuple[Any, Any, Any, Covariance]:
     sparse = record["precision" if "precision" in record else "diagonal"]
     covariance = Covariance(sparse, record.get("loadings"))
-    return record["coef"], record["free_coef"], record["intercept"], covariance
+    return _read_coef(record), record["free_coef"], record["intercept"], covariance
 
 
 def _penalties_record(penalties: Penalties) -> dict[str, Any]:

@@ -37,6 +37,8 @@ AXES = {
     "options.precision": ("series", "series"),
     "options.precision_weights": ("series", "series"),
     "estimate.coef": ("series", "penalised"),
+    "estimate.entries.counts": ("penalised",),
+    "estimate.diagonal": ("series",),
     "estimate.free_coef": ("series", "free"),
     "estimate.intercept": ("series",),
     "estimate.precision": ("series", "series"),
