@@ -7,13 +7,11 @@ python asset_returns.py mine.csv  prices or returns: a plain table with one colu
 
 # %% set-up
 import argparse
-import io
-import re
+import json
 import sys
 import warnings
 from functools import cache
 from importlib.util import find_spec
-from itertools import takewhile
 from pathlib import Path
 from textwrap import fill
 
@@ -40,63 +38,23 @@ def write_sample(path: Path) -> Path:
     return path
 
 
-def read_assets(path: Path) -> pd.DataFrame:
-    """The file's prices or returns, oldest first, with one column per asset."""
-    lines = path.read_text("utf-8-sig", errors="replace").splitlines()
-    if not lines or any("\0" in line for line in lines):
-        raise SystemExit(f"Cannot read {path} as text. Save it as a CSV file, in UTF-8.")
-    if {line.split(",")[0] for line in lines[:2]} == {"Price", "Ticker"}:  # From yfinance.
-        table = pd.read_csv(path, header=[0, 1], index_col=0)
-        table = table.reorder_levels(["Price", "Ticker"], axis=1)
-        table = table["Adj Close" if "Adj Close" in table else "Close"].reset_index()
-    else:
-        if "" in map(str.strip, lines[:20]):  # Titles, then several tables: take the first.
-            top = next(n for n, line in enumerate(lines) if re.match(r"\s*\d.*,", line))
-            lines = [lines[top - 1], *takewhile(str.strip, lines[top:])]
-        separator = max(",;\t", key=lines[0].count)
-        text, codes = io.StringIO("\n".join(lines)), [-99.99, -999, "."]
-        table = pd.read_csv(text, sep=separator, na_values=codes, skipinitialspace=True)
-    table = table.rename(columns=str.strip)
-    names = {name.lower(): name for name in table}
-    if "close" in names and (asset := names.get("ticker", names.get("symbol"))):  # Stacked.
-        price = names.get("adj close", names["close"])
-        table = table.pivot(index=names["date"], columns=asset, values=price).reset_index()
-    elif {"open", "high", "low", "close"} <= set(names):
-        raise SystemExit(
-            f"{path} holds the open, high, low and close of one asset. This program compares "
-            "several: download their tickers together, or give each a column of closing prices."
-        )
-    if table.dtypes.iloc[0].kind != "f":  # The first column holds dates or counts the rows.
-        table = table.set_index(table.columns[0]).rename_axis("date")
-    if table.index.dtype.kind == "O":
-        dates = table.index.str.replace(r"[-+]\d\d:\d\d$", "", regex=True)
-        day_first = dates.str.match(r"(1[3-9]|[23]\d)[-/]|\d\d?\.").any()
-        table.index = pd.to_datetime(dates, dayfirst=day_first)
-    if text := list(table.select_dtypes(exclude="number")):
-        raise SystemExit(f"The columns {text} of {path} hold text. Keep only dates and numbers.")
-    return table.sort_index().dropna(how="all").rename_axis(columns=None)
-
-
-@cache
-def print_once(text: str) -> None:
-    print(fill(text, 96))
-
-
-def print_error(kind: type, error: BaseException, trace: object) -> None:
+def stop(kind: type, error: BaseException, trace: object) -> None:
     """Bad data and missing files need a message, not a traceback."""
     if isinstance(error, ValueError | OSError):
-        print(fill(f"Stopped: {error}", 96), file=sys.stderr)
-    else:
-        sys.__excepthook__(kind, error, trace)
+        sys.exit(fill(f"Stopped: {error}", 96))
+    sys.__excepthook__(kind, error, trace)
 
 
-warnings.showwarning = lambda message, kind, *_: print_once(f"{kind.__name__}: {message}")
-sys.excepthook = print_error
+sys.excepthook = stop
+say_once = cache(lambda text: print(fill(text, 96)))
+warnings.showwarning = lambda message, kind, *_: say_once(f"{kind.__name__}: {message}")
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("csv", nargs="?", type=Path, help="your own prices or returns")
+parser.add_argument("--values", choices=["prices", "returns"], help="what the numbers are")
 parser.add_argument("--rows", type=int, default=750, help="use this many latest rows (750)")
 parser.add_argument("--horizon", type=int, default=10, help="rows for which assets are held (10)")
+parser.add_argument("--read", type=json.loads, default={}, help="read_table's arguments, as JSON")
 parser.add_argument("--output", type=Path, default=Path(), help="the folder to write to")
 args = parser.parse_args()
 args.output.mkdir(parents=True, exist_ok=True)
@@ -108,19 +66,35 @@ else:
 
 # %% read
 path = args.csv or write_sample(args.output / "simulated_prices.csv")
-table = read_assets(path)
-if "RF" in table and "Mkt-RF" in table:
-    table = table.drop(columns="RF")
-    print("Left out RF, which is the risk-free rate and not a risky asset")
-are_prices = table.min().min() > 0
-returns = (100 * np.log(table).diff().iloc[1:] if are_prices else table).tail(args.rows)
+table = sv.read_table(path, **args.read).dropna(how="all")  # A row with no prices is a holiday.
+if table.index.nlevels > 1:  # One row for each ticker and date.
+    table = table.unstack(0)
+for level in range(table.columns.nlevels):  # A download has several fields for each asset.
+    fields = {name.lower(): name for name in table.columns.unique(level)}
+    if close := fields.get("adj close", fields.get("close")):
+        if table.columns.nlevels == 1:
+            sys.exit(f"{path} holds the prices of one asset. Download several tickers together.")
+        table = table.xs(close, axis=1, level=level).rename_axis(columns=None)
+        break
 
-too_short = returns.columns[returns.isna().mean() > 0.25]
-returns = returns.drop(columns=too_short)
+are_prices = (table <= 0).sum().sum() < 0.1 * table.count().sum()
+are_prices = args.values == "prices" if args.values else are_prices
 print(f"{path.name}: {'prices, as log returns in percent' if are_prices else 'returns'}")
+if are_prices and (bad := (table <= 0).sum().sum()):
+    print(f"Prices that are not positive, and so taken as missing: {bad}")
+returns = 100 * np.log(table.where(table > 0)).diff().iloc[1:] if are_prices else table
+returns = returns.tail(args.rows)
+
+unfit = {
+    "as the risk-free rate": (returns.columns == "RF") & ("Mkt-RF" in returns),
+    "with over a quarter of these rows empty": returns.isna().mean() > 0.25,
+    "as constant": returns.round(10).nunique() == 1,
+}
+for reason, marked in unfit.items():
+    if marked.any():
+        print(f"Left out {', '.join(map(str, returns.columns[marked]))}, {reason}")
+returns = returns.loc[:, ~np.any(list(unfit.values()), axis=0)]
 print(f"{returns.shape[1]} assets, and the latest {len(returns)} of {len(table)} rows")
-if len(too_short):
-    print(f"Left out, with over a quarter of these rows empty: {', '.join(too_short)}")
 print(returns.iloc[-3:, :6].round(2).to_string())
 
 # %% fit

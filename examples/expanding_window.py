@@ -7,10 +7,11 @@ For series in levels, or FRED-MD as it is published, see macro_forecast.py.
 """
 
 import argparse
+import json
+import sys
 from importlib.util import find_spec
 from pathlib import Path
-
-import pandas as pd
+from textwrap import fill
 
 import sparsevar as sv
 
@@ -23,21 +24,36 @@ ESTIMATORS = {
     for name, method in METHODS.items()
 }
 
+
+def stop(kind: type, error: BaseException, trace: object) -> None:
+    """Bad data and missing files need a message, not a traceback."""
+    if isinstance(error, ValueError | OSError):
+        sys.exit(fill(f"Stopped: {error}", 96))
+    sys.__excepthook__(kind, error, trace)
+
+
+sys.excepthook = stop
+
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("csv", nargs="?", type=Path, help="your own series")
 parser.add_argument("--lags", type=int, default=2, help="the most lags to consider (2)")
-parser.add_argument("--replicates", help="the column that tells time courses apart, if any")
+parser.add_argument("--replicates", help="the column that tells time courses apart, if not found")
 parser.add_argument("--start", type=int, help="rows in the first window (three quarters)")
 parser.add_argument("--refit-every", type=int, help="origins between two fits (a fifth of them)")
+parser.add_argument("--read", type=json.loads, default={}, help="read_table's arguments, as JSON")
 parser.add_argument("--output", type=Path, default=Path(), help="the folder to write to")
 args = parser.parse_args()
 if args.replicates and not args.csv:
     parser.error("--replicates names a column of your own CSV file")
 
 print(f"Data: {args.csv or 'simulated'}")
-data = pd.read_csv(args.csv) if args.csv else sv.simulate_network(10, 120, seed=0).data
-model = sv.SparseVAR(data, lags=args.lags, replicates=args.replicates, missing="em")
-length = data[args.replicates].value_counts().max() if args.replicates else len(data)
+if args.csv:
+    data = sv.read_table(args.csv, **{"replicates": args.replicates} | args.read)
+else:
+    data = sv.simulate_network(10, 120, seed=0).data
+replicates = list(data.index.names[:-1]) or None  # The index's last level is the time.
+model = sv.SparseVAR(data, lags=args.lags, replicates=replicates, missing="em")
+length = data.groupby(replicates).size().max() if replicates else len(data)
 
 # Every window is scaled and tuned anew, so no forecast has seen its own target.
 start = 3 * length // 4 if args.start is None else args.start

@@ -7,7 +7,7 @@ python gene_network.py mine.csv  one row per gene and one column per sample, nam
 
 # %% set-up
 import argparse
-import csv
+import json
 import sys
 import warnings
 from functools import cache
@@ -20,15 +20,6 @@ import numpy as np
 import pandas as pd
 
 import sparsevar as sv
-
-# Ways to read a sample's name, in the order in which they are tried. 0_5 is read as 0.5.
-SAMPLE_NAMES = [
-    r"(?P<time>\d+(?:\.\d+)?)[a-z]*[-_. ](?P<replicate>r[a-z]*_?\d+|[a-z])$",  # 4h_rep2, ZT4_B
-    r"^(?:t|zt|ct|d|day)(?P<time>\d+)[-_. ](?P<replicate>\d+)$",  # T4_2
-    r"(?P<time>\d+(?:\.\d+)?)(?:h|hr|min|d)[-_. ](?P<replicate>\d+)$",  # 4h_2
-    r"^(?P<replicate>.+?)[-_. ][a-z]*(?P<time>\d+(?:[._]\d+)?)[a-z]*$",  # B_V_0_5, rep2_4h
-    r"^(?P<replicate>[a-z]*)(?P<time>\d+(?:\.\d+)?)[a-z]*$",  # B4, 4h
-]
 
 
 def write_sample(path: Path) -> Path:
@@ -48,69 +39,27 @@ def write_sample(path: Path) -> Path:
     return path
 
 
-def read_sample_names(samples: pd.Index, pattern: str | None) -> pd.MultiIndex:
-    """Each sample's replicate and time, by the first pattern that tells all of them apart."""
-    for candidate in [pattern] if pattern else SAMPLE_NAMES:
-        keys = samples.str.extract(f"(?i){candidate}").reindex(columns=["replicate", "time"])
-        if keys.notna().all(axis=None) and not keys.duplicated().any():
-            keys["time"] = pd.to_numeric(keys["time"].str.replace("_", "."))
-            return pd.MultiIndex.from_frame(keys)
-    raise SystemExit(
-        f"Cannot find a replicate and a time in each of the names {list(samples[:4])}. Pass a "
-        r"regular expression, such as --pattern '(?P<replicate>\w+)-(?P<time>\d+)'."
-    )
-
-
-def read_genes(path: Path, replicates: str | None, pattern: str | None) -> pd.DataFrame:
-    """One column per gene, and one row per replicate and time."""
-    try:
-        table = pd.read_csv(path, sep=None, engine="python", encoding="utf-8-sig")
-    except (UnicodeError, csv.Error):
-        raise SystemExit(f"Cannot read {path} as text. Save it as a CSV file, in UTF-8.") from None
-    table = table if isinstance(table.index, pd.RangeIndex) else table.reset_index()
-    names = {name.lower(): name for name in table}
-    time = next((names[key] for key in ("time", "hour", "day", "date") if key in names), None)
-    replicates = replicates or names.get("replicate")
-    if replicates and replicates not in table:
-        raise SystemExit(f"{path} has no column {replicates!r}. Name it with --replicates.")
-    if not (time or replicates) and table.dtypes.iloc[0].kind == "O":  # Genes are in rows.
-        table = table.groupby(table.columns[0], sort=False).mean(numeric_only=True).T
-        return table.set_axis(read_sample_names(table.index, pattern)).rename_axis(columns=None)
-    times = table.pop(time) if time else None
-    if replicates:
-        runs = table.pop(replicates)
-    else:  # A replicate begins wherever the time starts again.
-        runs = (times == times[0]).cumsum() if time else pd.Series(1, table.index)
-    times = runs.groupby(runs).cumcount() if times is None else times
-    keys = pd.MultiIndex.from_arrays([runs, times], names=["replicate", "time"])
-    return table.select_dtypes("number").set_axis(keys)
-
-
-@cache
-def print_once(text: str) -> None:
-    print(fill(text, 96))
-
-
-def print_error(kind: type, error: BaseException, trace: object) -> None:
+def stop(kind: type, error: BaseException, trace: object) -> None:
     """Bad data and missing files need a message, not a traceback."""
     if isinstance(error, ValueError | OSError):
-        print(fill(f"Stopped: {error}", 96), file=sys.stderr)
-    else:
-        sys.__excepthook__(kind, error, trace)
+        sys.exit(fill(f"Stopped: {error}", 96))
+    sys.__excepthook__(kind, error, trace)
 
 
-warnings.showwarning = lambda message, kind, *_: print_once(f"{kind.__name__}: {message}")
-sys.excepthook = print_error
+sys.excepthook = stop
+say_once = cache(lambda text: print(fill(text, 96)))
+warnings.showwarning = lambda message, kind, *_: say_once(f"{kind.__name__}: {message}")
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("csv", nargs="?", type=Path, help="your own time courses")
-parser.add_argument("--replicates", help="the column that tells them apart (replicate)")
+parser.add_argument("--replicates", help="the column that tells them apart, if it is not found")
 parser.add_argument("--pattern", help="a regular expression for the names of the samples")
 parser.add_argument("--genes", type=int, default=100, help="keep the most variable genes (100)")
 parser.add_argument("--lags", type=int, default=1, help="the most lags to consider (1)")
 parser.add_argument("--fdr", type=float, default=0.1, help="the false discovery rate (0.1)")
 parser.add_argument("--keep-profile", action="store_true", help="leave the shared course in")
 parser.add_argument("--resamples", type=int, default=20, help="subsamples to refit on (20)")
+parser.add_argument("--read", type=json.loads, default={}, help="read_table's arguments, as JSON")
 parser.add_argument("--output", type=Path, default=Path(), help="the folder to write to")
 args = parser.parse_args()
 args.output.mkdir(parents=True, exist_ok=True)
@@ -122,7 +71,10 @@ else:
 
 # %% read
 path = args.csv or write_sample(args.output / "simulated_counts.tsv")
-table = read_genes(path, args.replicates, args.pattern)
+table = sv.read_table(path, **{"replicates": args.replicates, "samples": args.pattern} | args.read)
+if table.index.nlevels == 1:  # A single time course.
+    table = pd.concat({1: table})
+table = table.rename_axis(["replicate", "time"])
 are_counts = table.min().min() >= 0 and table.max().max() > 100
 logs = np.log2(table + 1) if are_counts else table
 genes = logs.loc[:, logs.var().rank(ascending=False, method="first") <= args.genes]

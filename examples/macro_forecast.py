@@ -1,13 +1,13 @@
 """Nowcast and forecast an economy from a ragged file, and judge the forecasts by a backtest.
 
 python macro_forecast.py           US quarterly data to 2009, which ship with statsmodels
-python macro_forecast.py mine.csv  FRED-MD or FRED-QD as published, or a plain table with the
-                                   dates first and one column per series; cells may be empty
+python macro_forecast.py mine.csv  FRED-MD or FRED-QD as published, or any table of series by
+                                   date; cells may be empty
 """
 
 # %% set-up
 import argparse
-import csv
+import json
 import sys
 import warnings
 from functools import cache
@@ -47,46 +47,21 @@ def write_sample(path: Path) -> Path:
     return path
 
 
-def read_economy(path: Path) -> tuple[pd.DataFrame, pd.Series | None]:
-    """The series, oldest first, and their transformation codes if the file has a row of them."""
-    try:
-        table = pd.read_csv(path, sep=None, engine="python", na_values=".", encoding="utf-8-sig")
-    except (UnicodeError, csv.Error):
-        raise SystemExit(f"Cannot read {path} as text. Save it as a CSV file, in UTF-8.") from None
-    table, codes = table.dropna(how="all"), None
-    if table.dtypes.iloc[0].kind != "f":  # The first column holds dates or counts the rows.
-        table = table.set_index(table.columns[0])
-    if table.index.dtype.kind == "O":
-        labels = table.index.str.lower().str.rstrip(":")
-        codes = table[labels == "transform"].iloc[0] if "transform" in labels else None
-        table = table[~labels.isin(["transform", "factors"])]
-        years = table.index.str.extract(r"(\d{4})", expand=False).astype(float)
-        table = table.iloc[::-1] if years[0] > years[-1] else table
-    if text := list(table.select_dtypes(exclude="number")):
-        raise SystemExit(f"The columns {text} of {path} hold text. Keep only dates and numbers.")
-    return table.dropna(how="all"), codes
-
-
 def show(table: pd.DataFrame) -> None:
     """Print each number to about four digits, whatever its units."""
     print(table.to_string(float_format=lambda x: f"{x:,.0f}" if abs(x) >= 1000 else f"{x:#.4g}"))
 
 
-@cache
-def print_once(text: str) -> None:
-    print(fill(text, 96))
-
-
-def print_error(kind: type, error: BaseException, trace: object) -> None:
+def stop(kind: type, error: BaseException, trace: object) -> None:
     """Bad data and missing files need a message, not a traceback."""
     if isinstance(error, ValueError | OSError):
-        print(fill(f"Stopped: {error}", 96), file=sys.stderr)
-    else:
-        sys.__excepthook__(kind, error, trace)
+        sys.exit(fill(f"Stopped: {error}", 96))
+    sys.__excepthook__(kind, error, trace)
 
 
-warnings.showwarning = lambda message, kind, *_: print_once(f"{kind.__name__}: {message}")
-sys.excepthook = print_error
+sys.excepthook = stop
+say_once = cache(lambda text: print(fill(text, 96)))
+warnings.showwarning = lambda message, kind, *_: say_once(f"{kind.__name__}: {message}")
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("csv", nargs="?", type=Path, help="your own series")
@@ -97,6 +72,7 @@ parser.add_argument("--lags", type=int, default=2, help="the most lags to consid
 parser.add_argument("--steps", type=int, default=4, help="how far to forecast (4)")
 parser.add_argument("--rows", type=int, default=300, help="use this many latest rows (300)")
 parser.add_argument("--refits", type=int, default=3, help="fits in the backtest (3)")
+parser.add_argument("--read", type=json.loads, default={}, help="read_table's arguments, as JSON")
 parser.add_argument("--output", type=Path, default=Path(), help="the folder to write to")
 args = parser.parse_args()
 args.output.mkdir(parents=True, exist_ok=True)
@@ -106,8 +82,9 @@ if not can_plot:
 
 # %% read
 path = args.csv or write_sample(args.output / "us_economy.csv")
-table, codes = read_economy(path)
-table = table.tail(args.rows)
+table = sv.read_table(path, **args.read)
+codes = table.attrs.get("transform")
+table = table.dropna(how="all").tail(args.rows)
 
 less_frequent = table.columns[table.notna().any() & ~(table.notna() & table.shift().notna()).any()]
 table = table.drop(columns=less_frequent)
@@ -128,8 +105,8 @@ print(f"{path.name}: {table.shape[1]} series, {len(table)} rows")
 show(table[shown].tail(3))
 
 # %% fit
-codes = pd.Series(CODES[args.transform], table.columns) if args.transform else codes
-transform = None if codes is None else codes[table.columns]
+codes = CODES[args.transform] if args.transform else codes
+transform = None if codes is None else pd.Series(codes, table.columns).fillna(1).astype(int)
 if transform is not None:
     no_log = transform.index[transform.isin(list(WITHOUT_LOGS)) & (table <= 0).any()]
     if len(no_log):

@@ -8,8 +8,11 @@ and macro_forecast.py.
 """
 
 import argparse
+import json
+import sys
 from importlib.util import find_spec
 from pathlib import Path
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
@@ -47,17 +50,28 @@ def draw(res: sv.SparseVARResults, path: Path) -> None:
     print(f"\nWrote {path}")
 
 
+def stop(kind: type, error: BaseException, trace: object) -> None:
+    """Bad data and missing files need a message, not a traceback."""
+    if isinstance(error, ValueError | OSError):
+        sys.exit(fill(f"Stopped: {error}", 96))
+    sys.__excepthook__(kind, error, trace)
+
+
+sys.excepthook = stop
+
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("csv", nargs="?", type=Path, help="your own series")
 parser.add_argument("--lags", type=int, default=2, help="the most lags to consider (2)")
 parser.add_argument("--plot", action="store_true", help="also write quickstart.png")
+parser.add_argument("--read", type=json.loads, default={}, help="read_table's arguments, as JSON")
 parser.add_argument("--output", type=Path, default=Path(), help="the folder to write to")
 args = parser.parse_args()
 
 print(f"Data: {args.csv or 'the US macroeconomic series in statsmodels'}\n")
-data = pd.read_csv(args.csv) if args.csv else us_economy()
+data = sv.read_table(args.csv, **args.read) if args.csv else us_economy()
+replicates = list(data.index.names[:-1]) or None  # The index's last level is the time.
 
-res = sv.SparseVAR(data, lags=args.lags, missing="em").fit()
+res = sv.SparseVAR(data, lags=args.lags, replicates=replicates, missing="em").fit()
 print(res.summary(max_rows=10))
 
 print("\nForecast")

@@ -11,6 +11,7 @@ from sparsevar.exceptions import (
     SparseVARWarning,
     StabilityWarning,
 )
+from sparsevar.inputs.files.reader import read_table
 from sparsevar.models.loading import load
 from sparsevar.models.mrce import MRCE
 from sparsevar.models.order import select_order
@@ -62,6 +63,7 @@ __all__ = [
     "ValidationSet",
     "datasets",
     "load",
+    "read_table",
     "select_order",
     "simulate_network",
     "simulate_var",

@@ -62,12 +62,6 @@ def test_quickstart_on_a_csv(run):
     assert "alpha -> " in out
 
 
-def stacked_tables():
-    table = (100 * np.log(prices()).diff()).fillna(-99.99).set_axis(MONTHS.strftime("%Y%m"))
-    monthly = table.to_csv(index_label="")
-    return f"Made in 2024, from prices.\n\n  Monthly\n{monthly}\n  Annual\n,a\n2020,1\n"
-
-
 def download(levels):
     fields = pd.concat({"Close": prices(), "Open": 1 / prices()}, axis=1, names=["Price", "Ticker"])
     return fields.reorder_levels(levels, axis=1).to_csv()
@@ -75,11 +69,9 @@ def download(levels):
 
 ASSET_FILES = {
     "plain": lambda: prices().to_csv(),
-    "newest and day first": lambda: prices()[::-1].to_csv(sep=";", date_format="%d.%m.%Y"),
     "yfinance": lambda: download(["Price", "Ticker"]),
     "yfinance by ticker": lambda: download(["Ticker", "Price"]),
     "long": lambda: prices().rename_axis(columns="Ticker").stack().to_csv(header=["Close"]),
-    "stacked tables": stacked_tables,
 }
 
 
@@ -106,8 +98,6 @@ GENE_FILES = {
     ),
     "time starts again": (lambda: time_courses().droplevel("replicate").to_csv(),),
     "replicate first": (lambda: genes_in_rows("S{0}_V_{1}_5"),),
-    "time first": (lambda: genes_in_rows("wt_{1}h_rep{0}"),),
-    "bare numbers": (lambda: genes_in_rows("T{1}_{0}"),),
     "pattern": (lambda: genes_in_rows("{1}/{0}"), r"--pattern=(?P<time>\d+)/(?P<replicate>\d)"),
 }
 
@@ -129,15 +119,6 @@ def test_an_empty_gene_network_is_explained(run):
     _, out = run("gene_network", shuffled.to_csv(), "--fdr=0.01")
     assert "no directed network to draw" in out
     assert "highest scores" in out
-
-
-@pytest.mark.parametrize(
-    ("text", "options", "advice"),
-    [("a,b\n1,2\n", ["--replicates=mouse"], "--replicates"), ("id,a,b\nx,1,2\n", [], "--pattern")],
-)
-def test_unreadable_genes_get_advice(run, text, options, advice):
-    with pytest.raises(SystemExit, match=advice):
-        run("gene_network", text, *options)
 
 
 @pytest.mark.parametrize("has_codes", [True, False])
@@ -177,11 +158,22 @@ def test_the_risk_free_rate_is_no_asset(run):
     assert "Left out RF" in out
 
 
-@pytest.mark.parametrize("name", ["asset_returns", "gene_network", "macro_forecast"])
-def test_a_spreadsheet_gets_advice(run, name):
-    Path("mine.xls").write_bytes(b"\xd0\xcf\x11\xe0\0\0")
-    with pytest.raises(SystemExit, match="Save it as a CSV"):
-        run(name, None, "mine.xls")
+def test_a_zero_price_is_missing_and_a_constant_gets_no_weight(run):
+    table = prices().assign(cash=1.0)
+    table.iloc[20, 0] = 0
+    variables, out = run("asset_returns", table.to_csv())
+    assert "prices, as log returns" in out and "Left out cash, as constant" in out
+    assert variables["returns"].isna().sum().tolist() == [2, 0, 0, 0]
+    assert list(variables["weights"].index) == NAMES
+
+
+@pytest.mark.parametrize("program", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
+def test_a_refusal_ends_with_its_message_and_can_be_answered(run, program):
+    for options, message in (([], "decimal="), (['--read={"decimal": "x"}'], "decimal must be")):
+        with pytest.raises(ValueError) as refusal:
+            run(program.stem, "time;a\n1;1,234\n2;2,345", *options)
+        with pytest.raises(SystemExit, match=f"(?s)^Stopped: .*{message}"):
+            sys.excepthook(refusal.type, refusal.value, None)
 
 
 def test_expanding_window_on_a_csv(run):

@@ -60,7 +60,8 @@ def find_origin(
 ) -> Origin:
     """Without ``needs_future``, what is unknown of the future is no error."""
     past = read_past(panel, timeline, history, replicate)
-    future = continued(past.times, steps, past.step)
+    on_grid = continued(past.times, steps, past.calendar.step)
+    future = on_grid if past.calendar.names_dates else continued(past.times, steps, None)
     position = past.last_position + np.arange(1 - past.length, steps + 1)
     regressors = np.full((len(position), panel.exog.shape[1]), np.nan)
     if regressors.size:
@@ -80,7 +81,8 @@ def find_origin(
 
     season = position
     if past.has_dated_seasons:
-        seasons = np.concatenate([dated_seasons(panel, part) for part in (past.times, future)])
+        dates = future if past.calendar.names_dates else on_grid
+        seasons = np.concatenate([dated_seasons(panel, part) for part in (past.times, dates)])
         season = np.interp(np.arange(len(position)), past.known(steps), seasons).round()
     offsets = timeline.means[past.centred_like, None].repeat(len(position), axis=0)
     if timeline.profile is not None:
@@ -99,7 +101,7 @@ def _with_skipped(past: Past, values: Floats) -> tuple[Floats, pd.Index]:
     every[past.steps] = values
     times, spans = past.times, np.diff(past.steps)
     for row in np.flatnonzero(spans > 1)[::-1]:
-        skipped = continued(times[: row + 1], spans[row] - 1, past.step or 1)
+        skipped = continued(times[: row + 1], spans[row] - 1, past.calendar.step or 1)
         times = times[: row + 1].append([skipped, times[row + 1 :]])
     return every, times
 

@@ -17,6 +17,7 @@ from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.cells import filled_rows
 from sparsevar.inputs.frames import is_number_dtype, text
 from sparsevar.inputs.panel import Panel, read_history
+from sparsevar.inputs.time.calendar import Calendar
 from sparsevar.inputs.time.detection import is_dated
 from sparsevar.screening.labels import row_label_notes
 from sparsevar.screening.values import code_notes
@@ -109,12 +110,12 @@ class Past:
         return np.append(self.steps, self.length + np.arange(ahead))
 
     @cached_property
-    def step(self) -> Any:
+    def calendar(self) -> Calendar:
         """What leads from one label to the next, if anything does."""
         sample, table = self.sample, self.table
         if sample.timed and not table.timed and not is_number_dtype(sample.times.dtype):
-            return None  # An array's row numbers say nothing about a dated model's future.
-        return (sample if table.shares_clock(sample) else table).calendar.step
+            return Calendar()  # An array's row numbers say nothing about a dated model's future.
+        return (sample if table.shares_clock(sample) else table).calendar
 
     @cached_property
     def has_dated_seasons(self) -> bool:

@@ -71,7 +71,7 @@ def split_axes(
         rows, timed = detection.index_time(frame.index, course[kept], role, near)
         rows, timed, parts = _one_time_axis(parts, rows, timed, role)
     else:
-        rows, timed = _named_time(parts, role, near), True
+        rows, timed = named_time(parts, role, near), True
     if timed and rows.hasnans:
         raise ValueError(
             f"{role} has no time in row {kept[np.argmax(rows.isna())]} (counting from 0). "
@@ -92,7 +92,7 @@ def _one_time_axis(
         return *detection.numeric_time(found[-1].rename(None)), found[-1:]
     if not parts:
         return index, timed, []
-    times = detection.from_named_parts(parts) if len(parts) > 1 else _named_time(parts, role)
+    times = detection.from_named_parts(parts) if len(parts) > 1 else named_time(parts, role)
     names = listing([part.name for part in parts])
     if certain and not (times is not None and times.equals(index)):
         raise ValueError(
@@ -107,7 +107,7 @@ def _one_time_axis(
     return times, True, parts
 
 
-def _named_time(parts: list[pd.Index], role: str, near: pd.Index | None = None) -> pd.Index:
+def named_time(parts: list[pd.Index], role: str, near: pd.Index | None = None) -> pd.Index:
     """Columns that are known to be the time, as one axis."""
     parts = [_as_time(part, f"Column {part.name!r} of {role}", near) for part in parts]
     times = parts[0] if len(parts) == 1 else detection.from_named_parts(parts)

@@ -12,8 +12,8 @@ from pandas.api import types
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.exceptions import listing
 from sparsevar.inputs.frames import as_numbers, is_number_dtype, row_text
+from sparsevar.inputs.numbers import PLACEHOLDER, as_number
 
-_PLACEHOLDER = re.compile(r"(?i)\W*|#.*|n\.?/?[ad]\.?|nan|null|missing|[-+]?inf")
 LARGEST = 1e100  # Squares of values and of their reciprocals must fit in a float.
 
 _MENDS = (
@@ -35,8 +35,8 @@ def _is_number(value: Any) -> bool:
 
 
 def _reads_as_number(value: Any) -> bool:
-    patterns = (r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", *(pattern for pattern, _ in _MENDS))
-    return any(re.fullmatch(pattern, str(value).strip()) for pattern in patterns)
+    number = as_number(str(value).strip())
+    return number is not None and not re.search(r"[A-Za-z]\W*$", str(value))  # "3M" is a label.
 
 
 def holds_categories(column: pd.Series) -> bool:
@@ -45,7 +45,7 @@ def holds_categories(column: pd.Series) -> bool:
         return True
     if is_number_dtype(column.dtype) or types.is_complex_dtype(column.dtype):
         return False
-    present = [cell for cell in column.dropna() if not _PLACEHOLDER.fullmatch(str(cell).strip())]
+    present = [cell for cell in column.dropna() if not PLACEHOLDER.fullmatch(str(cell).strip())]
     if not present:  # Signs such as + and - are labels, where there is nothing else.
         return not all(map(_is_number, column.dropna()))
     return 2 * sum(_is_number(value) or _reads_as_number(value) for value in present) < len(present)
@@ -63,7 +63,7 @@ def refuse_headings(frame: pd.DataFrame, role: str) -> None:
     if 2 * len(worded) <= frame.shape[1]:
         return
     cells = frame.iloc[:, worded[-1]].reset_index(drop=True).dropna().astype(str).str.strip()
-    cells = cells[[_PLACEHOLDER.fullmatch(cell) is None for cell in cells]]
+    cells = cells[[PLACEHOLDER.fullmatch(cell) is None for cell in cells]]
     numeric = np.array([_reads_as_number(cell) for cell in cells], bool)
     if 2 * numeric.sum() <= len(cells) or numeric.all():
         return
@@ -100,7 +100,7 @@ def _not_numbers(column: pd.Series, role: str, labelled: list[Any]) -> Exception
     value, option = odd[0], f"dtype={{{name!r}: float}}"
     if unread:
         value, option = unread[0], f"na_values=[{unread[0]!r}]"
-        if re.search(r"\d", str(value)) and not _PLACEHOLDER.fullmatch(str(value)):
+        if re.search(r"\d", str(value)) and not PLACEHOLDER.fullmatch(str(value)):
             option = f"converters={{{name!r}: ...}}"  # na_values would throw a number away.
     for pattern, mend in _MENDS:
         match = next((v for v in unread if re.fullmatch(pattern, str(v).strip())), None)

@@ -48,7 +48,7 @@ def read_predictors(exog: Any, coding: Coding) -> tuple[Floats, pd.Index]:
     return values, index
 
 
-def read_table(
+def read_regression(
     endog: Any, exog: Any, missing: str, time: Any = None, like: Table | None = None
 ) -> tuple[Table, pd.DataFrame]:
     """The table, and the holes that it had. A validation set needs the columns of ``like``."""

@@ -17,7 +17,7 @@ from sparsevar.exceptions import warn
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.names import Labels
-from sparsevar.inputs.table import Table, read_table
+from sparsevar.inputs.table import Table, read_regression
 from sparsevar.models.base import Model
 from sparsevar.options import Penalty, Selector, ValidationSet
 from sparsevar.results.mrce import MRCEResults
@@ -117,7 +117,7 @@ class MRCE(Model[MRCEResults]):
                 "missing='drop'."
             )
         check_choice("missing", missing, ("raise", "drop"))
-        table, holes = read_table(endog, exog, missing, time)
+        table, holes = read_regression(endog, exog, missing, time)
         if len(table.y) < MIN_ROWS:
             raise ValueError(
                 f"MRCE needs at least {MIN_ROWS} complete rows, and has {len(table.y)}."
@@ -166,7 +166,7 @@ class MRCE(Model[MRCEResults]):
     def _selector(self, select: Any) -> Any:
         if not isinstance(select, ValidationSet):
             return select
-        holdout = read_table(select.endog, select.exog, "raise", like=self._table)[0]
+        holdout = read_regression(select.endog, select.exog, "raise", like=self._table)[0]
         return replace(select, endog=holdout.y, exog=holdout.x)
 
     def _settings(self, options: dict[str, Any]) -> Settings:

@@ -1,19 +1,13 @@
 """Counters, codes for missing cells, and heavy loss of rows."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Bools, Floats
 from sparsevar.exceptions import DataWarning, listing
-from sparsevar.inputs.time.detection import even_share, plain
+from sparsevar.inputs.codes import find_codes
+from sparsevar.inputs.time.detection import even_share, is_label_name, plain
 
-_LABEL_NAME = re.compile(r"(rep(licate)?|run|subject|sample|patient|id) ?(id|no)?")
-_NINES = re.compile(r"-9|-?9\.?9[9.]*")
-# Standard deviations between a code and the nearest other value: NEAR if its digits or its sign
-# give it away already, FAR otherwise.
-NEAR, FAR = 1, 4
 HEAVY_LOSS = 1 / 3  # The share of rows lost to holes from which filling them pays.
 
 
@@ -26,7 +20,7 @@ def counter_notes(values: Floats, columns: pd.Index, linked: Bools, timed: bool)
         name
         for j, name in enumerate(columns.tolist())
         if (plain(name) in ("time", "year") and not timed)
-        or (repeats[j] and _LABEL_NAME.fullmatch(plain(name)))
+        or (repeats[j] and is_label_name(name))
         or ((repeats[j] or on_grid[j]) and _counts(values[:, j], linked, j == 0 and not timed))
     ]
     if not names:
@@ -61,14 +55,10 @@ def _counts(numbers: Floats, linked: Bools, leads: bool) -> bool:
 
 def code_notes(values: Floats, columns: pd.Index, role: str) -> list[Warning]:
     """Point out extreme values that look like codes for missing cells."""
-    ends = np.stack([np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)])
-    round_ = (ends == np.round(ends, 2)) & np.isfinite(ends) & ((ends <= -1) | (ends >= 99))
-    codes = {
-        float(ends[i, j]) for i, j in np.argwhere(round_) if _is_code(values[:, j], ends[i, j])
-    }
+    codes = find_codes(values)
     if not codes:
         return []
-    holders = columns[np.isin(ends, list(codes)).any(axis=0)].tolist()
+    holders = columns[np.isin(values, list(codes)).any(axis=0)].tolist()
     shown = ", ".join(f"{code:.10g}" for code in sorted(codes))
     return [
         DataWarning(
@@ -76,20 +66,6 @@ def code_notes(values: Floats, columns: pd.Index, role: str) -> list[Warning]:
             f"used as data. If it marks missing cells, read the file with na_values=[{shown}]."
         )
     ]
-
-
-def _is_code(column: Floats, value: float) -> bool:
-    rest = column[np.isfinite(column) & (column != value)]
-    if len(rest) < 5 or not rest.std():
-        return False
-    distance, repeated = abs(rest - value).min() / rest.std(), np.sum(column == value) > 1
-    if _NINES.fullmatch(f"{value:.10g}") and (repeated or abs(value) >= 99):
-        return bool(distance > (NEAR if repeated and value != -9 else FAR))
-    if not (repeated and value % 1 == 0):
-        return False
-    if value < -10 and rest.min() >= 0:  # In a quantity that is never negative.
-        return bool(distance > NEAR / 2)
-    return bool(distance > FAR and (abs(value) > 100 or value < 0 <= rest.min()))
 
 
 def loss_notes(kept: int, possible: int, holes: pd.DataFrame, advice: str) -> list[Warning]:

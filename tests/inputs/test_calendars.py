@@ -21,6 +21,8 @@ CALENDARS = {
     "year ends": dates("1970-12-31", offsets.YearEnd()),
     "weeks": dates("2020-01-03", offsets.Week(weekday=4)),
     "four weeks": dates("2020-01-03", offsets.Week(4, weekday=4)),
+    "last fridays": dates("2020-01-01", offsets.LastWeekOfMonth(weekday=4)),
+    "third wednesdays": dates("2020-01-01", offsets.WeekOfMonth(3, week=2, weekday=2)),
     "weekdays": dates("2021-01-04", offsets.BDay()),
     "sunday to thursday": dates("2021-01-03", offsets.CDay(weekmask="Sun Mon Tue Wed Thu")),
     "days into summer time": dates("2021-02-02", offsets.Day(), "America/New_York"),
@@ -53,6 +55,53 @@ def test_holidays_are_not_gaps(zone, missing):
     res = fit(data, missing=missing)
     close(res.params, by_hand(data))
     assert res.forecast().index[0] == pd.Timestamp("2021-05-03", tz=zone)
+
+
+def moved(times, row, days):
+    return times.delete(row).insert(row, times[row] + pd.Timedelta(days=days))
+
+
+@pytest.mark.parametrize(
+    ("name", "days"), [("weeks", -1), ("weeks", 1), ("business month ends", -1), ("mid-month", 2)]
+)
+@pytest.mark.parametrize("row", [20, 39])
+def test_a_holiday_moves_only_its_own_date(name, days, row):
+    times = CALENDARS[name]
+    res = fit(series(40, index=moved(times, row, days)[:40]))
+    assert res.forecast(3).index.tolist() == times[40:].tolist()
+
+
+HOURS, DAYS = pd.date_range("2024-01-08", periods=1000, freq="60min"), pd.date_range("2001", "2006")
+NO_CALENDAR = {
+    "office hours": HOURS[(HOURS.hour >= 8) & (HOURS.hour < 18)],
+    "hours of weekdays": HOURS[HOURS.day_of_week < 5],
+    "summers": DAYS[DAYS.month.isin([6, 7, 8])],
+    "any day of the month": dates("2001", "MS") + pd.to_timedelta(np.arange(43) * 5 % 7, "D"),
+    "local midnights in UTC": pd.bdate_range("2021-08", "2022-01", tz="Europe/London").tz_convert(
+        "UTC"
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NO_CALENDAR)
+def test_steps_are_counted_where_a_calendar_would_invent_dates(name):
+    times = NO_CALENDAR[name]
+    res = fit(series(len(times), index=times), missing="drop")
+    assert res.forecast(2).index.tolist() == [1, 2]
+
+
+def test_nights_remain_gaps_and_hours_remain_seasons():
+    times = NO_CALENDAR["office hours"][:-3]
+    data = series(len(times), index=times).add(50 * (times.hour == 16), axis=0)
+    res = sv.SparseVAR(data, missing="drop", seasonal=True).fit(**FIXED)
+    assert res.nobs == len(times) - times.normalize().nunique()
+    assert res.forecast(4)["a"].idxmax() == 16 - times[-1].hour
+
+
+def test_chance_holes_leave_the_calendar_alone():
+    times = HOURS[np.random.default_rng(0).random(1000) > 0.15]
+    ahead = fit(series(len(times), index=times), missing="drop").forecast().index[0]
+    assert ahead == times[-1] + pd.Timedelta(hours=1)
 
 
 def test_a_skipped_midnight_does_not_stop_a_forecast():

@@ -73,6 +73,13 @@ def test_times_in_the_columns_suggest_a_transpose(times):
     sv.SparseVAR(table.T, time=False)
 
 
+def test_99_is_an_answer_on_a_slider_and_a_code_on_a_short_scale():
+    slider, rating = np.r_[RNG.integers(0, 25, N - 2), 99, 99], np.r_[SERIES["rating"][2:], 99, 99]
+    assert sv.SparseVAR(monthly(N).assign(sad=slider))._size[2] == 4
+    with pytest.warns(sv.DataWarning, match="holds 99 in 'sad'"):
+        sv.SparseVAR(monthly(N).assign(sad=rating))
+
+
 def test_heavy_loss_of_rows_names_the_column():
     data = monthly()
     data.iloc[5:50:2, 2] = np.nan

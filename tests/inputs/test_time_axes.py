@@ -40,6 +40,10 @@ SPELLINGS = {
     "yyyymm": ("when", MONTHS.strftime("%Y%m").astype(int), NEXT_MONTH),
     "2001M01": ("when", MONTHS.strftime("%YM%m"), NEXT_MONTH),
     "2001-01": ("when", MONTHS.strftime("%Y-%m"), pd.Timestamp("2006-01-01")),
+    "2001.01": ("Date", MONTHS.year + MONTHS.month / 100, NEXT_MONTH),
+    "Jan-01": ("when", MONTHS.strftime("%b-%y"), pd.Timestamp("2006-01-01")),
+    "20011": ("when", 10 * QUARTERS.year + QUARTERS.quarter, pd.Period("2016Q1")),
+    "2001.1": ("when", QUARTERS.year + QUARTERS.quarter / 10, pd.Period("2016Q1")),
     "periods": ("when", QUARTERS, pd.Period("2016Q1")),
     "2001 Q1": ("when", QUARTERS.strftime("%Y Q%q"), pd.Period("2016Q1")),
     "years": ("Jahr", np.arange(1950, 2010), 2010),
@@ -75,6 +79,22 @@ def test_regression_pairs_rows_by_their_time_column(spelling):
     res = sv.MRCE(endog, exog).fit(**LEAST_SQUARES)
     close(res.params, regress(y, x))
     close(res.predict(exog).sort_index(), res.fittedvalues)
+
+
+@pytest.mark.parametrize("form", ["%m/%d/%y", "%d-%b-%y", "%b-%y"])
+@pytest.mark.parametrize(("start", "rows"), [("1950", 60), ("1935", 360)])
+def test_years_of_two_digits_run_on_and_end_by_today(form, start, rows):
+    times = pd.date_range(start, periods=rows + 1, freq="QS")
+    res = fit(series(rows, index=times[:-1].strftime(form)))
+    assert res.forecast().index[0] == times[-1]
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Pacific/Auckland"])
+def test_hours_saved_with_offsets_keep_their_local_clock(zone):
+    times = pd.date_range("2021-03-20", "2021-04-10", freq="60min", tz=zone)
+    res = fit(through_csv(series(len(times) - 1, index=times[:-1])))
+    assert res.resid.index.hour.tolist() == times.hour[1:-1].tolist()
+    assert res.forecast().index[0].isoformat() == times[-1].isoformat()
 
 
 @pytest.mark.parametrize("as_index", [False, True])

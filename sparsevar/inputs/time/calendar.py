@@ -1,9 +1,11 @@
 """The spacing of a time axis, and its continuation into the future."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,13 @@ import pandas as pd
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
-from sparsevar.arrays import Bools, Floats
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.inputs.frames import is_number_dtype
 
 LONGEST_HOLIDAY = 10  # Business days that a market may close for without it counting as a gap.
+LONGEST_MOVE = pd.Timedelta(days=4)  # By which a holiday moves a weekly or monthly date.
+CHECKED = 60  # The latest steps, and the longest gaps, against which a calendar is checked.
+RECURRING = 3  # Gaps at one time of the day, week or year that are no longer taken for chance.
 _DAY = 86400.0
 
 
@@ -23,6 +28,7 @@ class Calendar:
     step: Any = None  # What to add to a time to get the next; None where times are irregular.
     measure: Callable[[Any, Any], Any] | None = None  # Gives times' distances from an origin.
     size: float = 1.0  # The typical step, in the measure's unit.
+    names_dates: bool = True  # Whether the step reproduces the dates, and so may label forecasts.
 
     @property
     def has_holidays(self) -> bool:
@@ -62,6 +68,10 @@ def _elapsed(unit: str, times: pd.Index, origin: Any) -> Any:
     return np.subtract(*_wall(times, origin, unit)).astype(np.int64)
 
 
+def _months(times: pd.Index, origin: Any) -> Any:
+    return _elapsed("M", times, origin)
+
+
 def _days(times: pd.Index, origin: Any) -> Any:
     days = _elapsed("s", times, origin) / _DAY
     return np.where(abs(days - days.round()) < 0.05, days.round(), days)  # Summer time's hour.
@@ -87,7 +97,8 @@ def read_calendar(times: pd.Index, linked: Bools) -> Calendar:
         if not linked.any():
             return Calendar(1, _numbers, times.freq.n)
         trading = _trading_days(times, linked) if times.freqstr == "D" else None
-        return trading or _regular(times, linked, _numbers, lambda n: round(n / times.freq.n))
+        found = trading or _regular(times, linked, _numbers, lambda n: round(n / times.freq.n))
+        return _best_of([found], times, linked)
     if isinstance(times, pd.TimedeltaIndex):
         return _regular(times, linked, _seconds, _duration)
     if is_number_dtype(times.dtype) and (np.diff(times.to_numpy())[linked] > 0).all():
@@ -125,41 +136,105 @@ def _trading_days(times: pd.Index, linked: Bools) -> Calendar | None:
 
 
 def _date_calendar(times: pd.DatetimeIndex, linked: Bools) -> Calendar:
-    step = times.freq or (linked.all() and pd.DatetimeIndex(times.copy(), freq="infer").freq)
+    step = times.freq or (linked.all() and _inferred(times))
     measured = _measured(times, linked) if linked.any() else Calendar()
     if not step or step.n < 0:
-        return measured
+        return _best_of(_rivals(measured, times), times, linked)
     if measured.measure and np.allclose(np.diff(measured.places(times, times[0])), 1):
         return replace(measured, step=step)
     return Calendar(step, partial(_offsets, step))
 
 
+def _inferred(times: pd.DatetimeIndex) -> Any:
+    """pandas' guess, if it reproduces the dates. It takes last Fridays for fourth Fridays."""
+    step = pd.DatetimeIndex(times.copy(), freq="infer").freq
+    if not step or _is_fixed(step):
+        return step
+    latest = pairwise(times[-CHECKED:].tz_localize(None))
+    return step if all(date + step == later for date, later in latest) else None
+
+
 def _measured(times: pd.DatetimeIndex, linked: Bools) -> Calendar:
+    """The unit in which the steps are even: seconds, trading days, months or days."""
     distances = np.diff(_days(times, times[0]))[linked]
     typical = np.median(distances)
     if typical < 0.9:
         return _regular(times, linked, _seconds, lambda size: to_offset(_duration(size)))
     if trading := _trading_days(times, linked):
         return trading
-    months = partial(_elapsed, "M")
-    in_weeks = (distances % 7 == 0).all() and np.mean(distances == typical) >= 0.75
-    monthly = typical >= 28 and np.diff(months(times, times[0]))[linked].min() >= 1
+    in_weeks = typical % 7 == 0 and not (distances % typical).any()
+    monthly = typical >= 28 and np.diff(_months(times, times[0]))[linked].min() >= 1
     if monthly and not (in_weeks and len(times) > 3):
-        return _regular(times, linked, months, lambda size: _month_step(times, int(size)))
+        return _regular(times, linked, _months, lambda size: offsets.MonthBegin(int(size)))
     if typical % 1 == 0:
         return _regular(times, linked, _days, lambda size: offsets.Day(int(size)))
     return _regular(times, linked, _days, lambda size: to_offset(_duration(round(size * _DAY))))
 
 
-def _month_step(times: pd.DatetimeIndex, months: int) -> Any:
-    day = int(times.day.max())
-    if (times.day == times.days_in_month).all():
-        return offsets.MonthEnd(months)
-    if (times.day == np.minimum(day, times.days_in_month)).all():
-        return offsets.MonthBegin(months) if day == 1 else pd.DateOffset(months=months, day=day)
-    if (times.day >= 24).all():
-        return offsets.BMonthEnd(months)
-    return offsets.BMonthBegin(months) if day <= 5 else None
+def _rivals(calendar: Calendar, times: pd.DatetimeIndex) -> list[Calendar]:
+    """The calendars that have steps of this length, the more usual first."""
+    n, steps = int(calendar.size), [calendar.step]
+    weekday = int(np.bincount(times.day_of_week).argmax())
+    if isinstance(calendar.step, offsets.MonthBegin):
+        days = dict.fromkeys([int(np.bincount(times.day).argmax()), int(times.day.max())])
+        steps += [offsets.MonthEnd(n), *(pd.DateOffset(months=n, day=day) for day in days)]
+        steps += [offsets.BMonthEnd(n), offsets.BMonthBegin(n)]
+        steps += [offsets.LastWeekOfMonth(n, weekday=weekday)]
+        steps += [offsets.WeekOfMonth(n, week=week, weekday=weekday) for week in range(4)]
+    elif isinstance(calendar.step, offsets.Day) and n % 7 == 0:
+        steps.insert(0, offsets.Week(n // 7, weekday=weekday))
+    return [replace(calendar, step=step) for step in steps]
+
+
+def _best_of(calendars: list[Calendar], times: pd.Index, linked: Bools) -> Calendar:
+    """The calendar that reproduces the dates best. It names future dates only if it does so well.
+
+    It must give most dates from the one before, and the others up to a holiday. And no hour,
+    weekday or month that it keeps naming may be absent from the data.
+    """
+    first = calendars[0]
+    if first.step is None:
+        return first
+    strides = np.where(linked, np.diff(first.places(times, times[0])).round(), 0).astype(int)
+    rows = np.flatnonzero(strides == 1)[-CHECKED:]
+    pairs = list(zip(times[rows], times[rows + 1], strict=True))
+
+    def reproduced(calendar: Calendar) -> float:
+        if not pairs or isinstance(times, pd.PeriodIndex) or _is_fixed(calendar.step):
+            return 1.0  # The strides have shown it.
+        misses = np.array(
+            [abs(_next_date(a, calendar.step) - b.tz_localize(None)) for a, b in pairs]
+        )
+        return float(np.mean(misses <= pd.Timedelta(hours=1))) * (misses.max() <= LONGEST_MOVE)
+
+    best, share = first, 0.0
+    for calendar in calendars:
+        if share < 1 and (own := reproduced(calendar)) > share:
+            best, share = calendar, own
+    return replace(best, names_dates=share >= 2 / 3 and not _names_unseen(best, times, strides))
+
+
+def _names_unseen(calendar: Calendar, times: pd.Index, strides: Ints) -> bool:
+    """Whether several gaps hide the same time of the day, week or year, which no row has."""
+    step, gaps = calendar.step, np.argsort(strides, kind="stable")[-CHECKED:]
+    gaps = gaps[strides[gaps] > 1]
+    if len(gaps) < RECURRING:
+        return False
+    fixed = _is_fixed(step) or isinstance(times, pd.PeriodIndex)
+    clock = times if fixed else times.tz_localize(None)
+    if isinstance(times, pd.PeriodIndex) and not isinstance(step, int):
+        clock = times.to_timestamp()
+
+    def slots(time: Any) -> tuple:
+        return time.hour, 24 * time.day_of_week + time.hour * (not fixed), time.month
+
+    seen, unseen = [set(part) for part in slots(clock)], Counter[tuple]()
+    weekly = calendar.measure not in (_months, _numbers)  # Months fall on any weekday.
+    for row in gaps.tolist():
+        skipped = [clock[row] + step * int(n) for n in (1, strides[row] // 2, strides[row] - 1)]
+        hidden = {(i, slot) for time in skipped for i, slot in enumerate(slots(time))}
+        unseen.update((i, slot) for i, slot in hidden if slot not in seen[i] and (weekly or i != 1))
+    return max(unseen.values(), default=0) >= RECURRING
 
 
 def continued(times: pd.Index, steps: int, step: Any) -> pd.Index:
@@ -178,14 +253,24 @@ def continued(times: pd.Index, steps: int, step: Any) -> pd.Index:
     return later.map(lambda time: float(f"{time:.14g}")) if later.dtype == float else later
 
 
+def _is_fixed(step: Any) -> bool:
+    """Whether a step is a duration. Days and longer steps keep the clock through summer time."""
+    return isinstance(step, offsets.Tick) and not isinstance(step, offsets.Day)
+
+
+def _next_date(date: pd.Timestamp, step: Any) -> pd.Timestamp:
+    """The next date on the wall clock. A holiday may have moved ``date`` from its usual day."""
+    date = date.tz_localize(None)
+    if not isinstance(step, offsets.BDay | offsets.CustomBusinessDay):
+        usual = min(step.rollback(date), step.rollforward(date), key=lambda day: abs(day - date))
+        date = usual if abs(usual - date) <= LONGEST_MOVE else date
+    return date + step
+
+
 def _later_dates(last: pd.Timestamp, steps: int, step: Any, name: Hashable) -> pd.DatetimeIndex:
-    if isinstance(step, offsets.Tick) and not isinstance(step, offsets.Day):
+    if _is_fixed(step):
         return pd.date_range(last + step, periods=steps, freq=step, name=name)
-    # Days and longer steps keep the time on the clock, whatever summer time does to it.
-    start = last if last.tz is None else last.tz_localize(None)
-    if isinstance(step, offsets.BMonthEnd):  # A holiday may have closed the last month early.
-        start = step.rollforward(start)
-    dates = pd.date_range(start + step, periods=steps, freq=step, name=name)
+    dates = pd.date_range(_next_date(last, step), periods=steps, freq=step, name=name)
     if last.tz is not None:
         dates = dates.tz_localize(last.tz, np.ones(steps, bool), nonexistent="shift_forward")
         if len({date.utcoffset() for date in dates}) == 1:

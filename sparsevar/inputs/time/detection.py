@@ -2,7 +2,7 @@
 
 A column is the time axis if
 
-1. it holds dates, in any type or spelling, or as the numbers yyyymmdd or yyyymm;
+1. it holds dates, in any type or spelling, or as numbers such as 20240131 or 2024.01;
 2. it is a part of a date: a year beside its quarter, month, week or day, or an hour beside
    dates that repeat, each within its range;
 3. it is named like a time or a row number, and its values tick; or
@@ -34,6 +34,7 @@ _TIME_NAME = re.compile(
     r"day|hour|minute|second|period|step)s?( *[(\[].*[)\]]| (h|hr|hours|min|s|sec|ms|d|days|id))?"
     r"|t|ts|ds|epoch"
 )
+_LABEL_NAME = re.compile(r"(rep(licate)?|run|subject|participant|sample|patient|id) ?(id|no)?")
 _ROW_NUMBER_NAME = re.compile(r"index|obs|level 0|unnamed: 0|")
 # Each part of a date: its names, its range, and the parts that it can follow.
 _PARTS: dict[str, tuple[str, int, int, set]] = {
@@ -47,6 +48,7 @@ _PARTS: dict[str, tuple[str, int, int, set]] = {
     "minute": ("minute|min", 0, 59, {"hour"}),
     "second": ("second|sec", 0, 59, {"minute"}),
 }
+CLOCK_PARTS = ("time of day", "hour", "minute", "second")
 _PART_NAME = re.compile("|".join(f"({rule[0]})" for rule in _PARTS.values()))
 _NAMES = (_DATE_NAME, _TIME_NAME, _PART_NAME, _ROW_NUMBER_NAME)
 _ANY_NAME = re.compile("|".join(f"(?:{name.pattern})" for name in _NAMES))
@@ -60,6 +62,16 @@ def plain(name: Hashable) -> str:
 
 def is_time_name(name: Hashable) -> bool:
     return bool(_DATE_NAME.fullmatch(plain(name)) or _TIME_NAME.fullmatch(plain(name)))
+
+
+def may_name_time(name: Hashable) -> bool:
+    """Whether a name is that of a time, of a part of one, or of a row number."""
+    return _ANY_NAME.fullmatch(plain(name)) is not None
+
+
+def is_label_name(name: Hashable) -> bool:
+    """Whether a column is named like the label of a replicate."""
+    return bool(_LABEL_NAME.fullmatch(plain(name)))
 
 
 def is_row_number(values: pd.Index) -> bool:
@@ -105,8 +117,8 @@ def time_columns(
 
 def _may_be_time(name: Hashable, value: float) -> bool:
     """A cheap test, which spares most columns the full ones."""
-    large = pd.isna(value) or (value.real >= 1700 and value.real % 1 == 0)
-    return large or _ANY_NAME.fullmatch(plain(name)) is not None
+    large = pd.isna(value) or (value.real >= 1700 and (value.real % 1 == 0 or value.real < 2200))
+    return large or may_name_time(name)
 
 
 def _date_parts(columns: dict[str | None, pd.Index], course: Ints) -> list[pd.Index]:
@@ -131,8 +143,8 @@ def _keeps_time(values: pd.Index, course: Ints, reach: Reach) -> bool:
         return False
     whole, even, distinct = (numbers % 1 == 0).all(), even_share(numbers), len(np.unique(numbers))
     dated = bool(_DATE_NAME.fullmatch(name))
-    if whole and (dated or distinct > 5) and from_digits(pd.Index(numbers)) is not None:
-        return dated or distinct > 12 or _ticks(numbers, course)
+    if (dated or distinct > 5) and from_digits(pd.Index(numbers)) is not None:
+        return dated or (whole and distinct > 12) or _ticks(numbers, course)
     # Spreadsheets count days and Unix counts seconds, so such dates are large; rows may be absent.
     if (name == "unnamed: 0" and whole) or (dated and numbers.min() > 1e4):
         return True
@@ -164,7 +176,7 @@ def _ticks(numbers: Floats, course: Ints) -> bool:
 
 def numeric_time(values: pd.Index) -> tuple[pd.Index, bool]:
     """Numbers as times, and whether they are more than row numbers."""
-    if values.min() > 1e5 and (dates := from_digits(values)) is not None:
+    if values.min() > 1700 and (dates := from_digits(values)) is not None:
         return dates, True
     whole = True
     if values.dtype != np.int64:  # Floats would round a count of nanoseconds.

@@ -1,0 +1,187 @@
+"""Telling the columns that say when and whose a row is from those that hold series."""
+
+import re
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from sparsevar.arrays import Ints
+from sparsevar.exceptions import listing
+from sparsevar.inputs.axes import named_time
+from sparsevar.inputs.files.grid import DATE, MISSING
+from sparsevar.inputs.files.layout import Layout
+from sparsevar.inputs.files.orientation import date_error
+from sparsevar.inputs.files.record import Reading
+from sparsevar.inputs.files.samples import times_in
+from sparsevar.inputs.frames import REPLICATE, Source, as_numbers, is_calendar, is_number_dtype
+from sparsevar.inputs.keys import joined
+from sparsevar.inputs.time import detection
+from sparsevar.inputs.time.dates import MONTHS, UnreadableDate, as_dates
+
+_COUNTER_NAME = re.compile(r"no|nr|id|#|row ?(names?|id|no)?|index|obs|unnamed: \d+")
+_PART_NUMBERS = {name: n for n, name in enumerate(MONTHS, 1)} | {f"q{n}": n for n in (1, 2, 3, 4)}
+FEW_REPEATS = 0.1  # Where a smaller share of the rows repeat a time, no column explains them.
+
+
+def parse_dates(frame: pd.DataFrame, layout: Layout, reading: Reading) -> None:
+    """Convert the columns of dates. One that is unreadable matters only if no other is read."""
+    body, errors, dated = layout.body, [], False
+    for j in np.flatnonzero(layout.kinds == DATE).tolist():
+        column = body.take(slice(None), [j])
+        cells = column.where(column.kinds > MISSING)[:, 0]
+        try:
+            dates = as_dates(pd.Index(cells, object), "", dayfirst=reading.dayfirst)
+        except UnreadableDate as error:
+            line = body.lines[np.argmax(cells == error.cell)]
+            errors.append((frame.columns[j], date_error(error, line)))
+            continue
+        if dates is not None:
+            frame.isetitem(j, dates)
+            dated |= not isinstance(dates, pd.TimedeltaIndex) and not dates.hasnans
+    for name, problem in errors:
+        if name in (reading.time or ()) or (reading.time is None and not dated):
+            raise problem
+    for name in _worded(frame):
+        if detection.part_name(name) in ("month", "quarter"):
+            numbers = frame[name].str[:3].str.lower().map(_PART_NUMBERS)
+            frame[name] = frame[name] if numbers.hasnans else numbers
+
+
+def find_time(frame: pd.DataFrame, reading: Reading) -> tuple[pd.Index | None, list, list]:
+    """The rows' times, the columns that gave them, and those that tell the time again."""
+    if reading.time:
+        return _dated(_axis(frame, reading.time)), list(reading.time), []
+    labels = reading.replicates or _labelled(frame)
+    keys = [_column(frame, name) for name in labels]
+    course = pd.factorize(joined(keys))[0] if keys else np.zeros(len(frame), int)
+    source = Source(frame, "the file", named=True, indexed=False)
+    found = detection.time_columns(frame, source, course, "any", {*labels, *_worded(frame)}, None)
+    axes = [(_axis(frame, [part.name]), [part.name]) for part in found]
+    parts = {detection.part_name(part.name, part): part for part in reversed(found)}
+    for chain in (set(parts) - {None, "date"}, set(parts) & {"date", *detection.CLOCK_PARTS}):
+        own = [part for part in found if any(part is parts[name] for name in chain)]
+        if len(own) > 1 and (times := detection.from_named_parts(own)) is not None:
+            axes.append((times, [part.name for part in own]))
+    axes = axes or _by_name_alone(frame, reading)
+    if not axes:
+        return None, [], []
+
+    def merit(times: pd.Index) -> tuple:
+        dates = isinstance(times, pd.DatetimeIndex | pd.PeriodIndex)
+        counter = detection.is_row_number(times) and not detection.is_dated(times)
+        return times.notna().mean() > 0.99, dates, not counter, times.nunique()
+
+    times, names = max(axes, key=lambda axis: (merit(axis[0]), detection.is_time_name(axis[1][0])))
+    for other, rival in axes:
+        if merit(other) == merit(times) and not other.hasnans and not times.hasnans:
+            ours, theirs = (axis.factorize(sort=True)[0] for axis in (times, other))
+            if is_calendar(times) and (ours != theirs).any():
+                raise ValueError(
+                    f"The columns {listing([*names, *rival])} put the rows in different orders. "
+                    "Say which is the time with time=."
+                )
+    # Other numbers that only happen to run like a clock remain series.
+    again = [p.name for p in found if is_calendar(p) or detection.may_name_time(p.name)]
+    return _dated(times), names, [name for name in again if name not in names]
+
+
+def _by_name_alone(frame: pd.DataFrame, reading: Reading) -> list[tuple[pd.Index, list]]:
+    """A column called "time" whose values follow no grid, or repeat labels such as "4h"."""
+    for name in filter(detection.is_time_name, frame):
+        if is_number_dtype(frame[name].dtype):
+            plain = re.fullmatch(r"time ?(points?)?", detection.plain(name))
+            dated = re.fullmatch("date|year", detection.plain(name))
+            if plain or (dated and detection.is_dated(_column(frame, name))):
+                return [(_axis(frame, [name]), [name])]
+        elif name in _worded(frame) and frame[name].notna().all():
+            places, labels = pd.factorize(frame[name])
+            times = times_in(labels.tolist(), reading)
+            if times is not None and times.nlevels == 1 and len(labels) < len(places):
+                return [(times[places].rename(name), [name])]
+    return []
+
+
+def _column(frame: pd.DataFrame, name: Hashable) -> pd.Index:
+    return pd.Index(frame[name], name=name, tupleize_cols=False)
+
+
+def _axis(frame: pd.DataFrame, names: list) -> pd.Index:
+    return named_time([_column(frame, name) for name in names], "the file")
+
+
+def _worded(frame: pd.DataFrame) -> list:
+    return [name for name, dtype in frame.dtypes.items() if dtype == np.dtype(object)]
+
+
+def _dated(times: pd.Index) -> pd.Index:
+    """Turn Unix times, and a spreadsheet's count of days, into dates."""
+    if is_calendar(times):
+        return times
+    days = bool(re.search("date|datum|fecha", detection.plain(times.name)))
+    # Row numbers have no name either, but they have no gaps.
+    days = days or (detection.is_row_number(times) and times.max() - times.min() >= len(times))
+    if days and times.min() > 1e4 and times.max() < 1e5:
+        return pd.to_datetime(times, unit="D", origin="1899-12-30").round("s")
+    for unit, size in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+        if times.min() >= 1e8 * size and times.max() < 5e9 * size:
+            return pd.to_datetime(times, unit=unit)
+    return times
+
+
+def _labelled(frame: pd.DataFrame) -> list:
+    """The columns that are named like labels of replicates, and whose values repeat."""
+    named = filter(detection.is_label_name, frame)
+    return [name for name in named if 0 < frame[name].nunique() <= len(frame) / 2]
+
+
+def counters(frame: pd.DataFrame) -> list:
+    """The columns that number the rows."""
+    named = [name for name in frame if _COUNTER_NAME.fullmatch(detection.plain(name))]
+    columns = [frame[name] for name in named if is_number_dtype(frame[name].dtype)]
+    return [c.name for c in columns if c.is_unique and c.diff().abs().median() == 1]
+
+
+def find_keys(frame: pd.DataFrame, times: pd.Index | None, reading: Reading) -> list[pd.Index]:
+    """The columns that tell apart the rows of one time."""
+    given = [*(reading.replicates or ()), *(reading.names or ())]
+    keys = [_column(frame, name) for name in given or _labelled(frame)]
+    if reading.replicates is not None or given or times is None:
+        return keys
+
+    def repeats(*more: pd.Index) -> float:
+        return float(joined([*keys, *more, times]).duplicated().mean())
+
+    def may_label(column: pd.Series) -> bool:
+        """Text that repeats, or whole numbers that each fill one block of rows."""
+        if not is_number_dtype(column.dtype):
+            return column.dtype == object and column.nunique() <= len(column) / 2
+        blocks = int(np.count_nonzero(np.diff(numbers := as_numbers(column)))) + 1
+        return blocks <= len(column) / 2 and blocks == column.nunique() and not (numbers % 1).any()
+
+    if repeats() > FEW_REPEATS:
+        candidates = [_column(frame, name) for name, column in frame.items() if may_label(column)]
+        candidates.sort(key=lambda key: is_number_dtype(key.dtype))
+        while candidates and (left := repeats()) > 0:
+            best = min(candidates, key=repeats)
+            if repeats(best) >= (left if left > FEW_REPEATS else 1 / len(frame)):
+                break
+            keys.append(best)
+    if repeats() > FEW_REPEATS and not detection.is_dated(times):
+        steps = np.sign(np.diff(times.factorize(sort=True)[0]))
+        run = pd.Index(np.append(0, np.cumsum(steps == -np.median(steps))) + 1, name=REPLICATE)
+        if abs(np.median(steps)) == 1 and not repeats(run):
+            reading.note("Began a new replicate wherever the time starts again.")
+            keys.append(run.rename("run") if REPLICATE in frame else run)
+    return keys
+
+
+def as_labels(key: pd.Index, lines: Ints) -> pd.Index:
+    """A key's values as integers or text, which no row may lack."""
+    if key.hasnans:
+        raise ValueError(
+            f"Line {lines[key.isna()][0]} has nothing under {key.name!r}, which tells the rows "
+            "apart. Fill it in, or name other columns with replicates=."
+        )
+    whole = key.dtype == float and (abs(as_numbers(key)) < 2**53).all() and (key % 1 == 0).all()
+    return key.astype(np.int64) if whole else pd.Index(key.tolist(), name=key.name)
