@@ -1,7 +1,7 @@
 """All the tests of one fit's edges. They choose their own controls, whatever the penalty kept."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.checks import check_choice, check_number
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import Problem
-from sparsevar.design.folds import ENOUGH_REPLICATES
+from sparsevar.design.folds import ENOUGH_REPLICATES, IndependentRows
 from sparsevar.exceptions import DataWarning, warn
 from sparsevar.inference.cautions import level_notes, profile_notes
 from sparsevar.inference.completion import Completion, ordinary_rows
@@ -165,6 +165,11 @@ class EdgeTests:
         pvalues = self._contemporaneous[1].pvalues
         np.fill_diagonal(pvalues, np.nan)
         return pvalues
+
+    def of_independent_rows(self) -> "EdgeTests":
+        """For rows that are subjects, and whose order means nothing."""
+        problem = replace(self.problem, rows=IndependentRows(len(self.problem.y)))
+        return replace(self, problem=problem, fitted=None)
 
     def pvalues(self, kind: str) -> Floats:
         """[source, target]"""

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 NetworkKind = Literal["directed", "contemporaneous"]
 NETWORK_KINDS = ("directed", "contemporaneous")
+EdgeKind = NetworkKind | Literal["between"]  # A fit of replicates also has one between subjects.
+EDGE_KINDS = (*NETWORK_KINDS, "between")
 NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -87,6 +89,20 @@ def hub_table(directed: "nx.DiGraph", contemporaneous: "nx.Graph") -> pd.DataFra
         index=label_index(nodes),
     )
     return table.sort_values(["out_degree", "out_strength"], ascending=False, kind="stable")
+
+
+def degree_table(graph: "nx.Graph") -> pd.DataFrame:
+    """Of an undirected graph, whose weights may be negative."""
+    weights = [[edge["weight"] for edge in graph.adj[node].values()] for node in graph]
+    table = pd.DataFrame(
+        {
+            "degree": [len(each) for each in weights],
+            "strength": [float(np.abs(each).sum()) for each in weights],
+            "expected_influence": [float(np.sum(each)) for each in weights],
+        },
+        index=label_index(list(graph)),
+    )
+    return table.sort_values(["degree", "strength"], ascending=False, kind="stable")
 
 
 def by_node(squares: Floats, node: Ints, n_nodes: int) -> Floats:

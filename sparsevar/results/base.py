@@ -29,8 +29,9 @@ from sparsevar.inference.refit import RefitResults, refit
 from sparsevar.inputs.names import Labels
 from sparsevar.networks.edges import contemporaneous_edges, directed_edges, standardized
 from sparsevar.networks.graphs import (
-    NETWORK_KINDS,
-    NetworkKind,
+    EDGE_KINDS,
+    EdgeKind,
+    degree_table,
     hub_table,
     to_graph,
     without_loops,
@@ -78,6 +79,11 @@ class Results(ABC):
     @cached_property
     def _tests(self) -> EdgeTests:
         return EdgeTests(self._problem, self._labels, self._estimate, self._settings.weights)
+
+    def _tests_of(self, kind: EdgeKind) -> EdgeTests:
+        if kind == "between":
+            raise ValueError("Only a SparseVAR with replicates= has a network between subjects.")
+        return self._tests
 
     @cached_property
     def _residuals(self) -> Floats:
@@ -340,14 +346,15 @@ class Results(ABC):
         others = {member.name: member.score for member in self._estimate.tuning.members[1:]}
         return plot_selection(self.selection, type(self._settings.select).__name__, ax, others)
 
-    def edge_pvalues(self, kind: NetworkKind = "directed") -> pd.DataFrame:
+    def edge_pvalues(self, kind: EdgeKind = "directed") -> pd.DataFrame:
         """Test every pair for an edge, in a way that stays valid after selection.
 
         Parameters
         ----------
-        kind : {"directed", "contemporaneous"}
+        kind : {"directed", "contemporaneous", "between"}
             Test that a source adds nothing to the prediction of a target, as
-            :meth:`test_causality` does, or that two errors are uncorrelated given all the others.
+            :meth:`test_causality` does, or that two errors (or the subjects' means of two series)
+            are uncorrelated given all the others.
 
         Returns
         -------
@@ -364,9 +371,9 @@ class Results(ABC):
         >>> bool(pvalues.loc["y1", "y2"] < 0.001 < pvalues.loc["y2", "y1"])
         True
         """
-        directed = check_choice("kind", kind, NETWORK_KINDS) == "directed"
+        directed = check_choice("kind", kind, EDGE_KINDS) == "directed"
         rows = self._tests.sources if directed else self._labels.responses
-        return self._by_equation(self._tests.pvalues(kind), rows)
+        return self._by_equation(self._tests_of(kind).pvalues(kind), rows)
 
     def test_causality(
         self,
@@ -493,14 +500,14 @@ class Results(ABC):
         return StabilityResults(labels.nodes, self.names, *counts)
 
     def edges(
-        self, kind: NetworkKind = "directed", *, pvalues: bool = False, fdr: float | None = None
+        self, kind: EdgeKind = "directed", *, pvalues: bool = False, fdr: float | None = None
     ) -> pd.DataFrame:
         """List one network's edges, strongest first.
 
         Parameters
         ----------
-        kind : {"directed", "contemporaneous"}
-            The network.
+        kind : {"directed", "contemporaneous", "between"}
+            The network. The last is that of :meth:`SparseVARResults.between_graph`.
         pvalues : bool
             Add each edge's ``pvalue`` from :meth:`edge_pvalues`.
         fdr : float, optional
@@ -524,12 +531,13 @@ class Results(ABC):
           source target  sign
         0     y1     y2     1
         """
-        directed = check_choice("kind", kind, NETWORK_KINDS) == "directed"
+        directed = check_choice("kind", kind, EDGE_KINDS) == "directed"
         if fdr is not None:
             fdr = check_number("fdr", fdr, 0, 1, strict=True)
         pvalues = check_flag("pvalues", pvalues) or fdr is not None
-        warn(self._tests.profile_notes)
-        return (directed_edges if directed else contemporaneous_edges)(self._tests, pvalues, fdr)
+        tests = self._tests_of(kind)
+        warn(tests.profile_notes)
+        return (directed_edges if directed else contemporaneous_edges)(tests, pvalues, fdr)
 
     def directed_graph(self, *, self_loops: bool = True, fdr: float | None = None) -> "nx.DiGraph":
         """Build the graph with an edge wherever a source helps to predict a target.
@@ -578,15 +586,23 @@ class Results(ABC):
         >>> list(sv.SparseVAR(data, lags=2).fit().contemporaneous_graph(fdr=0.01).edges)
         [('y1', 'y2'), ('y2', 'y3')]
         """
-        return to_graph(self.names, self.edges("contemporaneous", fdr=fdr), directed=False)
+        return self._graph("contemporaneous", fdr)
 
-    def hubs(self) -> pd.DataFrame:
+    def hubs(self, kind: EdgeKind = "directed", *, fdr: float | None = None) -> pd.DataFrame:
         """Count and add up each node's edges, own lags aside.
+
+        Parameters
+        ----------
+        kind : {"directed", "contemporaneous", "between"}
+            The network.
+        fdr : float, optional
+            Count the edges that tests discover at this false discovery rate, as in :meth:`edges`.
 
         Returns
         -------
         DataFrame
-            Degrees and strengths, by descending out-degree.
+            Degrees and strengths, by descending degree or out-degree. In an undirected network,
+            ``strength`` sums the weights' sizes and ``expected_influence`` the weights.
 
         Examples
         --------
@@ -595,17 +611,26 @@ class Results(ABC):
         >>> sv.SparseVAR(data).fit().hubs().index[0]
         'y1'
         """
-        return hub_table(self.directed_graph(self_loops=False), self._contemporaneous_if_any())
+        graph = self._graph(kind, fdr)
+        if kind == "directed":
+            return hub_table(graph, self._contemporaneous_if_any(fdr))
+        return degree_table(graph)
+
+    def _graph(self, kind: EdgeKind, fdr: float | None) -> Any:
+        """Without own lags."""
+        if kind == "directed":
+            return self.directed_graph(self_loops=False, fdr=fdr)
+        return to_graph(self.names, self.edges(kind, fdr=fdr), directed=False)
 
     def plot_network(
-        self, kind: NetworkKind = "directed", *, fdr: float | None = None, ax: "Axes | None" = None
+        self, kind: EdgeKind = "directed", *, fdr: float | None = None, ax: "Axes | None" = None
     ) -> "Figure":
         """Draw one network, without own lags.
 
         Parameters
         ----------
-        kind : {"directed", "contemporaneous"}
-            The network. With up to 50 nodes, each has the same place in both.
+        kind : {"directed", "contemporaneous", "between"}
+            The network. With up to 50 nodes, each has the same place in the first two.
         fdr : float, optional
             Draw the edges that tests discover at this false discovery rate, as in :meth:`edges`.
         ax : Axes, optional
@@ -624,17 +649,16 @@ class Results(ABC):
         """
         from sparsevar.plotting.networks import plot_network
 
-        kind = check_choice("kind", kind, NETWORK_KINDS)
-        graphs = {
-            "directed": self.directed_graph(self_loops=False, fdr=fdr),
-            "contemporaneous": (
-                self._contemporaneous_if_any if kind == "directed" else self.contemporaneous_graph
-            )(fdr=fdr),
-        }
-        title = f"{kind.capitalize()} network"
+        kind = check_choice("kind", kind, EDGE_KINDS)
+        graphs = [self._graph(kind, fdr)]
+        if kind == "directed":
+            graphs.append(self._contemporaneous_if_any(fdr))
+        elif kind == "contemporaneous":
+            graphs.insert(0, self._graph("directed", fdr))
+        title = "Network between subjects" if kind == "between" else f"{kind.capitalize()} network"
         if fdr is not None:
             title += f" (false discovery rate {fdr:g})"
-        return plot_network(graphs[kind], title, ax, list(graphs.values()))
+        return plot_network(graphs[kind == "contemporaneous"], title, ax, graphs)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result and its data to one file, which :func:`load` opens.

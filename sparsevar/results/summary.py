@@ -83,7 +83,7 @@ def summarize(
         *_members(results),
         _selected_coefficients(results, max_rows),
         *([_exog_coefficients(*exog, max_rows)] if exog and exog[0].size else []),
-        *([_edge_tests(results, max_rows)] if check_flag("pvalues", pvalues) else []),
+        *(_edge_tests(results, max_rows) if check_flag("pvalues", pvalues) else []),
     ]
     if results._problem.regulators is None:
         tables.append(
@@ -256,7 +256,7 @@ def _coefficients(title: str, equations: Any, predictors: Any, *cells: Floats) -
     return Table(title, headers, rows or [["none", "", "", ""]], "llrr")
 
 
-def _edge_tests(results: Results, limit: int) -> Table:
+def _edge_tests(results: Results, limit: int) -> list[Table]:
     edges = directed_edges(results._tests, True, None).sort_values("pvalue", kind="stable")
     title = "Tests of the directed edges"
     if len(edges) > limit:
@@ -264,7 +264,8 @@ def _edge_tests(results: Results, limit: int) -> Table:
     shown = edges.head(limit)[["source", "target", "coefficient", "pvalue"]].itertuples(index=False)
     rows = [[text(a), text(b), number(coef), f"{pvalue:.2g}"] for a, b, coef, pvalue in shown]
     headers = ["source", "target", "coef", "p-value"]
-    return Table(title, headers, rows or [["none", "", "", ""]], "llrr")
+    how = Table("How the edges were tested", None, results._tests.facts, "ll")
+    return [how, Table(title, headers, rows or [["none", "", "", ""]], "llrr")]
 
 
 def _partial_correlations(results: Results, limit: int, pvalues: bool) -> Table:

@@ -15,7 +15,6 @@ from sparsevar.checks import (
     check_steps,
 )
 from sparsevar.core.problem import MIN_ROWS, Problem
-from sparsevar.design.centring import Centring
 from sparsevar.design.timeline import Timeline
 from sparsevar.estimation.common_variance import Errors
 from sparsevar.evaluation.rolling import (
@@ -33,8 +32,10 @@ from sparsevar.forecasting.forecast import (
 )
 from sparsevar.forecasting.volatility import Volatility
 from sparsevar.inference.edges import EdgeTests
+from sparsevar.inference.preparation import Sampling
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.names import named
+from sparsevar.networks.graphs import EdgeKind
 from sparsevar.options import CENTRE_NAMES
 from sparsevar.process import Process
 from sparsevar.results.base import Results
@@ -110,7 +111,15 @@ class SparseVARResults(Results):
 
     @cached_property
     def _tests(self) -> EdgeTests:
-        return replace(super()._tests, fitted=self._fitted)
+        sampling = Sampling.of(self.model._panel, self._fitted)
+        return replace(super()._tests, fitted=self._fitted, sampling=sampling)
+
+    @cached_property
+    def _between_tests(self) -> EdgeTests:
+        return self._between_fit(None)._tests.of_independent_rows()
+
+    def _tests_of(self, kind: EdgeKind) -> EdgeTests:
+        return self._between_tests if kind == "between" else self._tests
 
     @cached_property
     def _forecasting(self) -> Forecasting:
@@ -742,20 +751,23 @@ class SparseVARResults(Results):
         >>> list(sv.SparseVAR(diaries, center_replicates=True).fit().between_graph().edges)
         [('y1', 'y2')]
         """
+        return self._between_fit(lambda_precision).contemporaneous_graph()
+
+    def _between_fit(self, lambda_precision: float | None) -> "SparseVARResults":
         timeline = self._timeline
         subject = timeline.subject if timeline.centring.group is None else timeline.centring.group
-        means = replace(timeline, centring=Centring(subject, times=timeline.centring.times)).means
+        means = replace(timeline, centring=replace(timeline.centring, group=subject)).means
         means = means[np.unique(subject, return_index=True)[1]]
         means = means[np.isfinite(means).all(axis=1)]
         if len(means) < MIN_ROWS:
             raise ValueError(
-                f"between_graph needs replicates= with at least {MIN_ROWS} subjects, and the model "
-                f"has {len(means)}."
+                f"between_graph and kind='between' need replicates= with at least {MIN_ROWS} "
+                f"subjects, and the model has {len(means)}."
             )
         between = type(self.model)(
             pd.DataFrame(means, columns=self.model._panel.columns), 0, time=False
         )
-        return between.fit(lambda_precision=lambda_precision, factors=0).contemporaneous_graph()
+        return between.fit(lambda_precision=lambda_precision, factors=0)
 
     def test_whiteness(self, nlags: int = 10, signif: float = 0.05, adjusted: bool = False) -> Any:
         """Test that the residuals have no autocorrelation, with the portmanteau statistic.
