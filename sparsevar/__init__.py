@@ -31,6 +31,7 @@ from sparsevar.options import (
     SparseGroupLasso,
     ValidationSet,
 )
+from sparsevar.results.comparison import compare_networks
 from sparsevar.results.mrce import MRCEResults
 from sparsevar.results.var import SparseVARResults
 from sparsevar.simulation import simulate_network, simulate_var
@@ -61,6 +62,7 @@ __all__ = [
     "SparseVARWarning",
     "StabilityWarning",
     "ValidationSet",
+    "compare_networks",
     "datasets",
     "load",
     "read_table",

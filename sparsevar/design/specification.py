@@ -32,7 +32,7 @@ class Specification:
     center_replicates: bool | tuple[Hashable, ...]
     penalize_exog: bool
     missing: str = "drop"
-    center_times: bool = False
+    center_times: bool | tuple[Hashable, ...] = False
     period: int | None = None
     exog_lags: int | tuple[int, ...] = 0
     transform: tuple[int, ...] | None = None
@@ -44,9 +44,6 @@ class Specification:
         check_transform(transform, panel.values, panel.times, panel.columns, "endog")
         terms = self._terms(panel, transform.depth)
         place = places(panel.replicate, panel.position, max(terms.exog_lags))
-        names, centred = key_names(panel.replicates), self.center_replicates
-        keys = tuple(map(names.index, names if centred is True else centred or ()))
-        group = numbered_by(panel, keys) if keys else None
         if panel.elapsed is not None or (panel.step and terms.lag_orders != (1,)):
             self._check_step(panel, terms, transform)
         return Timeline(
@@ -60,10 +57,26 @@ class Specification:
             subject=numbered_by(panel, (0,)),
             names=tuple(map(text, panel.columns.tolist())),
             terms=terms,
-            centring=Centring(group, keys, self.center_times, self.center_inputs),
+            centring=self._centring(panel),
             transform=transform,
             missing=self.missing,
             elapsed=panel.elapsed,
+        )
+
+    def _centring(self, panel: Panel) -> Centring:
+        names, centred, times = (
+            key_names(panel.replicates),
+            self.center_replicates,
+            self.center_times,
+        )
+        keys = tuple(map(names.index, names if centred is True else centred or ()))
+        conditions = tuple(map(names.index, () if isinstance(times, bool) else times))
+        return Centring(
+            group=numbered_by(panel, keys) if keys else None,
+            keys=keys,
+            condition=numbered_by(panel, conditions) if times else None,
+            condition_keys=conditions,
+            inputs=self.center_inputs,
         )
 
     def _check_step(self, panel: Panel, terms: Terms, transform: Transform) -> None:
@@ -104,8 +117,8 @@ def _orders(name: str, lags: int | tuple[int, ...], lowest: int, rows: int) -> t
 
 def numbered_by(panel: Panel, keys: tuple[int, ...]) -> Ints:
     """Number each replicate by its values of these keys."""
-    if panel.replicates is None:
-        return np.zeros(1, int)
+    if panel.replicates is None or not keys:
+        return np.zeros(panel.replicate[-1] + 1, int)
     return pd.factorize(joined([panel.replicates.get_level_values(key) for key in keys]))[0]
 
 
@@ -142,38 +155,49 @@ def read_centred_keys(panel: Panel, option: Any) -> bool | tuple[Hashable, ...]:
             "With paired=False a replicate has no mean of its own, so center_replicates can only "
             "name a key of replicates= that tells conditions apart."
         )
+    return _read_keys("center_replicates", panel, option)
+
+
+def _read_keys(argument: str, panel: Panel, option: Any) -> bool | tuple[Hashable, ...]:
     if panel.replicates is None:
-        raise ValueError(f"center_replicates={option!r} needs replicates=.")
+        raise ValueError(f"{argument}={option!r} needs replicates=.")
     if isinstance(option, bool | np.bool_):
         return True
     keys, names = option if isinstance(option, list) else [option], key_names(panel.replicates)
     if not keys or any(key not in names for key in keys):
         raise ValueError(
-            f"center_replicates must be True, False or a key of replicates= ({listing(names)}); "
+            f"{argument} must be True, False or a key of replicates= ({listing(names)}); "
             f"got {option!r}."
         )
     return tuple(keys)
 
 
-def check_center_times(panel: Panel, option: Any, trend: str, period: int | None) -> bool:
-    if not check_flag("center_times", option):
+def check_center_times(
+    panel: Panel, option: Any, trend: str, period: int | None
+) -> bool | tuple[Hashable, ...]:
+    if isinstance(option, bool | np.bool_) and not option:
         return False
     if not panel.paired:
         raise ValueError(
             "center_times does not work with paired=False: without pairs, the time points' means "
             "are all that links one time to the next. Leave one of them out."
         )
-    if 2 * len(np.unique(panel.clock)) > len(panel.clock) + np.ptp(np.bincount(panel.replicate)):
+    keys = _read_keys("center_times", panel, option)
+    levels = () if isinstance(keys, bool) else tuple(map(key_names(panel.replicates).index, keys))
+    points = np.unique([numbered_by(panel, levels)[panel.replicate], panel.clock], axis=1).shape[1]
+    if 2 * points > len(panel.clock) + np.ptp(np.bincount(panel.replicate)):
+        within = f", several in each {listing(keys)}" if isinstance(keys, tuple) else ""
         raise ValueError(
-            "center_times=True needs replicates= that were observed at the same times. If each "
-            "has its own dates, count the time from its start, or pass time=False."
+            f"center_times={option!r} needs replicates= that were observed at the same times"
+            f"{within}. If each has its own dates, count the time from its start, or pass "
+            "time=False."
         )
     if period or len(TRENDS[trend]) > 1:
         raise ValueError(
-            "center_times=True already removes every trend and season that the replicates share. "
-            "Leave out trend= and seasonal=."
+            f"center_times={option!r} already removes every trend and season that the replicates "
+            "share. Leave out trend= and seasonal=."
         )
-    return True
+    return keys
 
 
 def read_regulators(panel: Panel, regulators: Any, missing: str) -> tuple[int, ...] | None:

@@ -190,14 +190,16 @@ class Timeline:
 
     @property
     def profile(self) -> Floats | None:
-        """What is subtracted at each tick of the clock, if anything."""
+        """[condition, tick, series]: what is subtracted at each time, if anything."""
         return self._effects[1]
 
     @property
     def offsets(self) -> Floats:
         """All that is subtracted from each row."""
-        means = self.means[self.replicate]
-        return means if self.profile is None else means + self.profile[self.clock]
+        means, condition = self.means[self.replicate], self.centring.condition
+        if self.profile is None or condition is None:
+            return means
+        return means + self.profile[condition[self.replicate], self.clock]
 
     @cached_property
     def shares(self) -> Floats:

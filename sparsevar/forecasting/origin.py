@@ -85,8 +85,9 @@ def find_origin(
         seasons = np.concatenate([dated_seasons(panel, part) for part in (past.times, dates)])
         season = np.interp(np.arange(len(position)), past.known(steps), seasons).round()
     offsets = timeline.means[past.centred_like, None].repeat(len(position), axis=0)
-    if timeline.profile is not None:
-        offsets += _profile(past, timeline.profile, position, needs_future)
+    if timeline.profile is not None and (condition := timeline.centring.condition) is not None:
+        profile = timeline.profile[condition[past.centred_like]]
+        offsets += _profile(past, profile, position, needs_future)
     values, times = np.where(np.isfinite(past.values), past.values, np.nan), past.times
     if past.length > len(values):
         values, times = _with_skipped(past, values)

@@ -151,7 +151,11 @@ class Past:
     @property
     def centred_like(self) -> int:
         """The sample's replicate whose means are this one's."""
-        keys = self.timeline.centring.keys
+        centring = self.timeline.centring
+        keys, option = (
+            centring.keys + centring.condition_keys,
+            "center_replicates" if centring.keys else "center_times",
+        )
         if self.fitted is not None or not keys:
             return self.fitted or 0
         label, labels = self.replicate, self.sample.replicates
@@ -161,7 +165,7 @@ class Past:
                 if all(other[key] == label[key] for key in keys):
                     return number
         raise ValueError(
-            f"The level of replicate {label!r} is unknown, and center_replicates needs it. Choose "
+            f"The level of replicate {label!r} is unknown, and {option} needs it. Choose "
             f"from {listing(labels.tolist(), 3)}, or fit a model that includes that replicate."
         )
 

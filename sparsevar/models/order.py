@@ -77,7 +77,7 @@ def select_order(
     seasonal: bool = False,
     period: int | None = None,
     time: Any = None,
-    center_times: bool = False,
+    center_times: Any = False,
     transform: Any = None,
     **fit_options: Any,
 ) -> OrderSelection:

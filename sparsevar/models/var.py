@@ -103,9 +103,10 @@ class SparseVAR(Model[SparseVARResults]):
         Subtract each replicate's mean first, or the mean by one key of ``replicates``, such as
         ``"ID"``. Fitted values and forecasts get it back, and trends and ``exog`` then act only
         within it. A mean of T rows biases own first lags downward, by about 1 / T or more.
-    center_times : bool
+    center_times : bool or label
         Subtract each time point's mean over the replicates, so that a time course which they
-        share makes no edges. Forecasts then stay within the sample's times.
+        share makes no edges. With a key of ``replicates``, such as ``"condition"``, each of its
+        values has its own course. Forecasts then stay within the sample's times.
     transform : str, int, mapping or Series, optional
         "log", "diff", "log_diff" or a FRED-MD code from 1 to 7, for all series or by column. The
         model is of the transformed series, and forecasts are in the units passed.
@@ -150,7 +151,7 @@ class SparseVAR(Model[SparseVARResults]):
         replicates: Any = None,
         missing: Literal["raise", "drop", "em"] = "raise",
         center_replicates: Any = False,
-        center_times: bool = False,
+        center_times: Any = False,
         transform: Any = None,
         penalize_exog: bool = False,
         regulators: Any = None,

@@ -67,6 +67,11 @@ def compare_networks(first: SparseVARResults, second: SparseVARResults) -> "Netw
             raise TypeError(
                 f"{name} must be what SparseVAR(...).fit() returns, not {type(given).__name__}."
             )
+        if given._problem.regulators is not None:
+            raise ValueError(
+                f"compare_networks does not take fits with regulators=, as {name} is. Fit the "
+                "regulators and the targets of interest with prior=Prior(regulators=...)."
+            )
     order = _common_order(first, second)
     _require_same_model(first, second, order)
     if shared := _shared_rows(_fitted_values(first), _fitted_values(second)[:, order]):
@@ -97,6 +102,7 @@ def _require_same_model(first: SparseVARResults, second: SparseVARResults, order
     one, other = first._timeline, second._timeline
     options = {
         "lags": (list(one.lag_orders), list(other.lag_orders)),
+        "steps": (first.model._panel.step, second.model._panel.step),
         "transform codes": (list(one.transform.codes), [other.transform.codes[k] for k in order]),
     }
     for name, (ours, theirs) in options.items():
@@ -267,7 +273,7 @@ class NetworkComparison:
             Table("The two fits", ["", "first", "second"], rows, "lll"),
         ]
         notes = [
-            "Estimates are not shrunk: sums over lags in the data's units, or partial correlations.",
+            "Estimates are not shrunk. They are sums over lags, or partial correlations.",
             "A difference that is not significant may still exist.",
         ]
         return Report([*tables, *lists], notes)

@@ -326,7 +326,8 @@ def _replicates(panel: Panel, timeline: Timeline) -> str:
     fact = f"{len(panel.replicates):,}"
     if len(names) > 1:
         fact += f" in {timeline.subject.max() + 1:,} of {names[0]}"
-    by = [names[key] for key in centring.keys] + ["time"] * centring.times
+    time = " within ".join(["time", *(names[key] for key in centring.condition_keys)])
+    by = [names[key] for key in centring.keys] + [time] * centring.times
     return fact + (f", centred by {' and '.join(by)}" if by else "")
 
 
