@@ -16,7 +16,7 @@ from sparsevar.process import Process
 
 # Per median gap. The regression corrects the own lags, so the grid can be coarse.
 RATES = 2.0 ** np.arange(-8, 2.1, 0.5)
-SHARES = (1.0, 0.99, 0.97, 0.93, 0.85, 0.75, 0.6, 0.4)
+SHARES = (1.0, 0.99, 0.97, 0.93, 0.85, 0.75, 0.6, 0.4, 0.25)
 MIXTURE_ROUNDS = 20  # Of EM, for the distribution of the rates over the series.
 
 

@@ -16,6 +16,7 @@ from sparsevar.evaluation.origins import SKIP_REASONS, Origins, find_origins, la
 from sparsevar.evaluation.rivals import Rival, ask
 from sparsevar.evaluation.scheme import Scheme
 from sparsevar.evaluation.scores import Scored
+from sparsevar.evaluation.uneven import scores_across_gaps
 from sparsevar.evaluation.weights import EQUAL, Investor
 from sparsevar.evaluation.windows import Fits, Window, Windows, map_windows
 from sparsevar.exceptions import listing
@@ -57,6 +58,8 @@ class Backtest:
                 "backtest does not work with center_times: the mean of a time point that is "
                 "still to come is unknown. Backtest the model without it."
             )
+        if self.investor or self.scoring.dynamic or self.scoring.n_resamples:
+            timeline.require_equal_gaps("portfolio=, volatility='dynamic' or errors='bootstrap'")
         names = [*self.models, *([EQUAL] if self.investor else [])]
         if clashes := sorted({name for name in names if names.count(name) > 1}):
             raise ValueError(f"{listing(clashes)} is the name of a baseline or a fit. Rename it.")
@@ -119,22 +122,24 @@ class Backtest:
         fitted_on = next(iter(fits.values())).timeline  # With any holes filled.
         stretch = origins.rows, self.windows.first(window.end), horizons[-1], fitted_on
         track = lay_track(timeline, *stretch)
-        contenders = {
-            name: Contender.of(fit, track, self.scoring.dynamic) for name, fit in fits.items()
-        }
-        usual_inputs = next(iter(contenders.values())).forecaster.usual_inputs
-        track = track if scored is timeline else lay_track(scored, *stretch)
-        contenders |= Baselines(
-            self._as_scored(training), track, usual_inputs, self.scoring.dynamic
-        ).all()
+        contenders: dict[str, Contender] = {}
+        if timeline.elapsed is None:
+            dynamic = self.scoring.dynamic
+            contenders = {name: Contender.of(fit, track, dynamic) for name, fit in fits.items()}
+            usual_inputs = next(iter(contenders.values())).forecaster.usual_inputs
+            track = track if scored is timeline else lay_track(scored, *stretch)
+            contenders |= Baselines(self._as_scored(training), track, usual_inputs, dynamic).all()
+            scores = {n: one.score(origins.actual, self.scoring) for n, one in contenders.items()}
+        else:
+            scores = scores_across_gaps(scored, training, fits, origins, self.scoring.alpha)
 
         varying = np.fmax.reduce(training.values) > np.fmin.reduce(training.values)
         held = self.windows.observed_at(timeline.clock[origins.rows])[:, window.members]
         held &= varying & origins.traded[:, None]
         forecasts = np.full((len(self.models), len(Scored._fields), *origins.actual.shape), np.nan)
         for own, name in zip(forecasts, self.models, strict=True):
-            if name in contenders:
-                own[:] = contenders[name].score(origins.actual, self.scoring)
+            if name in scores:
+                own[:] = scores[name]
             else:
                 own[0] = self._ask_rival(name, scored, window, origins, held)
         # A series that was constant has no density, so no log score and no PIT.

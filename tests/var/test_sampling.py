@@ -129,12 +129,28 @@ def test_a_step_needs_times_of_its_own_kind():
         sv.SparseVAR(DATA.set_axis(pd.date_range("2020", periods=len(DATA))), step=2)
 
 
+def test_a_backtest_forecasts_each_sample_across_its_own_gap():
+    data = courses(500, np.array([0, 1, 3, 4, 4.5, 14.5]))
+    options = {"start": 4, "horizon": 2, "fits": {"var": PLAIN}}
+    table = sv.SparseVAR(data, step=1, **KEYS).backtest(**options).forecasts
+    for target in (4.5, 14.5):
+        own = table.query("model == 'var' and origin == 4 and target == @target")
+        expected = 10 + (data.xs(4, level="hour") - 10) @ expm(DRIFT * (target - 4)).T
+        assert np.abs(own["forecast"].to_numpy() - np.ravel(expected)).mean() < 0.08
+        assert own["actual"].between(own["lower"], own["upper"]).mean() == pytest.approx(
+            0.95, abs=0.03
+        )
+    logs = sv.SparseVAR(np.exp(data), step=1, transform="log", **KEYS).backtest(**options)
+    np.testing.assert_allclose(np.log(logs.forecasts["upper"]), table["upper"])
+
+
 def test_methods_that_count_rows_as_steps_refuse_uneven_gaps():
     results = sv.SparseVAR(DATA, step=1, **KEYS).fit()
     for call in (
         results.historical_decomposition,
         lambda: results.irf(2).bands(),
         lambda: results.get_forecast(2, volatility="dynamic"),
+        lambda: results.model.backtest(5, errors="bootstrap"),
     ):
         with pytest.raises(ValueError, match="step="):
             call()
