@@ -35,6 +35,9 @@ from sparsevar.results.comparison import compare_networks
 from sparsevar.results.mrce import MRCEResults
 from sparsevar.results.var import SparseVARResults
 from sparsevar.simulation import simulate_network, simulate_var
+from sparsevar.structural.identification import LongRun, Recursive
+from sparsevar.structural.instrument import Instrument
+from sparsevar.structural.signs import Signs
 
 keep_old_paths()
 
@@ -51,11 +54,15 @@ __all__ = [
     "DataWarning",
     "GroupLasso",
     "HierarchicalLasso",
+    "Instrument",
     "Joint",
     "Lasso",
+    "LongRun",
     "MRCEResults",
     "Prior",
+    "Recursive",
     "SelectionWarning",
+    "Signs",
     "SparseGroupLasso",
     "SparseVAR",
     "SparseVARResults",

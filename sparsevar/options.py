@@ -381,7 +381,7 @@ class _Default(str):
 
 
 DEFAULT_SELECT: Any = _Default("bic")
-Method = Literal["joint", "approximate", "pwl", "pwgl", "separate", "ensemble"] | Joint
+Method = Literal["joint", "approximate", "pwl", "pwgl", "separate", "ensemble", "minnesota"] | Joint
 PenaltyOption = Literal["group", "lasso", "sparse_group", "hierarchical"] | Penalty
 Selector = Criterion | CV | ValidationSet
 SelectOption = Literal["bic", "ebic", "aic", "cv"] | Selector

@@ -68,11 +68,15 @@ def parallel_map(
         results: Iterator[Result] = (function(*shared, task) for task in tasks)
     else:
         results = _on_workers(function, shared, tasks, n_jobs)
-    if progress is None or not _is_watched():
-        return results
+    return results if progress is None else with_progress(results, progress, len(tasks))
+
+
+def with_progress(items: Iterator[Result], label: str, total: int) -> Iterator[Result]:
+    if not _is_watched():
+        return items
     from tqdm import tqdm
 
-    return iter(tqdm(results, progress, total=len(tasks), leave=False, delay=PROGRESS_DELAY))
+    return iter(tqdm(items, label, total=total, leave=False, delay=PROGRESS_DELAY))
 
 
 def _is_watched() -> bool:

@@ -302,7 +302,10 @@ def test_many_series_show_the_largest_responses_whatever_the_units():
     values, spread = np.zeros((2, 9, 9)), np.ones(9)
     values[1, [4, 5, 6, 7], 8] = 0.5
     values[1, 0, 8], spread[0] = 10, 1000
-    curves = ResponseCurves(values, None, range(9), np.arange(9), spread, "generalized", False)
+    names, unreached = range(9), np.zeros((9, 9), bool)
+    curves = ResponseCurves(
+        values, None, None, unreached, names, names, np.arange(9), spread[:, None], "", False
+    )
     everything = plot_responses(curves, None, None, None)
     assert titles(everything)[:5] == [f"{j} → 4" for j in range(4, 9)]
     assert "5 of 9 series" in everything.texts[0].get_text()

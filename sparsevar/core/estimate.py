@@ -1,7 +1,8 @@
 """What a fit returns: its parameters, what it chose, and how it went."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -41,6 +42,14 @@ class Member(NamedTuple):
     score: float
     centre: str = "zero"
     signal: float = 0.0
+
+
+class Tightness(NamedTuple):
+    """The Minnesota prior's standard deviations: smaller is tighter."""
+
+    overall: float
+    sums: float  # Of the sum-of-coefficients observations.
+    initial: float  # Of the initial observation.
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +96,7 @@ class Tuning:
     factors: int | None = None  # Set if the covariance was estimated anew, with so many factors.
     remainder: Penalties | None = None  # Of the graphical lasso of what the factors leave.
     guide: Parameters | None = None  # The fit that judged the outliers and filled the holes.
+    tightness: Tightness | None = None
     complete: bool = True  # Files of formats 1 and 2 hold only what the results show.
 
     @property
@@ -118,6 +128,14 @@ class Report:
         )
 
 
+Sampler = Callable[[np.random.Generator], Parameters]
+
+
+class Posterior(Protocol):
+    def sampler(self, estimate: "Estimate") -> Sampler:
+        """What draws parameters around this estimate."""
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate(Parameters):
     varying: Bools  # False for a constant response.
@@ -126,6 +144,7 @@ class Estimate(Parameters):
     report: Report = Report()
     outliers: Outliers | None = None  # Only in a robust fit.
     sparse_coef: Floats | None = None  # In an average, those of its sparse member.
+    posterior: Posterior | None = None  # Only under the Minnesota prior.
 
     @classmethod
     def of(
@@ -148,6 +167,11 @@ class Estimate(Parameters):
     def selected_coef(self) -> Floats:
         """The coefficients whose zeros make the directed graph."""
         return self.coef if self.sparse_coef is None else self.sparse_coef
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the coefficients are shrunk, and none is dropped."""
+        return bool(self.tuning.members) or self.posterior is not None
 
     def choosing(self, **choices: Any) -> "Estimate":
         """With these fields of the tuning set."""

@@ -134,6 +134,13 @@ class Transform:
         """How fast each value moves with its level: the delta method's factor."""
         return np.where(self.logged | self._chained, np.abs(values), 1.0)
 
+    def accumulate(self, responses: Floats) -> Floats:
+        """The levels' responses [step, series, ...], from those of the modelled series."""
+        levels = responses.copy()
+        for done in range(self.depth):
+            levels[:, self.differences > done] = levels[:, self.differences > done].cumsum(axis=0)
+        return levels
+
     def integrate(self, process: Process) -> Process:
         """The VAR of the levels. It has ``depth`` more lags, and the same drift and errors."""
         if not self.depth:

@@ -9,6 +9,7 @@ from sparsevar.core.estimate import Estimate, Tuning
 from sparsevar.core.problem import Problem
 from sparsevar.estimation.covariance import refit_covariance
 from sparsevar.estimation.ensemble import ensemble
+from sparsevar.estimation.minnesota import minnesota
 from sparsevar.estimation.outliers import fit_without_outliers
 from sparsevar.estimation.penalized import penalized_likelihood
 from sparsevar.estimation.regulators import by_regulators
@@ -20,6 +21,7 @@ from sparsevar.options import PENALTIES, SELECTORS, Joint
 ESTIMATORS: dict[str, Callable[[Problem, Settings, Tuning | None], Estimate]] = {
     **dict.fromkeys(("joint", "approximate", "pwl", "pwgl", "separate"), penalized_likelihood),
     "ensemble": ensemble,
+    "minnesota": minnesota,
 }
 
 
@@ -46,7 +48,7 @@ def fit(
         method = ESTIMATORS[settings.method] if rows.regulators is None else by_regulators
         return method(rows, settings, tuning)
 
-    if settings.robust:
+    if settings.robust and settings.method != "minnesota":  # That one discounts whole rows itself.
         estimate, scale = fit_without_outliers(problem, estimator, tuning.guide if tuning else None)
         if own_variances:  # Risk lives in the outlying rows, so the variances count them.
             estimate = replace(estimate, covariance=estimate.covariance.times(scale))

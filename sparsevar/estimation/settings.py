@@ -22,6 +22,7 @@ from sparsevar.options import (
     SELECTORS,
     Adaptive,
     Criterion,
+    GroupLasso,
     HierarchicalLasso,
     Joint,
     Lasso,
@@ -171,6 +172,8 @@ def resolve(
         select = SELECTORS[check_choice("select", select, SELECTORS)]()
     if not isinstance(adaptive, Adaptive):
         adaptive = check_choice("adaptive", adaptive, (None, True, False))
+    if method == "minnesota":  # Its posterior gives the covariance, and it has no pilot.
+        adaptive, factors = adaptive or False, False if factors is None else factors
     offered = conventions.shapes(problem, penalty, select)
     coef_grid = _grid("lambda_coef", lambda_coef)
     precision_grid = _grid("lambda_precision", lambda_precision)
@@ -257,9 +260,31 @@ def _refuse_with_regulators(settings: Settings) -> None:
         )
 
 
+def _refuse_penalty_options(settings: Settings) -> None:
+    given = {
+        "penalty": settings.penalty != GroupLasso(),
+        "select": settings.select != BIC(),
+        "adaptive": settings.adaptive,
+        "lambda_coef": not settings.lambda_coef.automatic,
+        "lambda_precision": not settings.lambda_precision.automatic,
+        "weights or prior": settings.weights is not None,
+        "precision_weights": settings.precision_weights is not None,
+        "factors": settings.factors,
+        "prescreen": settings.prescreen,
+        "standardize": settings.standardize is not True,
+    }
+    if names := [name for name, is_given in given.items() if is_given]:
+        raise ValueError(
+            "method='minnesota' has no penalty, and tunes its prior by marginal likelihood. Leave "
+            f"out {', '.join(names)}."
+        )
+
+
 def _refuse_contradictions(problem: Problem, settings: Settings, joint: Joint) -> None:
     method, penalty = settings.method, settings.penalty
     given_precision, tuned = settings.precision is not None, not settings.lambda_coef.fixed
+    if method == "minnesota":
+        _refuse_penalty_options(settings)
     if given_precision and (method != "joint" or joint != Joint()):
         raise ValueError("precision=... fixes the precision, so leave method at its default.")
     if given_precision and settings.factors:

@@ -36,7 +36,7 @@ def _tune_convex(fit: Fit, plan: Plan) -> tuple[FittedVAR, Plan]:
     separate equations at one penalty stand in for it, and their residuals' covariance at another.
     """
     settings = plan.settings
-    if settings.lambda_coef.fixed:
+    if settings.lambda_coef.fixed or settings.method == "minnesota":  # These select nothing anew.
         fitted = fit(plan)
         return fitted, plan._replace(tuning=replace(fitted.estimate.tuning, guide=None))
     penalty, given_precision = settings.penalty, settings.precision is not None

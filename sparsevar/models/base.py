@@ -146,9 +146,12 @@ class Model(ABC, Generic[ResultsType]):
 
         Parameters
         ----------
-        method : {"joint", "approximate", "pwl", "pwgl", "separate", "ensemble"} or Joint
-            How the coefficients and the precision are estimated together. "ensemble" averages a
-            validated sparse fit with dense ones, and forecasts best.
+        method : str or Joint
+            "joint", "approximate", "pwl", "pwgl" and "separate" are sparse, and differ in how the
+            coefficients and the precision are estimated together. "ensemble" averages a validated
+            sparse fit with dense ones, and forecasts best. "minnesota" is a dense Bayesian VAR,
+            for responses, scenarios, connectedness and series in levels. Of the options below it
+            takes only ``robust``, ``memory_limit`` and ``tuning``.
         penalty : {"group", "lasso", "sparse_group", "hierarchical"} or a penalty object
             :class:`GroupLasso`, :class:`Lasso`, :class:`SparseGroupLasso` and
             :class:`HierarchicalLasso` carry each one's options.
@@ -214,6 +217,9 @@ class Model(ABC, Generic[ResultsType]):
 
         Wilms and Croux (2018). An algorithm for the multivariate group lasso with covariance
         estimation. *Journal of Applied Statistics* 45, 668-681: the group penalty, tuned by BIC.
+
+        Giannone, Lenza and Primiceri (2015). Prior selection for vector autoregressions. *Review
+        of Economics and Statistics* 97, 436-451: "minnesota".
 
         Examples
         --------

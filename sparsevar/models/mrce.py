@@ -176,6 +176,8 @@ class MRCE(Model[MRCEResults]):
         return settings
 
     def _fit(self, plan: Plan) -> MRCEResults:
+        if plan.settings.method == "minnesota":
+            raise ValueError("method='minnesota' is a prior on lags: it applies to SparseVAR.")
         estimate = pipeline.fit(self._design[0], plan.settings, plan.tuning)
         warn([*self._notes(), *estimate.report.notes])
         return MRCEResults(self, plan, *self._design, estimate)

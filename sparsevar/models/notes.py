@@ -21,6 +21,8 @@ from sparsevar.smoothing.fitting import FittedVAR
 SHORT_RUN = 16
 SEASONAL_SHARE = 0.1  # Of a series' error variance, from which seasons are worth their parameters.
 LONG_AGO = 30  # Rows. A nowcast's latest values may be missing for longer than a backtest waits.
+
+UNIT_ROOT_ERROR = 5.0  # Over the rows: how far above one a unit root's estimate may lie.
 FALSE_ALARMS = 1e-3  # The chance that data without seasons are said to have some.
 
 
@@ -92,7 +94,7 @@ def fit_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:
                 "of it on. If it is a one-off, forecast from a history= that ends before it."
             )
         )
-    if not fitted.is_stable:
+    if not fitted.is_stable and not _has_intended_unit_roots(fitted):
         notes.append(
             StabilityWarning(
                 "The fitted VAR is not stable: it has a root on or outside the unit circle. "
@@ -118,6 +120,12 @@ def _ended_notes(fitted: FittedVAR) -> list[Warning]:
             "ended, such as a delisted stock."
         )
     ]
+
+
+def _has_intended_unit_roots(fitted: FittedVAR) -> bool:
+    """The Minnesota prior is made for levels, so its roots scatter around one."""
+    limit = 1 + UNIT_ROOT_ERROR / len(fitted.problem.y)
+    return fitted.estimate.posterior is not None and fitted.process.spectral_radius() < limit
 
 
 def _season_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.plotting import canvas
 
 if TYPE_CHECKING:
@@ -14,20 +14,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_SERIES = 5  # Along a side of the grid, unless the user names more.
-_TITLES = {
-    "unit": "responses to unit shocks",
-    "orthogonalized": "orthogonalized impulse responses",
-    "generalized": "generalized impulse responses",
-}
+UNREACHED = "no edge was selected"
 
 
 class ResponseCurves(NamedTuple):
     values: Floats  # [step, response, impulse]
     bands: tuple[Floats, Floats] | None
+    estimate: Floats | None  # What the bands are centred on.
+    unreached: Bools  # [response, impulse]: zero after the impact, for want of selected edges.
     names: Sequence[Hashable]
-    shocks: Ints  # The series that each impulse hits.
-    spread: Floats  # The errors' standard deviations, which make the series comparable.
-    kind: str
+    impulses: Sequence[Hashable]
+    shocked: Ints  # The series that each impulse hits.
+    units: Floats  # [response, impulse]: a response of one standard deviation to one.
+    title: str
     cumulative: bool
 
 
@@ -35,10 +34,9 @@ def plot_responses(
     curves: ResponseCurves, impulses: Ints | None, responses: Ints | None, ax: "Axes | None"
 ) -> "Figure":
     """Responses in rows and impulses in columns."""
-    values, bands, names, shocks = curves[:4]
+    names, shocks, title = curves.names, curves.shocked, curves.title
     if impulses is None and not np.array_equal(shocks, np.arange(len(names))):
         impulses = np.arange(len(shocks))
-    title = ("cumulative " * curves.cumulative + _TITLES[curves.kind]).capitalize()
     if len(names) > MOST_SERIES and (impulses is None or responses is None):
         title += f"\nThe {MOST_SERIES} of {len(names):,} series with the largest effects"
     columns, rows = _choose(_effects(curves), shocks, impulses, responses)
@@ -49,34 +47,36 @@ def plot_responses(
     size = (5.5, 3.2) if count == 1 else (2.5, 1.8) if across > 3 else (3.2, 2.2)
     if ax is None:
         figure, axes = canvas.panel_grid(count, across, size, (0.2, 0.6))
-        figure.suptitle(title, fontsize=canvas.LARGE)
+        figure.suptitle(title, fontsize=canvas.LARGE, wrap=True)
     elif count == 1:
         figure, axes = canvas.one_panel(ax, size)[0], [ax]
     else:
         raise ValueError(f"ax holds one panel, not {count}. Name one impulse and one response.")
-    bounds = None if bands is None else np.asarray(bands)
     first_of_row: dict[int, Axes] = {}
     for place, (ax, (i, j)) in enumerate(zip(axes, product(rows, columns), strict=True)):
         if first_of_row.setdefault(i, ax) is not ax:  # One response has one unit.
             ax.sharey(first_of_row[i])
-        _draw_response(ax, values[:, i, j], None if bounds is None else bounds[..., i, j])
-        impulse, response = canvas.caption(names[shocks[j]]), canvas.caption(names[i])
+        _draw_response(ax, curves, i, j)
+        impulse, response = canvas.caption(curves.impulses[j]), canvas.caption(names[i])
         gap = " " if len(impulse + response) <= 28 else "\n"
         canvas.set_title(ax, f"{impulse} →{gap}{response}", canvas.NORMAL)
         if place + across >= count:
             ax.set_xlabel("Steps after the shock", fontsize=canvas.SMALL)
+    if curves.estimate is not None:
+        fit, _, centre = axes[0].lines[-3:]
+        canvas.add_legend(axes[0], [(fit, "the fit"), (centre, "centre of the band")])
     return figure
 
 
 def _effects(curves: ResponseCurves) -> Floats:
     """[response, impulse]: the peak effect on another series, in standard deviations."""
-    values, spread, shocks = curves.values, curves.spread, curves.shocks
+    values, shocks = curves.values, curves.shocked
     # Effects at the moment of the shock only break ties: their panels are flat afterwards.
     later = values[1:] - values[0] * curves.cumulative
     peaks = np.abs(later).max(axis=0, initial=0) + 1e-3 * np.abs(values[0])
-    effects = peaks / np.where(spread > 0, spread, np.inf)[:, None]
+    effects = peaks / np.where(curves.units > 0, curves.units, np.inf)
     effects[shocks, np.arange(len(shocks))] = 0
-    return effects * spread[shocks] if curves.kind == "unit" else effects
+    return effects
 
 
 def _choose(
@@ -100,14 +100,20 @@ def _choose(
     return np.sort(chosen), np.sort(chosen)
 
 
-def _draw_response(ax: "Axes", values: Floats, bounds: Floats | None) -> None:
+def _draw_response(ax: "Axes", curves: ResponseCurves, i: int, j: int) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    steps = np.arange(len(values))
+    values, steps = curves.values[:, i, j], np.arange(len(curves.values))
     ax.plot(steps, values, color=canvas.BLUE, marker="o" if len(steps) <= 13 else "", markersize=3)
     ax.axhline(0, color=canvas.GREY, linewidth=0.6, zorder=1)
-    if bounds is not None:
-        ax.fill_between(steps, bounds[0], bounds[1], color=canvas.BLUE, alpha=0.2)
+    if curves.bands is not None:
+        lower, upper = (limit[:, i, j] for limit in curves.bands)
+        ax.fill_between(steps, lower, upper, color=canvas.BLUE, alpha=0.2)
+    if curves.estimate is not None:
+        ax.plot(steps, curves.estimate[:, i, j], "--", color=canvas.INK, linewidth=1)
+    if curves.unreached[i, j]:
+        corner = ax.text(0.98, 0.04, UNREACHED, transform=ax.transAxes, ha="right")
+        corner.set(color=canvas.VERMILION, fontsize=canvas.SMALL)
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     ax.yaxis.set_major_locator(MaxNLocator(4))
     canvas.tidy(ax)

@@ -64,6 +64,8 @@ class Results(ABC):
         content = f"{len(entries(self._estimate.coef)[0])} nonzero coefficients"
         if members := self._estimate.tuning.members:
             content = f"an average of {sum(member.weight > 0 for member in members)} fits"
+        elif self._estimate.posterior is not None:
+            content = "a Minnesota prior"
         return f"<{type(self).__name__}: {self.neqs} equations, {self.nobs} rows, {content}>"
 
     def _repr_html_(self) -> str:
@@ -229,8 +231,8 @@ class Results(ABC):
         """``extra`` parameters are counted beside the coefficients."""
         price = {"aic": 2.0, "bic": np.log(self.nobs), "hqic": 2 * np.log(np.log(self.nobs))}[name]
         fitted, varying = self._estimate, self._estimate.varying
-        # An ensemble's coefficients are all nonzero, and most are shrunk to nearly nothing.
-        count = fitted.df.sum() if fitted.tuning.members else len(entries(fitted.coef)[0])
+        # A dense fit's coefficients are all nonzero, and most are shrunk to nearly nothing.
+        count = fitted.df.sum() if fitted.is_dense else len(entries(fitted.coef)[0])
         count += varying.sum() * len(self._labels.unpenalised)
         return float(
             (price * (count + extra) - 2 * self.llf) / self.nobs
@@ -241,7 +243,7 @@ class Results(ABC):
     def aic(self) -> float:
         """Akaike's criterion per row, as in statsmodels' VAR.
 
-        It counts the nonzero and the unpenalised coefficients, or an ensemble's effective number.
+        It counts the nonzero and the unpenalised coefficients, or a dense fit's effective number.
         """
         return self._criterion("aic")
 
@@ -488,6 +490,11 @@ class Results(ABC):
         >>> sv.SparseVAR(data).fit().edge_stability(4).directed.shape
         (2, 2)
         """
+        if self._estimate.posterior is not None:
+            raise ValueError(
+                "method='minnesota' keeps every edge, so edge_stability has nothing to count. Use "
+                "a sparse fit, or edges(fdr=)."
+            )
         warn(self._tests.profile_notes)
         labels = self._labels
         settings = self._settings.with_shape(self._estimate.tuning.penalties.shape)

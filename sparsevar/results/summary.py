@@ -9,7 +9,7 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_flag, check_integer
-from sparsevar.core.estimate import entries
+from sparsevar.core.estimate import Tightness, entries
 from sparsevar.core.problem import Projection
 from sparsevar.design.timeline import Terms, Timeline
 from sparsevar.exceptions import listing
@@ -110,6 +110,8 @@ def _notes(results: Results, pvalues: bool) -> list[str]:
             "Edges are the sparse member's, even when it is left out of the average.",
             "coef is the average's, in which no pair is dropped.",
         ]
+    if results._estimate.posterior is not None and not pvalues:
+        return [*notes, "Every pair has an edge under this prior. edges(fdr=) tests them."]
     caution = (
         "P-values allow for selection, but not for the number of pairs. edges(fdr=) does both."
         if pvalues
@@ -170,8 +172,21 @@ def _given_factors(results: Results) -> str:
     return "" if results.loadings.empty else ", given the factors"
 
 
+def _prior_facts(tightness: Tightness, held: bool) -> Facts:
+    return [
+        ("Method", "minnesota: a conjugate prior, which drops nothing"),
+        ("Own lags shrunk toward", _SHRUNK_TOWARD["persistent"]),
+        ("Overall tightness", f"{tightness.overall:.3g} (smaller is tighter)"),
+        ("Sum of coefficients", f"{tightness.sums:.3g}"),
+        ("Initial observation", f"{tightness.initial:.3g}"),
+        ("Tuning", "held from an earlier fit" if held else "by marginal likelihood"),
+    ]
+
+
 def _selection(results: Results, shape_facts: Sequence[tuple[str, str]]) -> Facts:
     settings, tuning, report = results._settings, results._estimate.tuning, results._estimate.report
+    if tuning.tightness:
+        return _prior_facts(tuning.tightness, report.held)
     select = settings.select
     selector = type(select).__name__
     if isinstance(select, CV):

@@ -17,8 +17,9 @@ RESOURCES = ("memory_limit", "n_jobs")  # Options of ``fit`` that change no resu
 class FitTuning:
     """All that a fit chose, with the options that it was given. Made by ``results.tuning``.
 
-    It holds both penalties, their adaptive weights, the number of factors and an ensemble's
-    members. ``fit(tuning=)`` applies it to other rows of the same series, and searches for nothing.
+    It holds both penalties, their adaptive weights, the number of factors, an ensemble's members
+    and the Minnesota prior's tightness. ``fit(tuning=)`` applies it to other rows of the same
+    series, and searches for nothing.
 
     Examples
     --------
@@ -45,6 +46,10 @@ class FitTuning:
             for name, value in levels.items()
             if value is not None and not np.ndim(value)
         ]
+        if choices.tightness:
+            facts[1:] = [
+                f"{name}={value:.3g}" for name, value in choices.tightness._asdict().items()
+            ]
         facts += [f"factors={choices.factors}"] * bool(choices.factors)
         facts += [member.name for member in choices.members if member.weight]
         return f"<FitTuning: {', '.join(facts)}>"

@@ -12,6 +12,7 @@ from sparsevar.arrays import Floats
 from sparsevar.checks import (
     check_choice,
     check_flag,
+    check_number,
     check_steps,
 )
 from sparsevar.core.problem import MIN_ROWS, Problem
@@ -43,7 +44,7 @@ from sparsevar.smoothing.fitting import FittedVAR
 from sparsevar.smoothing.holes import Holes
 from sparsevar.structural.connectedness import Connectedness, Measure, check_band
 from sparsevar.structural.history import ADDITIVE_KINDS, AdditiveKind, HistoricalDecomposition
-from sparsevar.structural.identification import KINDS
+from sparsevar.structural.identification import KINDS, Scheme, Shocks, identify
 from sparsevar.structural.responses import (
     RESPONSE_KINDS,
     SHOCK_KINDS,
@@ -138,6 +139,11 @@ class SparseVARResults(Results):
         law = holes.law(self._process)
         values = holes.in_user_units(law.mean)
         return values, np.sqrt(law.variances()[holes.rows]) * holes.transform.slopes(values)
+
+    def _shocks(self, kind: str, kinds: tuple[str, ...], identification: Scheme | None) -> Shocks:
+        if check_choice("kind", kind, kinds) != "unit":
+            self._warn_of_ignored_correlation()
+        return identify(kind, identification, self._fitted, self.model._panel)
 
     def _measure(self, horizon: int, kind: str, band: BandOption) -> Measure:
         horizon, kind = check_steps("horizon", horizon), check_choice("kind", kind, SHOCK_KINDS)
@@ -545,8 +551,14 @@ class SparseVARResults(Results):
         *,
         impulse: Series = None,
         cumulative: bool = False,
+        identification: Scheme | None = None,
+        scale: float | None = None,
+        levels: bool = False,
     ) -> ImpulseResponses:
         """Trace how every series responds to a shock.
+
+        A response adds up many small effects, which a sparse fit drops: it is then too small, or
+        exactly zero. Use ``fit("minnesota")``, or read the estimate in the responses' ``bands()``.
 
         Parameters
         ----------
@@ -556,10 +568,17 @@ class SparseVARResults(Results):
             Shocks from a Cholesky factor (the order of the columns matters), to one error with the
             others moving as they usually do (it does not), or of one unit to one error alone.
         impulse : label or list of labels, optional
-            The series to shock; by default each in turn. Fewer make the bands faster and smaller.
+            The shocks to trace; by default each in turn. Fewer make the bands faster and smaller.
         cumulative : bool
-            Sum the responses over the steps so far. For a differenced series that is the response
-            of its level.
+            Sum the responses over the steps so far.
+        identification : Recursive, Instrument, Signs or LongRun, optional
+            What defines the orthogonalized shocks, in place of the order of the columns.
+        scale : float, optional
+            The shocked series' own first response, in its units or in logs if it is logged. By
+            default a shock is of one standard deviation, or of one unit.
+        levels : bool
+            Undo the differences that ``transform`` took of each series. A logged series still
+            responds in logs, where 0.01 is one per cent.
 
         Returns
         -------
@@ -572,19 +591,25 @@ class SparseVARResults(Results):
         >>> res.irf(6, "generalized", impulse="y2", cumulative=True).values.shape
         (7, 4, 1)
         """
-        if check_choice("kind", kind, RESPONSE_KINDS) != "unit":
-            self._warn_of_ignored_correlation()
-        return ImpulseResponses(
-            self._fitted,
-            self.names,
-            named(impulse, self.names, "impulse"),
-            check_steps("periods", periods, 0),
-            KINDS[kind],
-            check_flag("cumulative", cumulative),
-        )
+        periods = check_steps("periods", periods, 0)
+        if scale is not None and not check_number("scale", scale, -np.inf):
+            raise ValueError("scale must not be zero.")
+        options = check_flag("cumulative", cumulative), scale, check_flag("levels", levels)
+        shocks = self._shocks(kind, RESPONSE_KINDS, identification)
+        columns = named(impulse, shocks.names, "impulse")
+        return ImpulseResponses(self._fitted, self.names, shocks, columns, periods, *options)
 
-    def fevd(self, periods: int = 10, kind: ShockKind = "orthogonalized") -> VarianceDecomposition:
+    def fevd(
+        self,
+        periods: int = 10,
+        kind: ShockKind = "orthogonalized",
+        *,
+        identification: Scheme | None = None,
+        levels: bool = False,
+    ) -> VarianceDecomposition:
         """Split each series' forecast error variance among the shocks.
+
+        A sparse fit credits too much of it to a series' own shocks. Use ``fit("minnesota")``.
 
         Parameters
         ----------
@@ -592,6 +617,8 @@ class SparseVARResults(Results):
             The longest horizon.
         kind : {"orthogonalized", "generalized"}
             As in :meth:`irf`. Generalized shares are scaled to sum to one.
+        identification, levels : optional
+            As in :meth:`irf`. The shares sum to less than one if only some shocks are identified.
 
         Returns
         -------
@@ -604,15 +631,16 @@ class SparseVARResults(Results):
         >>> float(res.fevd(6).decomp[0, -1].sum().round(6))
         1.0
         """
-        periods = check_steps("periods", periods)
-        kind = check_choice("kind", kind, SHOCK_KINDS)
-        self._warn_of_ignored_correlation()
-        return VarianceDecomposition(self._fitted, self.names, periods, KINDS[kind])
+        periods, levels = check_steps("periods", periods), check_flag("levels", levels)
+        shocks = self._shocks(kind, SHOCK_KINDS, identification)
+        return VarianceDecomposition(self._fitted, self.names, shocks, periods, levels)
 
     def connectedness(
         self, horizon: int = 10, kind: ShockKind = "generalized", *, band: BandOption = None
     ) -> Connectedness:
         """Share out each series' forecast error variance among the shocks of all series.
+
+        A sparse fit drops small spillovers, and understates the total. Use ``fit("minnesota")``.
 
         Parameters
         ----------
@@ -693,9 +721,11 @@ class SparseVARResults(Results):
         return roll_connectedness(self.model._panel, windows, self._plan, measure, step, n_jobs)
 
     def historical_decomposition(
-        self, kind: AdditiveKind = "orthogonalized"
+        self, kind: AdditiveKind = "orthogonalized", *, identification: Scheme | None = None
     ) -> HistoricalDecomposition:
         """Split each series, row by row, into the effects of all the shocks so far.
+
+        A sparse fit credits too much to a series' own shocks. Use ``fit("minnesota")``.
 
         Parameters
         ----------
@@ -703,6 +733,8 @@ class SparseVARResults(Results):
             Cholesky shocks, which credit the earlier column with whatever two errors share, or
             the equations' errors as they are, which do not depend on the order. Generalized shocks
             overlap, so their effects would not add up to the data.
+        identification : optional
+            As in :meth:`irf`.
 
         Returns
         -------
@@ -716,13 +748,12 @@ class SparseVARResults(Results):
         >>> res.historical_decomposition().to_frame("y3").shape
         (99, 4)
         """
-        if check_choice("kind", kind, ADDITIVE_KINDS) == "orthogonalized":
-            self._warn_of_ignored_correlation()
         self._timeline.require_equal_gaps("historical_decomposition")
-        observed = self._timeline.values[self._timeline.targets]
-        return HistoricalDecomposition(
-            self._fitted, self._by_equation(observed, self._labels.rows), self.names, KINDS[kind]
+        shocks = self._shocks(kind, ADDITIVE_KINDS, identification)
+        observed = self._by_equation(
+            self._timeline.values[self._timeline.targets], self._labels.rows
         )
+        return HistoricalDecomposition(self._fitted, self.names, shocks, observed)
 
     def between_graph(self, *, lambda_precision: float | None = None) -> "nx.Graph":
         """Build the graph of partial correlations between the subjects' means.

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.core.estimate import Estimate, Tuning, entries
+from sparsevar.core.estimate import Estimate, Sampler, Tuning, entries
 from sparsevar.core.memory import DEFAULT_LIMIT
 from sparsevar.core.problem import Problem
 from sparsevar.design.timeline import Timeline
@@ -86,6 +86,12 @@ class FittedVAR:
         return regulators.is_stable() and bool(
             np.abs(np.linalg.eigvals(companions)).max() < UNIT_ROOT
         )
+
+    @cached_property
+    def sampler(self) -> Sampler | None:
+        """Draws parameters from the fit's posterior, if it has one."""
+        posterior = self.estimate.posterior
+        return None if posterior is None else posterior.sampler(self.estimate)
 
     @property
     def rows(self) -> Ints:

@@ -13,9 +13,11 @@ from sparsevar.core.estimate import (
     Penalties,
     Report,
     Shape,
+    Tightness,
     Tuning,
 )
 from sparsevar.core.outliers import Outliers
+from sparsevar.estimation.minnesota import ConjugatePosterior
 from sparsevar.inputs.coding import Coding
 from sparsevar.inputs.panel import Layout, Panel
 from sparsevar.inputs.table import Table
@@ -101,6 +103,7 @@ def tuning_record(tuning: Tuning) -> dict[str, Any]:
         "penalties": _penalties_record(tuning.penalties),
         "remainder": tuning.remainder and _penalties_record(tuning.remainder),
         "members": [tuple(member) for member in tuning.members],
+        "tightness": tuning.tightness and tuple(tuning.tightness),
         "guide": tuning.guide and _parameters_record(tuning.guide),
     }
 
@@ -112,6 +115,7 @@ def _read_tuning(record: dict[str, Any]) -> Tuning:
         penalties=_read_penalties(record["penalties"]),
         remainder=remainder and _read_penalties(remainder),
         members=tuple(Member(*member) for member in record["members"]),
+        tightness=Tightness(*record["tightness"]) if record.get("tightness") else None,
         guide=guide and Parameters(*_read_parameters(guide)),
     )
 
@@ -125,6 +129,7 @@ def estimate_record(estimate: Estimate) -> dict[str, Any]:
         **_fields(estimate.report, _REPORT),
         "tuning": tuning_record(estimate.tuning),
         "outliers": estimate.outliers and dict(vars(estimate.outliers)),
+        "posterior": estimate.posterior and dict(vars(estimate.posterior)),
         "candidates": {name: [row[name] for row in rows] for name in names},
     }
 
@@ -144,6 +149,7 @@ def read_estimate(record: dict[str, Any]) -> Estimate:
         tuning=_read_tuning(record["tuning"]),
         report=Report(**_known(record, _REPORT), candidates=candidates),
         outliers=record["outliers"] and Outliers(**record["outliers"]),
+        posterior=ConjugatePosterior(**record["posterior"]) if record.get("posterior") else None,
     )
 
 

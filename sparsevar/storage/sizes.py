@@ -44,6 +44,11 @@ AXES = {
     "estimate.precision": ("series", "series"),
     "estimate.sparse_coef": ("series", "penalised"),
     "estimate.outliers.bounds": ("series",),
+    "estimate.posterior.basis": ("terms", "directions"),
+    "estimate.posterior.scores": ("directions", "varying"),
+    "estimate.posterior.scatter": ("varying", "varying"),
+    "estimate.posterior.sums": ("persistent", "directions"),
+    "estimate.posterior.equations": ("varying",),
     "estimate.varying": ("series",),
 }
 # Fields that number groups from zero. Arrays as long as their largest number are made from them.
@@ -75,7 +80,7 @@ class Sizes:
             for axis, length in zip(AXES[field], shape, strict=True) if field in AXES else ():
                 if agreed.setdefault(axis, length) != length:
                     raise ValueError(f"{field} has {length} {axis}, not {agreed[axis]}.")
-        self.lengths.update(agreed)
+        self.lengths = {axis: agreed.get(axis, 0) for axis in self.lengths}
         rows, series, *predictors = self.lengths.values()
         explained = 8 * MATRICES * (rows + series) * (series + sum(predictors))
         if self.bytes > allowance(file_size) + explained:

@@ -1,7 +1,7 @@
 """The historical decomposition: which shocks made each series what it was."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,10 +10,11 @@ import pandas as pd
 
 from sparsevar.arrays import Floats
 from sparsevar.checks import check_size
-from sparsevar.inputs.names import one_named, unused_name
+from sparsevar.inputs.names import named, one_named, unused_name
 from sparsevar.networks.graphs import label_index
-from sparsevar.smoothing.fitting import FittedVAR
-from sparsevar.structural.identification import Identification
+from sparsevar.structural.bands import Bands, quantile_bands, simulated
+from sparsevar.structural.draws import Draw
+from sparsevar.structural.identification import Identified, residuals_under
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,13 +25,14 @@ ADDITIVE_KINDS = ("orthogonalized", "unit")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HistoricalDecomposition:
+class HistoricalDecomposition(Identified):
     """Each series, as it is modelled and on the rows fitted, as a sum of parts.
 
-    Made by ``results.historical_decomposition()``. There is a part for the shocks of each series,
-    ``exog`` for all the exogenous columns if there are any, and ``baseline``: the path that the
-    series would have taken from its first rows with only its constant, trend, seasons and any
-    means that were subtracted. Each replicate starts anew, and so do the rows after a gap.
+    Made by ``results.historical_decomposition()``. There is a part for each shock, ``other shocks``
+    if only some are identified, ``exog`` for all the exogenous columns if there are any, and
+    ``baseline``: the path that the series would have taken from its first rows with only its
+    constant, trend, seasons and any means that were subtracted. Each replicate starts anew, and
+    so do the rows after a gap.
 
     Examples
     --------
@@ -40,30 +42,21 @@ class HistoricalDecomposition:
     ['y1', 'y2', 'y3', 'baseline']
     """
 
-    _fitted: FittedVAR
     _observed: pd.DataFrame
-    _names: Sequence[Hashable]
-    _identification: Identification
-
-    @property
-    def kind(self) -> str:
-        """The kind of shocks."""
-        return self._identification.kind
 
     def __repr__(self) -> str:
         rows, series = self._observed.shape
-        return f"<HistoricalDecomposition: {series} series, {rows} rows, {self.kind} shocks>"
+        return f"<HistoricalDecomposition: {series} series, {rows} rows, {self._shocks.title}>"
+
+    def _shock_series(self, draw: Draw) -> Floats:
+        """[row, shock]: what the draw's impact matrix turns into its residuals."""
+        scale = np.linalg.norm(draw.impact, axis=1)
+        inverse = np.linalg.pinv(draw.impact / scale[:, None])
+        return residuals_under(self._fitted, draw.coefs) / scale @ inverse.T
 
     @cached_property
-    def _shocks(self) -> Floats:
-        """The rows that ``impact`` turns into the residuals."""
-        from scipy.linalg import solve_triangular
-
-        fitted = self._fitted
-        residuals = fitted.estimate.residuals(fitted.problem) * fitted.estimate.varying
-        return solve_triangular(
-            self._identification.impact(fitted.process), residuals.T, lower=True
-        ).T
+    def _point_shocks(self) -> Floats:
+        return self._shock_series(self._point)
 
     @cached_property
     def _runs(self) -> list[slice]:
@@ -79,32 +72,30 @@ class HistoricalDecomposition:
         count = timeline.exog.shape[1]
         return timeline.exog[timeline.targets] @ coefs[:, -count:].T if count else None
 
-    def _parts(self, series: int) -> pd.DataFrame:
+    def _reach(self, draw: Draw, series: int) -> Floats:
+        """[step, error]: the responses of one series to a unit of each error."""
+        longest = max(run.stop - run.start for run in self._runs)
+        return draw.transposed().responses(longest - 1, np.array([series]))[..., 0]
+
+    def _accumulated(self, effects: Floats, pushes: Floats) -> Floats:
         from scipy.signal import fftconvolve
 
-        process, k = self._fitted.process, len(self._names)
-        # The transposed VAR gives one row of each moving-average matrix, without the other rows.
-        transposed = replace(process, coefs=process.coefs.transpose(0, 2, 1))
-        longest = max(run.stop - run.start for run in self._runs)
-        reach = np.array(list(transposed.responses(np.eye(k)[series], longest)))
+        runs = [pushes[run] for run in self._runs]
+        return np.vstack([fftconvolve(effects[: len(p)], p, axes=0)[: len(p)] for p in runs])
 
-        def accumulated(effects: Floats, pushes: Floats) -> Floats:
-            runs = [pushes[run] for run in self._runs]
-            return np.vstack([fftconvolve(effects[: len(p)], p, axes=0)[: len(p)] for p in runs])
-
-        parts, labels = (
-            [accumulated(reach @ self._identification.impact(process), self._shocks)],
-            [],
-        )
+    def _parts(self, series: int) -> pd.DataFrame:
+        reach, names = self._reach(self._point, series), self._shocks.names
+        effects = self._accumulated(reach @ self._shocks.impact, self._point_shocks)
+        parts, labels = [effects[:, : len(names)]], []
+        if effects.shape[1] > len(names):
+            parts.append(effects[:, len(names) :].sum(axis=1))
+            labels.append("other shocks")
         if self._exog_pushes is not None:
-            parts.append(accumulated(reach, self._exog_pushes).sum(axis=1))
+            parts.append(self._accumulated(reach, self._exog_pushes).sum(axis=1))
             labels.append("exog")
         values = np.column_stack(parts)
         baseline = self._observed.iloc[:, series].to_numpy() - values.sum(axis=1)
-        columns = [
-            *self._names,
-            *(unused_name(name, self._names) for name in (*labels, "baseline")),
-        ]
+        columns = [*names, *(unused_name(name, names) for name in (*labels, "baseline"))]
         return pd.DataFrame(
             np.column_stack([values, baseline]), self._observed.index.copy(), label_index(columns)
         )
@@ -138,6 +129,57 @@ class HistoricalDecomposition:
         rows = whole.index
         levels, names = [label_index(self._names), *rows.levels[1:]], ["series", *rows.names[1:]]
         return whole.set_axis(pd.MultiIndex(levels, rows.codes, names=names))
+
+    def bands(
+        self,
+        alpha: float = 0.05,
+        *,
+        series: Any = None,
+        n_resamples: int = 200,
+        seed: int = 0,
+        n_jobs: int | None = 1,
+    ) -> Bands:
+        """Intervals for the part of each identified shock.
+
+        Parameters
+        ----------
+        alpha : float
+            The share of true parts that the bands may miss.
+        series : label or list of labels, optional
+            The series to decompose; by default all.
+        n_resamples, seed, n_jobs : optional
+            As in :meth:`ImpulseResponses.bands`.
+
+        Returns
+        -------
+        Bands
+            Its arrays are laid out as ``[series, row, shock]``.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(3, 100, seed=0).data).fit("minnesota")
+        >>> bands = res.historical_decomposition().bands(0.1, series="y2", n_resamples=40)
+        >>> bands.to_frame().loc["y2", "y1"].shape
+        (99, 3)
+        """
+        chosen, rows = named(series, self._names, "series"), self._observed.index
+        columns = np.arange(len(self._shocks.names))
+
+        def parts(draw: Draw) -> Floats:
+            impact, shocks = draw.impact[:, columns], self._shock_series(draw)[:, columns]
+            return np.array(
+                [self._accumulated(self._reach(draw, i) @ impact, shocks) for i in chosen]
+            )
+
+        shape, options = (len(chosen), len(rows), len(columns)), (alpha, n_resamples, seed, n_jobs)
+        draws = simulated(parts, shape, self._fitted, self._shocks, columns, *options)
+        axes = {
+            0: label_index([self._names[i] for i in chosen], "series"),
+            2: label_index(self._shocks.names, "shock"),
+            1: rows.to_flat_index(),
+        }
+        return quantile_bands(draws, alpha, axes)
 
     def plot(
         self,

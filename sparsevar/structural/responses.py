@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats, Ints
-from sparsevar.checks import check_number, check_size
+from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.checks import check_flag, check_size
 from sparsevar.inputs.names import named
 from sparsevar.networks.graphs import label_index
-from sparsevar.smoothing.fitting import FittedVAR
-from sparsevar.structural.bands import confidence_limits, draw_responses
-from sparsevar.structural.identification import KINDS, Identification
+from sparsevar.reporting.frames import NotedFrame
+from sparsevar.structural.bands import Bands, quantile_bands, simulated
+from sparsevar.structural.draws import Draw
+from sparsevar.structural.identification import KINDS, Identified, Shocks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +29,7 @@ Series = Hashable | Sequence[Hashable] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ImpulseResponses:
+class ImpulseResponses(Identified):
     """Responses to shocks over ``periods`` steps. Made by ``results.irf()``.
 
     Arrays are laid out as in statsmodels: ``[step, responding series, shocked series]``, with
@@ -40,6 +41,10 @@ class ImpulseResponses:
         The last step.
     cumulative : bool
         Whether ``values`` are summed over the steps so far.
+    scale : float or None
+        The first response in ``values`` of each shocked series, if that was set.
+    levels : bool
+        Whether all the arrays hold the responses of the levels, and not of their differences.
 
     Examples
     --------
@@ -49,58 +54,88 @@ class ImpulseResponses:
     (7, 4, 4)
     """
 
-    _fitted: FittedVAR
-    _names: Sequence[Hashable]
-    _shocks: Ints
+    _columns: Ints  # The shocks that were asked for.
     periods: int
-    _identification: Identification
     cumulative: bool
+    scale: float | None
+    levels: bool
 
-    @property
-    def kind(self) -> str:
-        """The kind of shock behind ``values``."""
-        return self._identification.kind
+    def __post_init__(self) -> None:
+        if self.scale is not None:
+            hit = self._shocks.series[self._columns]
+            still = (self._shocks.impact[hit, self._columns] == 0) | ~self._fitted.estimate.varying[
+                hit
+            ]
+            if still.any():
+                name = self._names[hit[still][0]]
+                raise ValueError(
+                    f"scale= needs a shock that moves its series, and {name!r} is still."
+                )
 
-    def _responses(self, identification: Identification, cumulative: bool = False) -> Floats:
-        process = self._fitted.process
-        impact = identification.impact(process)[:, self._shocks]
-        check_size((self.periods + 1) * impact.size, f"periods={self.periods:,}")
-        responses = np.array(list(process.responses(impact, self.periods + 1)))
-        return responses.cumsum(axis=0) if cumulative else responses
+    def __repr__(self) -> str:
+        return f"<ImpulseResponses: {self.periods} steps; {self._shocks.title}>"
+
+    def _of(self, draw: Draw) -> Floats:
+        responses = draw.responses(self.periods, self._columns)
+        if self.scale is not None:
+            first = draw.impact[self._shocks.series[self._columns], self._columns]
+            responses = responses / first * self.scale
+        if self.levels:
+            responses = self._fitted.timeline.transform.accumulate(responses)
+        return responses.cumsum(axis=0) if self.cumulative else responses
+
+    def _plain(self, kind: str, cumulative: bool = False) -> "ImpulseResponses":
+        """To shocks of this kind and of their usual size. Identified shocks are orthogonal."""
+        plain = replace(self, cumulative=cumulative, scale=None)
+        if kind == self.kind:
+            return plain
+        shocks = Shocks.of_each_series(KINDS[kind], self._fitted.process, self._names)
+        return replace(plain, _shocks=shocks, _columns=self._shocks.series[self._columns])
 
     @property
     def _impulses(self) -> list[Hashable]:
-        return [self._names[j] for j in self._shocks]
+        return [self._shocks.names[j] for j in self._columns]
+
+    @property
+    def _unreached(self) -> Bools:
+        """[response, impulse]: zero after the impact, because no selected edge leads there."""
+        fitted = self._fitted
+        later = replace(self, cumulative=False, levels=False).values[1:]
+        possible = fitted.estimate.varying[:, None] & bool(self.periods and fitted.timeline.lags)
+        return ~later.any(axis=0) & possible
 
     @property
     def values(self) -> Floats:
-        """The responses that were asked for: of that ``kind``, and ``cumulative`` or not."""
-        return self._responses(self._identification, self.cumulative)
+        """The responses that were asked for, with all the options of ``irf``."""
+        count = (self.periods + 1) * len(self._names) * len(self._columns)
+        check_size(count, f"periods={self.periods:,}")
+        with np.errstate(over="ignore", invalid="ignore"):  # An explosive fit may overflow.
+            return self._of(self._point)
 
     @property
     def irfs(self) -> Floats:
         """Responses to one unit of a single series' error."""
-        return self._responses(KINDS["unit"])
+        return self._plain("unit").values
 
     @property
     def orth_irfs(self) -> Floats:
-        """Responses to one standard deviation of Cholesky shocks, in the order of the columns."""
-        return self._responses(KINDS["orthogonalized"])
+        """Responses to one standard deviation of the identified shocks, or else of Cholesky's."""
+        return self._plain("orthogonalized").values
 
     @property
     def generalized_irfs(self) -> Floats:
         """Responses to one standard deviation of an error, with the others moving as they do."""
-        return self._responses(KINDS["generalized"])
+        return self._plain("generalized").values
 
     @property
     def cum_effects(self) -> Floats:
         """``irfs`` summed over the steps so far."""
-        return self._responses(KINDS["unit"], cumulative=True)
+        return self._plain("unit", cumulative=True).values
 
     @property
     def orth_cum_effects(self) -> Floats:
         """``orth_irfs`` summed over the steps so far."""
-        return self._responses(KINDS["orthogonalized"], cumulative=True)
+        return self._plain("orthogonalized", cumulative=True).values
 
     def to_frame(self) -> pd.DataFrame:
         """Lay ``values`` out as a table.
@@ -108,7 +143,8 @@ class ImpulseResponses:
         Returns
         -------
         DataFrame
-            One row per (impulse, step) and one column per response.
+            One row per (impulse, step) and one column per response. If some responses are zero
+            only because no edge was selected, it prints with a note, kept in ``attrs["note"]``.
 
         Examples
         --------
@@ -121,32 +157,41 @@ class ImpulseResponses:
             [label_index(self._impulses), range(self.periods + 1)], names=["impulse", "step"]
         )
         values = self.values.transpose(2, 0, 1).reshape(len(rows), -1)
-        return pd.DataFrame(values, rows, label_index(self._names))
+        frame = pd.DataFrame(values, rows, label_index(self._names))
+        if not (unreached := self._unreached).any():
+            return frame
+        return NotedFrame.of(
+            frame,
+            f"After step 0, {unreached.sum():,} of the {unreached.size:,} responses get exactly "
+            "nothing, only because no edge was selected. That does not show that there is no "
+            "effect: see bands(), or use fit('minnesota').",
+        )
 
     def bands(
         self, alpha: float = 0.05, *, n_resamples: int = 200, seed: int = 0, n_jobs: int | None = 1
-    ) -> tuple[Floats, Floats]:
-        """Confidence intervals for the true responses, one for each of ``values``.
+    ) -> Bands:
+        """Intervals for the true responses, one for each of ``values``.
 
-        They come from a bootstrap of an estimate that undoes the penalty's shrinkage, so they are
-        not centred on ``values``. They leave a value out only where it is exactly zero and the
-        data say otherwise.
+        After ``fit("minnesota")`` they come from its posterior. After other fits they come from a
+        bootstrap of an estimate that undoes the penalty's shrinkage, so they are centred on their
+        own ``estimate``, and may leave ``values`` out. With series in levels that takes 1.5 rows
+        for each predictor.
 
         Parameters
         ----------
         alpha : float
             The share of true responses that the bands may miss.
         n_resamples : int
-            The number of bootstrap samples.
+            The number of draws.
         seed : int
-            Fixes the samples.
+            Fixes the draws.
         n_jobs : int, optional
             Workers, through joblib.
 
         Returns
         -------
-        tuple of ndarray
-            The lower and the upper limits, each shaped like ``values``.
+        Bands
+            It unpacks as the lower and the upper limits, each shaped like ``values``.
 
         Examples
         --------
@@ -156,19 +201,15 @@ class ImpulseResponses:
         >>> lower.shape
         (7, 4, 1)
         """
-        alpha = check_number("alpha", alpha, 0, 1, strict=True)
-        draws = draw_responses(
-            self._fitted,
-            self._identification,
-            self._shocks,
-            self.periods,
-            n_resamples,
-            seed,
-            n_jobs,
-        )
-        if self.cumulative:
-            np.cumsum(draws, axis=1, out=draws)
-        return confidence_limits(draws, self.values, alpha)
+        shape = (self.periods + 1, len(self._names), len(self._columns))
+        options = (alpha, n_resamples, seed, n_jobs)
+        draws = simulated(self._of, shape, self._fitted, self._shocks, self._columns, *options)
+        axes = {
+            2: label_index(self._impulses, "impulse"),
+            1: label_index(self._names, "response"),
+            0: pd.RangeIndex(self.periods + 1, name="step"),
+        }
+        return quantile_bands(draws, alpha, axes)
 
     def plot(
         self,
@@ -185,8 +226,8 @@ class ImpulseResponses:
         impulse, response : label or list of labels, optional
             The series to show. Where there are too many and none are named, those with the largest
             effects on each other are shown.
-        bands : tuple of ndarray, optional
-            From :meth:`bands`.
+        bands : Bands, optional
+            From :meth:`bands`. The estimate that they are centred on is drawn as a dashed line.
         ax : Axes, optional
             Where to draw a single pair.
 
@@ -206,20 +247,36 @@ class ImpulseResponses:
         values, spread = self.values, self._fitted.process.error_spread
         if bands is not None and np.shape(bands) != (2, *values.shape):
             raise ValueError("bands must be the pair that this object's bands() returned.")
+        what = "Cumulative responses" if self.cumulative else "Responses"
+        hit = self._shocks.series[self._columns]
         curves = ResponseCurves(
-            values, bands, self._names, self._shocks, spread, self.kind, self.cumulative
+            values=values,
+            bands=bands,
+            estimate=bands.estimate if isinstance(bands, Bands) else None,
+            unreached=self._unreached,
+            names=self._names,
+            impulses=self._impulses,
+            shocked=hit,
+            units=spread[:, None]
+            * (1 if self.kind != "unit" and self.scale is None else 1 / spread[hit]),
+            title=f"{what}{' of the levels' * self.levels} to {self._shocks.title}",
+            cumulative=self.cumulative,
         )
         impulses = None if impulse is None else named(impulse, self._impulses, "impulse")
         responses = None if response is None else named(response, self._names, "response")
         return plot_responses(curves, impulses, responses, ax)
 
-    def plot_cum_effects(self, *, impulse: Series = None, response: Series = None) -> "Figure":
-        """Draw the responses summed over the steps so far, under statsmodels' name for it.
+    def plot_cum_effects(
+        self, *, orth: bool = False, impulse: Series = None, response: Series = None
+    ) -> "Figure":
+        """Draw ``cum_effects``, as statsmodels does.
 
-        For bands as well, use ``irf(cumulative=True)`` and :meth:`plot`.
+        To sum ``values`` instead, or for bands, use ``irf(cumulative=True)`` and :meth:`plot`.
 
         Parameters
         ----------
+        orth : bool
+            Draw ``orth_cum_effects``.
         impulse, response : label or list of labels, optional
             As in :meth:`plot`.
 
@@ -234,4 +291,5 @@ class ImpulseResponses:
         >>> len(res.irf(6).plot_cum_effects(impulse="y1", response="y2").axes)
         1
         """
-        return replace(self, cumulative=True).plot(impulse, response)
+        kind = "orthogonalized" if check_flag("orth", orth) else "unit"
+        return self._plain(kind, cumulative=True).plot(impulse, response)

@@ -1,27 +1,28 @@
 """Forecast error variance decompositions."""
 
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats
-from sparsevar.checks import check_number, check_size
+from sparsevar.checks import check_size
 from sparsevar.networks.graphs import label_index
-from sparsevar.smoothing.fitting import FittedVAR
-from sparsevar.structural.bands import confidence_limits, draw_responses, variance_shares
-from sparsevar.structural.identification import Identification
+from sparsevar.structural.bands import Bands, quantile_bands, simulated
+from sparsevar.structural.draws import Draw
+from sparsevar.structural.identification import Identified
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class VarianceDecomposition:
+class VarianceDecomposition(Identified):
     """Forecast error variance shares at horizons 1 to ``periods``. Made by ``results.fevd()``.
 
     Attributes
     ----------
     periods : int
         The last horizon.
+    levels : bool
+        Whether the variances are those of the levels, and not of their differences.
 
     Examples
     --------
@@ -31,23 +32,27 @@ class VarianceDecomposition:
     (4, 6, 4)
     """
 
-    _fitted: FittedVAR
-    _names: Sequence[Hashable]
     periods: int
-    _identification: Identification
+    levels: bool
 
-    @property
-    def kind(self) -> str:
-        """The kind of shocks."""
-        return self._identification.kind
+    def __repr__(self) -> str:
+        return f"<VarianceDecomposition: {self.periods} horizons; {self._shocks.title}>"
+
+    def _responses(self, draw: Draw) -> Floats:
+        responses = draw.responses(self.periods - 1)
+        return self._fitted.timeline.transform.accumulate(responses) if self.levels else responses
+
+    def _shares(self, responses: Floats, noise: Floats | float = 0.0) -> Floats:
+        """[series, horizon - 1, shock], after ``noise`` is taken from the squared responses."""
+        parts, at_impact = np.cumsum(responses**2 - noise, axis=0), np.sum(responses[0] ** 2, 1)
+        totals = np.maximum(parts.sum(axis=2), at_impact)[..., None]
+        return np.clip(parts[..., : len(self._shocks.names)] / totals, 0, 1).swapaxes(0, 1)
 
     @property
     def decomp(self) -> Floats:
-        """As in statsmodels: ``[series, horizon - 1, shock]``. The last axis sums to one."""
-        check_size(self.periods * len(self._names) ** 2, f"periods={self.periods:,}")
-        process = self._fitted.process
-        shares = process.variance_shares(self.periods, self._identification.impact(process))
-        return np.stack(list(shares), axis=1)
+        """As in statsmodels: ``[series, horizon - 1, shock]``. Unidentified shocks are left out."""
+        check_size(self.periods * self._shocks.impact.size, f"periods={self.periods:,}")
+        return self._shares(self._responses(self._point))
 
     def to_frame(self) -> pd.DataFrame:
         """Lay ``decomp`` out as a table.
@@ -66,12 +71,14 @@ class VarianceDecomposition:
         """
         names, horizons = label_index(self._names), range(1, self.periods + 1)
         rows = pd.MultiIndex.from_product([names, horizons], names=["series", "horizon"])
-        return pd.DataFrame(self.decomp.reshape(len(rows), -1), rows, names)
+        return pd.DataFrame(
+            self.decomp.reshape(len(rows), -1), rows, label_index(self._shocks.names)
+        )
 
     def bands(
         self, alpha: float = 0.05, *, n_resamples: int = 200, seed: int = 0, n_jobs: int | None = 1
-    ) -> tuple[Floats, Floats]:
-        """Confidence intervals for the true shares, one for each of ``decomp``.
+    ) -> Bands:
+        """Intervals for the true shares, one for each of ``decomp``.
 
         Parameters
         ----------
@@ -80,8 +87,8 @@ class VarianceDecomposition:
 
         Returns
         -------
-        tuple of ndarray
-            The lower and the upper limits, each shaped like ``decomp``.
+        Bands
+            It unpacks as the lower and the upper limits, each shaped like ``decomp``.
 
         Examples
         --------
@@ -91,9 +98,20 @@ class VarianceDecomposition:
         >>> bool((lower <= upper).all())
         True
         """
-        alpha = check_number("alpha", alpha, 0, 1, strict=True)
-        shocks = np.arange(len(self._names))
-        draws = draw_responses(
-            self._fitted, self._identification, shocks, self.periods - 1, n_resamples, seed, n_jobs
-        )
-        return confidence_limits(variance_shares(draws).swapaxes(1, 2), self.decomp, alpha)
+        fitted, shocks = self._fitted, self._shocks
+        shape, columns = (self.periods, *shocks.impact.shape), np.arange(len(shocks.names))
+        options = (alpha, n_resamples, seed, n_jobs)
+        draws = simulated(self._responses, shape, fitted, shocks, columns, *options)
+        # A squared bootstrap draw is too large by twice the variance: once for the estimate and
+        # once for the draw. A posterior's variance, or that among rotations, is no such error.
+        noisy = fitted.sampler is None and shocks.share_kept is None
+        noise = 2 * draws.var(axis=0) if noisy else 0.0
+        shares = draws[..., : len(columns)].swapaxes(1, 2)
+        for share, draw in zip(shares, draws, strict=True):
+            share[:] = self._shares(draw, noise)
+        axes = {
+            0: label_index(self._names, "series"),
+            2: label_index(shocks.names, "shock"),
+            1: pd.RangeIndex(1, self.periods + 1, name="horizon"),
+        }
+        return quantile_bands(shares, alpha, axes)

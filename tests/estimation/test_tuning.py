@@ -21,6 +21,8 @@ FITS = {
     "default": (sv.SparseVAR(DATA, 2), {}),
     "cv": (sv.SparseVAR(DATA, 2), {"select": "cv"}),
     "ensemble": (sv.SparseVAR(DATA, 2), {"method": "ensemble"}),
+    "minnesota": (sv.SparseVAR(SPIKED, exog=EXOG), {"method": "minnesota"}),
+    "minnesota with holes": (sv.SparseVAR(HOLED, missing="em"), {"method": "minnesota"}),
     "separate": (sv.SparseVAR(DATA, 2), {"method": "separate"}),
     "approximate": (sv.SparseVAR(DATA, 2), {"method": "approximate"}),
     "pwl": (sv.SparseVAR(DATA, 2), {"method": "pwl"}),

@@ -1,5 +1,6 @@
 """Impulse responses, and how often their bands hold the truth."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,8 @@ from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 import sparsevar as sv
-from sparsevar.structural.bands import Expansion, Parameters, rebuilt_timelines
+from sparsevar.structural.bootstrap import rebuilt_timelines
+from sparsevar.structural.draws import Draw
 
 LEAST_SQUARES = {"lambda_coef": 0, "lambda_precision": 0}
 COEFS = [[[0.5, 0.0, 0.1], [0.3, 0.2, 0.0], [0.0, -0.4, 0.3]], np.diag([0.1, 0.0, -0.2])]
@@ -42,6 +44,8 @@ def test_one_impulse_is_a_slice_of_all():
     assert one.to_frame().index.unique("impulse").tolist() == ["y2"]
     (ax,) = one.plot_cum_effects(response="y3").axes
     assert ax.get_title() == "y2 → y3"
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), JUDGE.irf(4).cum_effects[:, 2, 1], 1e-4)
+    (ax,) = one.plot_cum_effects(orth=True, response="y3").axes
     np.testing.assert_allclose(ax.lines[0].get_ydata(), everything.orth_cum_effects[:, 2, 1])
     with pytest.raises(ValueError, match="'y7'"):
         RESULTS.irf(impulse="y7")
@@ -61,16 +65,45 @@ def test_bands_cover_responses_that_the_penalty_has_shrunk(series, rows, runs):
     assert np.mean(covered, where=large) > 0.75
 
 
-def test_bands_hold_the_estimate_and_have_a_width_where_the_fit_is_zero():
-    data = sv.simulate_network(7, 80, seed=3).data
-    responses = sv.SparseVAR(data, 2).fit().irf(5, "generalized")
-    lower, upper = responses.bands(n_resamples=60)
-    outside = (responses.values < lower) | (responses.values > upper)
-    assert outside.mean() < 0.05
-    assert not responses.values[outside].any()
-    assert (upper - lower).min() > 0
-    empty = sv.SparseVAR(data).fit(lambda_coef=50).irf(5, "unit")
-    assert np.ptp(empty.bands(n_resamples=20), axis=0)[1:].min() > 0
+def test_bands_carry_their_own_estimate_and_do_not_reach_for_a_shrunken_one():
+    responses = sv.SparseVAR(DATA, 2).fit(lambda_coef=0.3).irf(2, "unit", impulse="y1")
+    lower, upper = bands = pickle.loads(pickle.dumps(responses.bands(n_resamples=60)))
+    assert 0 < responses.values[1, 0, 0] < lower[1, 0, 0] < 0.5 < upper[1, 0, 0]
+    assert bands.estimate[1, 0, 0] == pytest.approx(JUDGE.coefs[0, 0, 0], abs=0.02)
+    row = bands.to_frame().loc["y1", "y2"].loc[1]
+    assert row.tolist() == [each[1, 1, 0] for each in (bands.estimate, lower, upper)]
+    (ax,) = responses.plot(response="y2", bands=bands).axes
+    np.testing.assert_array_equal(ax.lines[-1].get_ydata(), bands.estimate[:, 1, 0])
+
+
+def test_a_zero_for_want_of_an_edge_says_so_and_has_a_band():
+    responses = sv.SparseVAR(DATA).fit(lambda_coef=50).irf(5, "unit")
+    assert np.ptp(responses.bands(n_resamples=20), axis=0)[1:].min() > 0
+    table = responses.to_frame().loc["y1"].round(2)
+    assert "no edge" in repr(table) and "no edge" in table._repr_html_()
+    assert "no edge" in responses.plot("y1", "y2").axes[0].texts[0].get_text()
+    assert "edge" not in repr(RESULTS.irf(5).to_frame())
+    assert not RESULTS.irf(5).plot("y3", "y1").axes[0].texts
+
+
+@pytest.mark.filterwarnings("ignore::sparsevar.StabilityWarning")
+def test_bands_in_levels_stay_near_the_truth_or_are_refused():
+    levels = np.random.default_rng(0).normal(0.3, 1, (160, 6)).cumsum(axis=0)
+    responses = sv.SparseVAR(levels, 8).fit(lambda_coef=0.01).irf(48, "unit", impulse="y1")
+    assert np.abs(responses.bands(0.1, n_resamples=40)).max() < 4
+    with pytest.raises(ValueError, match="minnesota"):
+        sv.SparseVAR(levels, 20).fit(lambda_coef=0.1).irf().bands()
+
+
+def test_posterior_bands_cover_the_responses_of_persistent_series():
+    coefs, covered = np.array([[[0.97, 0.0, -0.1], [0.1, 0.85, 0.0], [0.05, 0.1, 0.7]]]), []
+    true = VARProcess(coefs, None, 0.4 + 0.6 * np.eye(3)).orth_ma_rep(12)[1:]
+    for seed in range(10):
+        data = sv.simulate_var(coefs, 200, sigma_u=0.4 + 0.6 * np.eye(3), seed=seed)
+        responses = sv.SparseVAR(data, 2).fit("minnesota").irf(12)
+        lower, upper = np.array(responses.bands(0.1, n_resamples=60))[:, 1:]
+        covered.append((lower <= true) & (true <= upper))
+    assert 0.78 < np.mean(covered) < 0.97
 
 
 def test_bands_of_variance_shares_cover_zero_shares_too():
@@ -90,8 +123,7 @@ def test_responses_are_linear_in_the_corrections():
     exact, nudged = (
         VARProcess(coefs + step * corrections, None, np.eye(3)).ma_rep(5) for step in (0, 1e-7)
     )
-    parameters = Parameters(coefs, corrections, np.eye(3))
-    found = Expansion(parameters, 5).responses(parameters)
+    found = Draw(coefs, np.eye(3), corrections, Draw(coefs, np.eye(3))).responses(5)
     np.testing.assert_allclose(found, exact + (nudged - exact) / 1e-7, atol=1e-5)
 
 

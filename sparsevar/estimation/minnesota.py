@@ -1,0 +1,296 @@
+"""A dense VAR under the conjugate Minnesota prior, tuned by marginal likelihood.
+
+Given the errors' covariance, the coefficients are normal around a random walk for persistent
+series and around zero for the others. Dummy observations add that a persistent series' lags sum
+to that prior mean, and that a system at rest at its initial values stays there.
+
+References
+----------
+Giannone, Lenza and Primiceri (2015), "Prior selection for vector autoregressions", Review of
+Economics and Statistics 97(2).
+"""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from sparsevar.arrays import Floats, Ints
+from sparsevar.core.arrangement import Arrangement
+from sparsevar.core.covariance import Covariance
+from sparsevar.core.estimate import Estimate, Parameters, Sampler, Tightness, Tuning
+from sparsevar.core.problem import COLLINEAR, Problem, mean, row_weights
+from sparsevar.core.sample import Sample
+from sparsevar.estimation.outlying_rows import discount_rows
+from sparsevar.estimation.prior_means import centred
+from sparsevar.estimation.settings import Settings
+from sparsevar.linalg.definite import inverse
+
+# The paper's gamma priors on the tightnesses have these modes, and standard deviations of 0.4, 1
+# and 1.
+USUAL = Tightness(0.2, 1.0, 1.0)
+SHAPES, SCALES = np.array([1.64, 2.618, 2.618]), np.array([0.3123, 0.618, 0.618])
+LOG_BOUNDS = np.log([1e-4, 10.0])
+# In posterior standard deviations of a log tightness. This grid holds 99% of a normal's variance.
+NODES = np.linspace(-2.5, 2.5, 5)
+SQUARE_MATRICES = 8  # Of predictors by predictors, at the peak of a robust fit.
+
+
+class _Conditional(NamedTuple):
+    """The posterior at one tightness, in the coordinates of ``ConjugatePosterior.basis``."""
+
+    mean: Floats  # [direction, equation]
+    variances: Floats  # [direction], given the data but not yet the dummy observations.
+    gain: Floats  # [direction, dummy]: how the dummy observations' errors move the mean.
+    dummy_variances: Floats
+    scatter: Floats  # The inverse Wishart's scale.
+    log_evidence: float  # The log marginal likelihood, up to a constant.
+
+
+@dataclass(frozen=True, eq=False)
+class ConjugatePosterior:
+    """Sufficient statistics in a basis where the data's information is diagonal.
+
+    A change of tightness then costs no decomposition of the Gram matrix. Responses are net of the
+    prior mean, and measured in ``noise``.
+    """
+
+    basis: Floats  # [constant, free term or predictor; direction]. The flat directions come first.
+    information: Floats  # [direction that has a prior]
+    scores: Floats  # [direction, equation]
+    scatter: Floats  # The responses' products, plus the prior's.
+    df: float  # Of the inverse Wishart.
+    sums: Floats  # [persistent series, direction]: the sum-of-coefficients observations.
+    initial: Floats  # [one or none, direction]: the initial observation.
+    initial_errors: Floats  # [one or none, equation]: what the prior mean leaves of it.
+    equations: Ints  # The series that vary.
+    noise: Floats  # The standard deviations of their autoregressions' errors.
+    observed: Floats  # Their shares of observed rows.
+
+    @property
+    def dummies(self) -> tuple[Floats, Floats]:
+        zeros = np.zeros((len(self.sums), len(self.equations)))
+        return np.vstack([self.sums, self.initial]), np.vstack([zeros, self.initial_errors])
+
+    def given(self, tightness: Tightness) -> _Conditional:
+        overall, sums, initial = np.square(tightness)
+        flat = np.ones(len(self.scores) - len(self.information))
+        variances = np.append(flat, overall / (1 + overall * self.information))
+        coef = variances[:, None] * self.scores
+
+        rows, targets = self.dummies
+        own = np.repeat([sums, initial], [len(self.sums), len(self.initial)])
+        predictive, errors = rows * variances @ rows.T + np.diag(own), targets - rows @ coef
+        weights = np.linalg.inv(predictive)
+        gain = (rows * variances).T @ weights
+        scatter = self.scatter - self.scores.T @ coef + errors.T @ weights @ errors
+
+        # The dummy observations belong to the prior, so their own likelihood is divided out.
+        volume = np.log1p(overall * self.information).sum() + np.linalg.slogdet(predictive)[1]
+        volume -= np.log(overall * (self.sums**2).sum(axis=1) + sums).sum()
+        evidence = -(len(scatter) * volume + self.df * np.linalg.slogdet(scatter)[1]) / 2
+        return _Conditional(coef + gain @ errors, variances, gain, own, scatter, evidence)
+
+    def log_density(self, logs: Floats) -> float:
+        """The posterior of the tightnesses' logs, up to a constant."""
+        values = np.exp(logs)
+        return self.given(Tightness(*values)).log_evidence + np.sum(SHAPES * logs - values / SCALES)
+
+    def best_tightness(self) -> Tightness:
+        from scipy.optimize import minimize
+
+        start = np.log(USUAL)
+        # A large panel's density is so steep that unscaled first steps would reach the bounds.
+        origin, size = self.log_density(start), self.scatter.size
+        found = minimize(
+            lambda logs: (origin - self.log_density(logs)) / size,
+            start,
+            method="L-BFGS-B",
+            jac="3-point",
+            bounds=[LOG_BOUNDS] * 3,
+            options={"finite_diff_rel_step": 1e-3, "gtol": 1e-3 / size, "ftol": 1e-6 / size},
+        )
+        return Tightness(*np.exp(found.x).tolist())
+
+    def quadrature(self, tightness: Tightness) -> tuple[Floats, Floats]:
+        """Tightnesses on a grid around this one, and their posterior probabilities."""
+        centre, step = np.log(tightness), 0.1
+        sides = [self.log_density(centre + d) for d in step * np.vstack([np.eye(3), -np.eye(3)])]
+        curvature = (2 * self.log_density(centre) - np.add(sides[:3], sides[3:])) / step**2
+        logs = centre + np.array(list(product(NODES, repeat=3))) / np.sqrt(np.fmax(curvature, 1))
+        densities = np.array([self.log_density(each) for each in logs])
+        probabilities = np.exp(densities - densities.max())
+        return np.exp(logs), probabilities / probabilities.sum()
+
+    def covariance(self, conditional: _Conditional) -> Floats:
+        """The errors' posterior mean covariance, in units of ``noise``."""
+        return conditional.scatter / (self.df - len(self.equations) - 1)
+
+    def moved(self, parameters: Parameters, change: Floats) -> tuple[Floats, Floats, Floats]:
+        """The coefficients of ``parameters`` after a ``change`` [direction, equation]."""
+        terms = np.column_stack([parameters.intercept, parameters.free_coef, parameters.coef])
+        terms[self.equations] += (self.basis @ change * self.noise).T
+        first = 1 + parameters.free_coef.shape[1]
+        return terms[:, first:].copy(), terms[:, 1:first].copy(), terms[:, 0].copy()
+
+    def sampler(self, estimate: Estimate) -> Sampler:
+        tightness = estimate.tuning.tightness
+        assert tightness is not None
+        return _Sampler(
+            self, estimate.parameters, self.given(tightness), *self.quadrature(tightness)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Sampler:
+    """Draws as departures from ``estimate``, which later stages of the fit may have adjusted."""
+
+    posterior: ConjugatePosterior
+    estimate: Parameters
+    mode: _Conditional
+    tightnesses: Floats
+    probabilities: Floats
+
+    def __call__(self, rng: np.random.Generator) -> Parameters:
+        posterior, q = self.posterior, len(self.posterior.equations)
+        given = posterior.given(Tightness(*rng.choice(self.tightnesses, p=self.probabilities)))
+        # Bartlett's decomposition of a Wishart matrix.
+        bartlett = np.tril(rng.standard_normal((q, q)), -1)
+        bartlett += np.diag(np.sqrt(rng.chisquare(posterior.df - np.arange(q))))
+        root = np.linalg.solve(bartlett, np.linalg.cholesky(given.scatter).T)
+
+        # A draw given the data alone, conditioned on the dummy observations (Matheron's rule).
+        free, dummies = (
+            np.sqrt(variances)[:, None] * rng.standard_normal((len(variances), q))
+            for variances in (given.variances, given.dummy_variances)
+        )
+        error = (free + given.gain @ (dummies - posterior.dummies[0] @ free)) @ root
+        # EM counts filled cells as data, and they are none.
+        change = given.mean - self.mode.mean + error / np.sqrt(posterior.observed)
+
+        covariance = self.estimate.covariance
+        variances = covariance.variances[posterior.equations]
+        scale = np.sqrt(variances / posterior.covariance(self.mode).diagonal())
+        precision, block = covariance.precision.copy(), np.ix_(*[posterior.equations] * 2)
+        precision[block] = inverse(root.T @ root) / np.outer(scale, scale)
+        return Parameters(*posterior.moved(self.estimate, change), Covariance(precision))
+
+
+def _flat_directions(problem: Problem) -> tuple[Floats, Floats]:
+    """For the constant and the free terms: an orthonormal basis, and the predictors' slopes."""
+    weights = row_weights(problem)
+    terms = np.column_stack([np.full(len(weights), float(problem.intercept)), problem.free])
+    length = np.sqrt(weights @ terms**2)
+    length[length == 0] = np.inf
+    _, values, vectors = np.linalg.svd(terms * np.sqrt(weights)[:, None] / length, False)
+    real = values > COLLINEAR
+    basis = vectors[real].T / values[real] / length[:, None]
+    return basis, basis @ ((terms @ basis).T * weights @ problem.x)
+
+
+def _initial_observation(problem: Problem, persistent: Ints) -> tuple[Floats, Floats, Floats]:
+    """Responses, free terms and predictors at rest: persistent series at their first values."""
+    time = cast(Any, problem.rows).time  # Only a VAR's rows have one.
+    first = time == time.min()
+    y, free, x = mean(problem, problem.y), problem.free[first].mean(0), problem.x[first].mean(0)
+    free[problem.seasonal] = mean(problem, problem.free)[problem.seasonal]
+    for series in persistent:
+        y[series] = x[problem.own == series].mean()
+    return y, free, np.where(problem.own >= 0, y[problem.own], x)
+
+
+def _prior_and_posterior(arrangement: Arrangement) -> tuple[Floats, ConjugatePosterior]:
+    """The prior mean, in the arranged order, and the posterior of the departures from it."""
+    problem, original = arrangement.problem, arrangement.original
+    sample = Sample(problem, standardize=True)
+    (equations, columns, values, _), y, _ = centred(sample, "persistent")
+    coef, noise = np.zeros((sample.q, sample.p)), sample.noise * sample.y_scale
+    coef[equations[:, None], columns] = values != 0
+    persistent = np.flatnonzero(coef.any(axis=1))
+
+    # Prior standard deviations fall with the lag, and with the noise of the lagged series.
+    deviations = sample.decay_factors(1.0) / np.where(
+        problem.own >= 0, noise[problem.own], sample.x_scale
+    )
+    root = np.sqrt(sample.n / len(y))
+    x, y = sample.x * (root * sample.x_scale * deviations), y * (root / sample.noise)
+    information, vectors = np.linalg.eigh(x.T @ x)
+    directions, (flat, slopes) = deviations[:, None] * vectors, _flat_directions(problem)
+    basis = np.block(
+        [[flat, -slopes @ directions], [np.zeros((sample.p, flat.shape[1])), directions]]
+    )
+
+    # The paper scales these rows by the initial levels, which for logs depend on the units.
+    sums = (problem.own == persistent[:, None]) * sample.y_scale[persistent, None]
+    count = int(problem.intercept and len(persistent) > 0)
+    level, free, lags = _initial_observation(problem, persistent)
+    prior = Estimate.of(problem, coef, Covariance(noise**-2))
+    errors = level - prior.intercept - prior.free_coef @ free - coef @ lags
+
+    restored = np.zeros((len(flat) + original.x.shape[1], basis.shape[1]))
+    kept = np.append(np.arange(len(flat)), len(flat) + arrangement.columns)
+    restored[kept] = basis[: len(kept)]
+    return coef, ConjugatePosterior(
+        basis=restored,
+        information=np.maximum(information, 0.0),
+        scores=np.vstack([np.zeros((flat.shape[1], sample.q)), vectors.T @ (x.T @ y)]),
+        scatter=y.T @ y + np.eye(sample.q),
+        df=sample.q + 2 + sample.room + count,
+        sums=sums @ basis[len(flat) :],
+        initial=(np.hstack([1.0, free, lags]) @ basis)[None][:count],
+        initial_errors=(errors / noise)[None][:count],
+        equations=arrangement.equations,
+        noise=noise,
+        observed=sample.n_observed / sample.n,
+    )
+
+
+def _posterior_mean(problem: Problem, tightness: Tightness | None) -> Estimate:
+    arrangement = Arrangement(problem)
+    if not arrangement.varying.any():
+        raise ValueError("method='minnesota' needs a series that is not constant.")
+    coef, posterior = _prior_and_posterior(arrangement)
+    tightness = tightness or posterior.best_tightness()
+    given = posterior.given(tightness)
+    precision = inverse(posterior.covariance(given)) / np.outer(posterior.noise, posterior.noise)
+    prior = arrangement.estimate(coef, precision, None)
+
+    variances = given.variances * (1 - np.einsum("dm,md->d", given.gain, posterior.dummies[0]))
+    df = posterior.information @ variances[-len(posterior.information) :]
+    return Estimate(
+        *posterior.moved(prior, given.mean),
+        prior.covariance,
+        varying=prior.varying,
+        df=df * prior.varying,
+        tuning=Tuning(tuned=True, tightness=tightness),
+        posterior=posterior,
+    )
+
+
+def _held_out_errors(problem: Problem) -> Floats:
+    """Under the usual tightness, so that the outliers do not depend on the tuning."""
+    estimate = _posterior_mean(problem, USUAL)
+    posterior = cast(ConjugatePosterior, estimate.posterior)
+    terms = np.column_stack([np.ones(len(problem.y)), problem.free, problem.x])
+    directions = terms @ posterior.basis[:, -len(posterior.information) :]
+    leverage = row_weights(problem) * (
+        directions**2 @ (1 / (USUAL.overall**-2 + posterior.information))
+    )
+    return estimate.residuals(problem) / np.maximum(1 - leverage, 1e-12)[:, None]
+
+
+def minnesota(problem: Problem, settings: Settings, tuning: Tuning | None) -> Estimate:
+    """The posterior mean, at the most probable tightness or at that of ``tuning``."""
+    p, limit = problem.x.shape[1], settings.memory_limit
+    if (needed := 8e-9 * SQUARE_MATRICES * p**2) > limit:
+        raise ValueError(
+            f"method='minnesota' on {p:,} predictors needs about {needed:.3g} GB of memory, and "
+            f"the limit is {limit:g} GB. Use fewer lags, or raise fit(memory_limit=...)."
+        )
+    outliers = None
+    if settings.robust:
+        problem, outliers = discount_rows(problem, _held_out_errors)
+    return replace(
+        _posterior_mean(problem, tuning.tightness if tuning else None), outliers=outliers
+    )
