@@ -9,10 +9,11 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_flag, check_integer, check_size
+from sparsevar.design.auto_transform import choose_transform
 from sparsevar.design.centring import Centring
 from sparsevar.design.seasons import natural_period, seasons_of
 from sparsevar.design.timeline import TRENDS, Terms, Timeline, places
-from sparsevar.design.transforms import Transform
+from sparsevar.design.transforms import Transform, read_transform
 from sparsevar.exceptions import listing
 from sparsevar.inputs.cells import filled_rows, inner_rows, require_complete
 from sparsevar.inputs.frames import row_text, text
@@ -37,6 +38,7 @@ class Specification:
     exog_lags: int | tuple[int, ...] = 0
     transform: tuple[int, ...] | None = None
     center_inputs: bool = False
+    auto_transform: bool = False  # Whether the data chose ``transform``.
     regulators: tuple[int, ...] | None = None
 
     def timeline(self, panel: Panel) -> Timeline:
@@ -59,6 +61,7 @@ class Specification:
             terms=terms,
             centring=self._centring(panel),
             transform=transform,
+            auto_transform=self.auto_transform,
             missing=self.missing,
             elapsed=panel.elapsed,
         )
@@ -209,6 +212,15 @@ def read_regulators(panel: Panel, regulators: Any, missing: str) -> tuple[int, .
             "regulators=. Use missing='drop', or fit(prior=Prior(regulators=...))."
         )
     return tuple(measured(regulators, panel.columns.tolist(), "regulators").tolist())
+
+
+def read_codes(panel: Panel, option: Any) -> dict[str, Any]:
+    """The specification's fields for ``transform=``."""
+    if not (isinstance(option, str) and option == "auto"):
+        return {"transform": read_transform(option, panel.columns.tolist()).codes}
+    place, even = places(panel.replicate, panel.position), panel.elapsed is None
+    chosen = choose_transform(panel.values, panel.replicate, place, differences=even)
+    return {"transform": chosen.codes, "auto_transform": True}
 
 
 def check_transform(

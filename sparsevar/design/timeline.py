@@ -8,6 +8,7 @@ import numpy as np
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.estimate import Parameters, dense
 from sparsevar.core.problem import MIN_ROWS, Problem
+from sparsevar.design.auto_transform import choose_transform
 from sparsevar.design.centring import Centring, group_means
 from sparsevar.design.folds import OrderedRows
 from sparsevar.design.gaps import Decay
@@ -100,6 +101,7 @@ class Timeline:
     centring: Centring
     transform: Transform
     missing: str
+    auto_transform: bool = False  # Whether a training window chooses its own ``transform``.
     observed: Bools | None = None  # The cells that are evidence; by default the finite ones.
     elapsed: Floats | None = None  # Each row's time in steps, where the gaps are not one step each.
 
@@ -280,6 +282,22 @@ class Timeline:
         """The penalised predictors that ``of_series`` keeps."""
         lagged = np.tile(np.isin(self.sources, series), len(self.lag_orders))
         return np.flatnonzero(np.append(np.ones(len(self.terms.exog_groups or ()), bool), lagged))
+
+    def with_transform(self, transform: Transform) -> "Timeline":
+        """The same rows under another transform. A value that has no log counts as missing."""
+        if transform == self.transform:
+            return self
+        original = np.where(transform.logged & (self.original <= 0), np.nan, self.original)
+        linked = np.diff(places(self.replicate, self.position)) == 1
+        values = transform.apply(original, linked)
+        return replace(self, values=values, original=original, transform=transform)
+
+    def with_own_transform(self) -> "Timeline":
+        """Under ``transform="auto"``, with the codes that these rows alone choose."""
+        if not self.auto_transform:
+            return self
+        place, even = places(self.replicate, self.position), self.elapsed is None
+        return self.with_transform(choose_transform(self.original, self.replicate, place, even))
 
     def modelled(self) -> "Timeline":
         """With the modelled series in place of the user's."""

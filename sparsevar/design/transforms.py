@@ -239,5 +239,5 @@ def _code(choice: Any, what: str) -> int:
         return int(float(number))
     raise ValueError(
         f"{what} must be 'log', 'diff', 'log_diff', None or a FRED-MD code from 1 to 7; "
-        f"got {choice!r}."
+        f"got {choice!r}. transform='auto' chooses for all series."
     )

@@ -11,7 +11,7 @@ from sparsevar.core.problem import Problem
 from sparsevar.core.subsystems import targets_at_once
 from sparsevar.design import specification as reading
 from sparsevar.design.timeline import TRENDS
-from sparsevar.design.transforms import CODES, read_transform
+from sparsevar.design.transforms import CODES
 from sparsevar.estimation.settings import Conventions, Plan
 from sparsevar.evaluation.backtest import Backtest
 from sparsevar.evaluation.contenders import Scoring
@@ -109,7 +109,8 @@ class SparseVAR(Model[SparseVARResults]):
         values has its own course. Forecasts then stay within the sample's times.
     transform : str, int, mapping or Series, optional
         "log", "diff", "log_diff" or a FRED-MD code from 1 to 7, for all series or by column. The
-        model is of the transformed series, and forecasts are in the units passed.
+        model is of the transformed series, and forecasts are in the units passed. "auto" takes the
+        log of a series whose changes grow with its level, and differences one with a unit root.
     penalize_exog : bool
         Let the penalty select among ``exog``'s columns, each with its dummies and lags as a group.
     regulators : list of labels, optional
@@ -181,7 +182,7 @@ class SparseVAR(Model[SparseVARResults]):
             center_times=reading.check_center_times(panel, center_times, trend, period),
             center_inputs=True,
             missing=missing,
-            transform=read_transform(transform, panel.columns.tolist()).codes,
+            **reading.read_codes(panel, transform),
             penalize_exog=bool(penalize_exog),
             regulators=reading.read_regulators(panel, regulators, missing),
         )

@@ -304,7 +304,8 @@ def _model_facts(panel: Panel, timeline: Timeline) -> list[tuple[str, str]]:
         "Series": f"{len(panel.columns):,}",
         "Regulators": timeline.terms.regulators and f"{len(timeline.terms.regulators):,}",
         "Clock": _clock(panel),
-        "Transform": not timeline.transform.is_identity and timeline.transform.describe(),
+        "Transform": (timeline.auto_transform or not timeline.transform.is_identity)
+        and "auto: " * timeline.auto_transform + timeline.transform.describe(),
         "Lags, trend": f"{_orders(timeline.lag_orders, 1)}, {_TRENDS[timeline.terms.trend]}",
         "Seasons": timeline.period and f"period {timeline.period}",
         "Replicates" if panel.paired else "Conditions": _replicates(panel, timeline),

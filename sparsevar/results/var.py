@@ -311,6 +311,24 @@ class SparseVARResults(Results):
         )
 
     @property
+    def transform(self) -> pd.Series:
+        """Each series' FRED-MD code, as given or as ``transform="auto"`` chose it.
+
+        1 is the values, 2 their differences, 4 their logs and 5 the differences of the logs. Pass
+        it as ``transform=`` to model other rows in the same way.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_network(3, 200, seed=0).data
+        >>> data["y1"] = data["y1"].cumsum()
+        >>> sv.SparseVAR(data, transform="auto").fit().transform.tolist()
+        [2, 1, 1]
+        """
+        codes = self.model._timeline.transform.codes
+        return pd.Series(codes, self._labels.responses.copy(), name="transform")
+
+    @property
     def imputed(self) -> pd.DataFrame:
         """``endog`` with each hole filled by its expectation given all that was observed.
 
