@@ -51,16 +51,18 @@ def find_origins(
     replicate, position = timeline.replicate, timeline.position
     rows, steps = served_rows(timeline, window, horizons[0]), np.arange(1, horizons[-1] + 1)
     targets = timeline.rows_at(replicate[rows, None], position[rows, None] + steps)
-    seen = np.isfinite(outcomes[targets]) & ((targets >= 0) & np.isin(steps, horizons))[..., None]
+    seen: Bools = (
+        np.isfinite(outcomes[targets]) & ((targets >= 0) & np.isin(steps, horizons))[..., None]
+    )
     if timeline.missing == "em":
         elapsed = position[rows] - position[np.searchsorted(replicate, replicate[rows])]
         has_lags = elapsed + 1 >= max(timeline.lags, 1) + timeline.transform.depth
-        has_outcome = seen.any(axis=2)
+        has_outcome = np.asarray(seen.any(axis=2))
     else:
         has_lags = np.isin(rows, timeline.run_ends(max(timeline.lags, 1)))
-        has_outcome = seen.all(axis=2)
+        has_outcome = np.asarray(seen.all(axis=2))
     has_inputs = np.isfinite(timeline.inputs(rows[:, None], steps)).all(axis=2)
-    scored = has_outcome & np.logical_and.accumulate(has_inputs, axis=1)
+    scored: Bools = has_outcome & np.logical_and.accumulate(has_inputs, axis=1)
 
     has_mean = np.isfinite(means[replicate[rows]]).all(axis=1)
     passed = np.array([has_lags, has_mean, has_outcome.any(axis=1), scored.any(axis=1)])

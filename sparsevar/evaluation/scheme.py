@@ -57,7 +57,7 @@ def _first_size(panel: Panel, ticks: Ints, start: Any) -> int:
     if isinstance(start, Integral | Real):
         # A year cannot be taken for a number of rows if there are not that many.
         numbered = panel.timed and is_number_dtype(times.dtype)
-        if not (numbered and start > len(ticks) and start in times):
+        if not (numbered and float(start) > len(ticks) and start in times):
             return check_integer("start", start, 1)
     elif not is_calendar(times):
         raise TypeError(f"start={start!r} needs dated rows. Give the number of training rows.")

@@ -133,8 +133,9 @@ class Windows:
 
         Raises if no window has enough rows, or under ``strict`` if the first has not.
         """
-        ends, windows = [int(end) for end in ends], []
-        tuned, held, shortage = None, 0, None
+        windows: list[Window] = []
+        tuned: Window | None = None
+        ends, held, shortage = [int(end) for end in ends], 0, None
         for end, until in zip(ends, [*ends[1:], self.timeline.clock.max() + 1], strict=True):
             rows = self._rows(end)
             window = Window(end, until, self._members(rows, end), end)
@@ -147,8 +148,8 @@ class Windows:
                 windows.append(window._replace(tuned_at=None))
                 shortage = error
                 continue
-            due = tuned is None or held == self.retune_every
-            if due or not np.array_equal(tuned.members, window.members):
+            due = held == self.retune_every
+            if tuned is None or due or not np.array_equal(tuned.members, window.members):
                 tuned, held = window, 0
             held += 1
             windows.append(window._replace(tuned_at=tuned.end))

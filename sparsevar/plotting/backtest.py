@@ -69,7 +69,8 @@ def _keep_fits_in_view(ax: "Axes", excess: pd.DataFrame) -> list[str]:
 
 def plot_calibration(pit: pd.DataFrame, horizon: int, ax: "Axes | None" = None) -> "Figure":
     figure, ax = canvas.one_panel(ax, (7, 4))
-    edges, entries = np.linspace(0, 1, 21 if len(pit) >= 1000 else 11), []
+    edges = np.linspace(0, 1, 21 if len(pit) >= 1000 else 11)
+    entries: list[tuple[Any, str]] = []
     for model, style in _styles(list(pit)).items():
         shares = np.histogram(pit[model], edges)[0] * (len(edges) - 1) / max(len(pit), 1)
         entries.append((ax.stairs(shares, edges, baseline=None, **style), canvas.caption(model)))

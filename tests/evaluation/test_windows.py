@@ -84,8 +84,8 @@ def test_a_backfill_keeps_a_late_series_dynamics_and_correlations():
 @pytest.mark.filterwarnings("ignore:Missing cells leave")
 @pytest.mark.parametrize("nights", ["absent", "empty"])
 def test_windows_count_the_rows_that_exist(nights):
-    hours = pd.date_range("2024-01-01", periods=24 * 26, freq="h")
-    hours = hours[(hours.day_of_week < 5) & (hours.hour >= 9) & (hours.hour < 17)]
+    hours = pd.date_range("2024-01-01", periods=24 * 40, freq="h")
+    hours = hours[(hours.day_of_week < 5) & (hours.hour >= 9) & (hours.hour < 16)][:160]
     data = DATA.set_axis(hours)
     model = sv.SparseVAR(data if nights == "absent" else data.asfreq("h"), missing="drop")
     backtest = model.backtest(hours[59], window=60, refit_every=25, fits=FITS)
