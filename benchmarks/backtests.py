@@ -51,17 +51,17 @@ def retuning():
         print_row(every, f"{seconds:.1f}", f"{seconds / slowest:.2f}", f"{error:.4f}")
 
 
-def _null_pvalues(seed):
-    """Five autoregressions with correlated errors, so a VAR nests the true model "ar"."""
-    series = sv.simulate_var(0.5 * np.eye(5), 300, sigma_u=0.3 + 0.7 * np.eye(5), seed=seed)
+def _null_pvalues(own_lag, nested, seed):
+    """Five autoregressions with correlated errors, so that ``nested`` is the true model."""
+    series = sv.simulate_var(own_lag * np.eye(5), 300, sigma_u=0.3 + 0.7 * np.eye(5), seed=seed)
     fits = {"ols": LEAST_SQUARES, "default": {}}
     backtest = sv.SparseVAR(series).backtest(150, horizon=[1, 4], refit_every=25, fits=fits)
     return [
         [
-            backtest.clark_west(fit, "ar", series="y1").pvalue,
-            backtest.clark_west(fit, "ar").pvalue,
-            backtest.clark_west(fit, "ar", horizon=4).pvalue,
-            backtest.diebold_mariano(fit, "ar", alternative="less").pvalue,
+            backtest.clark_west(fit, nested, series="y1").pvalue,
+            backtest.clark_west(fit, nested).pvalue,
+            backtest.clark_west(fit, nested, horizon=4).pvalue,
+            backtest.diebold_mariano(fit, nested, alternative="less").pvalue,
             stats.kstest(backtest.pit(series="y1")[fit], "uniform").pvalue,
         ]
         for fit in fits
@@ -69,11 +69,12 @@ def _null_pvalues(seed):
 
 
 def size(runs, jobs):
-    rejected = (replicate(_null_pvalues, runs, jobs) < 0.05).mean(axis=0)
     tests = ("Clark-West, one series", "all series", "4 steps", "Diebold-Mariano", "uniform PIT")
-    print_row("fit", *tests, header=True)
-    for name, shares in zip(("least squares", "default"), rejected, strict=True):
-        print_row(name, *(f"{share:.1%}" for share in shares))
+    print_row("truth", "fit", *tests, header=True)
+    for own_lag, nested in ((0.0, "mean"), (0.5, "ar")):
+        rejected = (replicate(_null_pvalues, runs, jobs, own_lag, nested) < 0.05).mean(axis=0)
+        for name, shares in zip(("least squares", "default"), rejected, strict=True):
+            print_row(nested, name, *(f"{share:.1%}" for share in shares))
 
 
 def backfill():
