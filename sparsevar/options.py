@@ -1,8 +1,10 @@
 """The small frozen objects that ``fit``'s string options are short for."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
+
+import pandas as pd
 
 from sparsevar.checks import check_choice, check_flag, check_integer, check_jobs, check_number
 
@@ -350,6 +352,11 @@ class Prior:
         Edges held at zero.
     unpenalized : sequence of (source, target)
         Edges that are always estimated, without shrinkage.
+    evidence : DataFrame, optional
+        Outside evidence, such as binding motifs, with sources in rows and targets in columns.
+        Larger is stronger, and only the order matters. Zero, NaN and absent pairs have none.
+        It lowers its pairs' penalties and raises their ``edge_scores``, as far as it agrees with
+        the data. P-values do not use it.
 
     Examples
     --------
@@ -363,8 +370,11 @@ class Prior:
     regulators: Sequence[Hashable] | None = None
     forbidden: Sequence[tuple[Hashable, Hashable]] = ()
     unpenalized: Sequence[tuple[Hashable, Hashable]] = ()
+    evidence: pd.DataFrame | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        if self.evidence is not None:
+            object.__setattr__(self, "evidence", _read_evidence(self.evidence))
         if isinstance(self.regulators, str):
             raise TypeError(f"regulators must be a list of names, such as [{self.regulators!r}].")
         if self.regulators is not None:
@@ -374,6 +384,20 @@ class Prior:
             if not all(isinstance(edge, tuple | list) and len(edge) == 2 for edge in edges):
                 raise TypeError(f"{name} must be a list of (source, target) pairs; got {edges!r}.")
             object.__setattr__(self, name, tuple(map(tuple, edges)))
+
+
+def _read_evidence(evidence: Any) -> pd.DataFrame:
+    if not isinstance(evidence, pd.DataFrame) or not all(
+        map(pd.api.types.is_numeric_dtype, evidence.dtypes)
+    ):
+        raise TypeError(
+            "evidence must be a DataFrame of numbers, with sources in its index and targets in its "
+            "columns. pd.crosstab(edges['source'], edges['target']) makes one of a list of edges."
+        )
+    for names in evidence.axes:
+        for name in names[names.duplicated()][:1]:
+            raise ValueError(f"evidence lists {name!r} twice. Merge the two, as by their maximum.")
+    return evidence.astype(float)
 
 
 class _Default(str):

@@ -158,6 +158,7 @@ def resolve(
     factors: Any = False,  # These two are absent from the options in a file of format 1.
     robust: Any = False,
     n_jobs: Any = 1,
+    lift: Any = None,  # Of a prior's evidence, which the weights already hold.
     **arrays: Any,
 ) -> Settings:
     """``arrays`` are the settings that the caller has already aligned by name."""

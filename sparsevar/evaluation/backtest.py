@@ -60,6 +60,11 @@ class Backtest:
             )
         if self.investor or self.scoring.dynamic or self.scoring.n_resamples:
             timeline.require_equal_gaps("portfolio=, volatility='dynamic' or errors='bootstrap'")
+        if any("lift" in plan.options for plan in self.plans.values()):
+            raise ValueError(
+                "backtest does not work with Prior(evidence=), whose weight is chosen from all "
+                "rows, later ones too. Pass fixed weights= instead."
+            )
         names = [*self.models, *([EQUAL] if self.investor else [])]
         if clashes := sorted({name for name in names if names.count(name) > 1}):
             raise ValueError(f"{listing(clashes)} is the name of a baseline or a fit. Rename it.")

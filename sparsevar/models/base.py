@@ -96,6 +96,8 @@ class Model(ABC, Generic[ResultsType]):
                 options["precision_weights"], labels.responses
             ),
         }
+        if prior is not None and prior.evidence is not None:
+            options |= aligned.evidence_options(problem, labels, options["weights"], prior.evidence)
         settings = self._settings(options)
         return Plan(options | settings.spelt_out(), settings)
 

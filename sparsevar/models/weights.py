@@ -14,7 +14,11 @@ from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.names import Labels, measured
 from sparsevar.linalg.definite import cholesky
+from sparsevar.networks.evidence import evidence_lift, penalty_factors
+from sparsevar.networks.scores import rank_pairs
 from sparsevar.options import Lasso, Prior
+
+EVIDENCE_RESAMPLES = 5  # Of the ranking that evidence is compared with. One number is read off it.
 
 
 def coefficient_weights(
@@ -33,6 +37,40 @@ def coefficient_weights(
     if not (isinstance(penalty, Lasso) or penalty == "lasso"):
         _require_one_weight_per_group(problem, labels, matrix)
     return matrix
+
+
+def evidence_options(
+    problem: Problem, labels: Labels, weights: Floats, evidence: pd.DataFrame
+) -> dict[str, Floats]:
+    """The ``lift`` that the data grant the evidence, and the ``weights`` lowered by it."""
+    if len(problem.y) < problem.min_rows:
+        raise ValueError("Too few rows are complete to tell how much Prior(evidence=) counts.")
+    sources = (labels if problem.regulators is None else _shared(problem, labels)[1]).nodes
+    table = _evidence_table(evidence, sources, list(labels.responses))
+    ranking = rank_pairs(problem, labels, weights, EVIDENCE_RESAMPLES)
+    lift = evidence_lift(ranking, table)
+    return {"lift": lift, "weights": weights * penalty_factors(problem, labels.node, lift)}
+
+
+def _evidence_table(
+    evidence: pd.DataFrame, sources: Sequence[Hashable], targets: Sequence[Hashable]
+) -> Floats:
+    """[target, source]. Outside evidence usually covers other genes than the data do."""
+    table = evidence.set_axis(list(map(text, evidence.index)))
+    table = table.set_axis(list(map(text, evidence.columns)), axis=1)
+    rows, columns = ([text(name) for name in names] for names in (sources, targets))
+    found, turned = (
+        first.isin(rows).sum() * second.isin(columns).sum()
+        for first, second in (table.axes, table.axes[::-1])
+    )
+    if not found or turned > 2 * found:
+        raise ValueError(
+            f"evidence must have sources ({listing(rows, 3)}) in its rows and targets in its "
+            f"columns, but its rows are {listing(table.index.tolist(), 3)} and its columns "
+            f"{listing(table.columns.tolist(), 3)}. "
+            + ("Transpose it." if turned else "Check that both use the same identifiers.")
+        )
+    return table.reindex(index=rows, columns=columns).fillna(0).to_numpy(float).T
 
 
 def _shared(problem: Problem, labels: Labels) -> tuple[Problem, Labels]:
@@ -59,11 +97,30 @@ def _expanded(problem: Problem, labels: Labels, weights: Any) -> Floats:
             "group's weight in its cells."
         )
     choices = [labels.groups, labels.predictors, labels.nodes]
+    if isinstance(weights, pd.DataFrame):
+        weights = _completed(weights, choices, list(labels.responses))
     matrix, choice = _labelled_matrix(weights, "weights", choices, list(labels.responses))
     if (matrix < 0).any():
         raise ValueError("weights must not be negative: 0 is unpenalised and inf is excluded.")
     rows = [problem.source, np.arange(len(matrix)), labels.node][choice]
     return np.where(rows >= 0, matrix[rows].T, 1.0)
+
+
+def _completed(
+    weights: pd.DataFrame, choices: list[Sequence[Hashable]], targets: list[Hashable]
+) -> pd.DataFrame:
+    """A frame of some sources, such as the regulators, with ones for the others."""
+    rows, nodes = [text(name) for name in weights.index], [text(name) for name in choices[-1]]
+    whole = any(set(rows) == set(map(text, names)) for names in choices)
+    if isinstance(weights.index, pd.RangeIndex) or not weights.index.is_unique:
+        return weights
+    if not whole and set(rows) & set(nodes):
+        measured(weights.index, choices[-1], "the rows of weights")
+        weights = weights.set_axis(rows).reindex(nodes, fill_value=1.0)
+    if weights.shape[1] > len(targets):
+        columns = positions_of(targets, list(weights.columns), "weights lacks the columns")
+        weights = weights.iloc[:, columns]
+    return weights
 
 
 def _apply(prior: Any, matrix: Floats, problem: Problem, labels: Labels) -> None:

@@ -1,15 +1,22 @@
-"""A ranking of all directed pairs, by one rule whose parts the data weigh."""
+"""A ranking of all directed pairs, by one rule whose parts the data weigh.
 
-from dataclasses import dataclass
-from functools import cached_property
+Tables here are [target, source]. Time and memory are in proportion to their size.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import Problem
 from sparsevar.design.folds import draw_subsamples
+from sparsevar.design.timeline import Timeline
 from sparsevar.inference.design import AMPLE_ROWS, Design, unit_columns
-from sparsevar.networks.graphs import by_node
+from sparsevar.inference.regressions import least_squares
+from sparsevar.inputs.names import Labels
 from sparsevar.parallel import parallel_map
 from sparsevar.solvers.blocks import decompose
 from sparsevar.solvers.coefficients import BlockSolver
@@ -17,116 +24,193 @@ from sparsevar.solvers.gram import Gram
 from sparsevar.solvers.precision import PrecisionSolver
 
 # The path's penalties, as the t statistic that an edge needs in order to enter.
-THRESHOLDS = (3.0, 2.3, 1.7, 1.3, 1.0)
+THRESHOLDS = (3.0, 1.8, 1.1)
 ROUGHEST, MAX_SWEEPS = 0.05, 200  # The roughest solution is this near, in standard errors.
 COSTLY_SIZE = 3e6  # Coefficients. A dozen series then get eight digits, and a hundred get four.
-PRESSURE_WEIGHT = 1e-4  # Puts pairs that never enter in order, but below nearly all that do.
-LEAST_NOISE = 1e-4  # As a share of a response's spread, so that an exact fit has finite weight.
+GRADIENT_WEIGHT = 1e-4  # Puts pairs that never enter in order, but below nearly all that do.
+LEAST_NOISE = 1e-4  # Of a response's standard deviation, so that an exact fit has finite weight.
+BLOCK_SIZE = 200  # Targets that are solved together, where only some series are sources.
 
 SHARE = 0.8  # Of the data in a subsample: enough to vary the order of entry, and lose little.
 OWN_WEIGHT = 0.4  # Own lags are penalised lightly, so that a source is ranked by what it adds.
-# A first pass tells which sources and lags matter. It is noisy, so it counts by its square root.
-PILOT_POWER = 0.5
 DOMINANT_SHARE = 0.5  # A common factor with this share of the errors' variance dominates them.
-# Lags catch only the tail of an effect that is faster than the sampling, so the slope in _echo
-# understates it.
-ECHO_GAIN = 3.0
-RIDGE = 0.3  # On the correlation scale: it damps directions that only tell near copies apart.
+LAG_RIDGE, WITHIN_RIDGE = 0.3, 1.0  # On the correlation scale.
+WITHIN_GAIN = 60.0  # Set on the benchmarks, which rank about equally at half and at twice this.
 
 
-def _tolerance(design: Design) -> float:
-    """A ranking needs few digits, so only small problems, where they are cheap, get many."""
-    return min((design.cross.size / COSTLY_SIZE) ** 2, ROUGHEST / np.sqrt(design.df))
+class Ranking(NamedTuple):
+    scores: Floats
+    pairs: Bools  # Those of two different series that the weights allow.
+    unreliability: float  # The share of sampling error in the variance of the lagged effects.
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """The errors' precision is estimated once, and weights the equations on every path."""
+    """Group-lasso paths of every target on the shared predictors, and on its own lags."""
 
     design: Design
-    errors: Floats  # Of length one.
-    noise: Floats  # Each error's standard deviation, as a share of its response's.
-    precision: Floats  # Of ``errors``.
+    shared: Ints  # The predictors that every equation has.
+    membership: sparse.csr_array  # [shared predictor, source]
+    weights: Floats  # [target, shared predictor], on the penalty.
+    scale: Floats  # Of each predictor. Within a group, it divides the predictor's penalty.
+    noise: Floats  # Each error's standard deviation given the others, over its response's.
+    coupling: Floats | None = None  # The errors' precision with a unit diagonal, unless diagonal.
 
-    @classmethod
-    def of(cls, design: Design) -> "Paths":
-        errors, noise = unit_columns(design.regress(design.support)[1])
-        correlation, q = errors.T @ errors, len(noise)
-        np.fill_diagonal(correlation, 1.0)
-        # About the largest correlation that noise makes with any one error.
-        penalty = np.sqrt(np.log(q) / design.df) * (1 - np.eye(q))
-        fit = PrecisionSolver().solve(correlation, penalty, _tolerance(design), MAX_SWEEPS)
-        return cls(design, errors, np.maximum(noise, LEAST_NOISE), fit.precision)
+    @property
+    def blocks(self) -> list[Ints]:
+        """The targets that are solved together: all, unless some have predictors of their own."""
+        q, whole = len(self.noise), len(self.shared) == len(self.scale)
+        return np.array_split(np.arange(q), 1 if whole else -(-q // BLOCK_SIZE))
 
-    @cached_property
-    def coupling(self) -> Floats:
-        """The precision with a unit diagonal: minus the partial correlations beside it."""
-        spread = np.sqrt(self.precision.diagonal())
-        return self.precision / np.outer(spread, spread)
+    @property
+    def tolerance(self) -> float:
+        """A ranking needs few digits, so only small problems, where they are cheap, get many."""
+        return min((self.weights.size / COSTLY_SIZE) ** 2, ROUGHEST / np.sqrt(self.design.df))
 
-    def sizes(self, weights: Floats, leniency: Floats, rows: Ints) -> Floats:
-        """[equation, predictor]: the mean absolute standardised coefficient, from these ``rows``.
+    def _columns(self, targets: Ints) -> Ints:
+        """The predictors of these targets, with each group's together."""
+        columns = np.union1d(self.shared, np.flatnonzero(np.isin(self.design.own, targets)))
+        return columns[np.argsort(self.design.source[columns], kind="stable")]
 
-        A group's penalty is multiplied by ``weights`` [equation, group], and within a group each
-        predictor's is divided by its ``leniency``.
-        """
-        design, n = self.design, len(self.design.x)
-        order = np.argsort(design.source, kind="stable")
-        groups, firsts = np.unique(design.source[order], return_index=True)
-        scale = leniency[order]
-        own_noise = self.noise / np.sqrt(self.precision.diagonal())
-        x = np.ascontiguousarray(design.x[rows][:, order] * scale * np.sqrt(n))
-        target = (design.y[rows] * np.sqrt(n) / own_noise).T @ x / len(x)
-        gram, group_size = Gram(x), np.sqrt(np.add.reduceat(scale**2, firsts))
-        blocks = decompose(gram, np.append(firsts, len(order)))
-        solver = BlockSolver(gram, target, blocks, weights[:, groups] * group_size)
-        solver.set_precision(self.coupling, np.ones(len(target)))
-        total = np.zeros(target.shape)
-        for threshold in THRESHOLDS:
-            solver.solve(threshold / np.sqrt(design.df), _tolerance(design), MAX_SWEEPS)
-            total += np.abs(solver.coef) / len(THRESHOLDS)
-        total += PRESSURE_WEIGHT * np.abs(solver.descent)
-        return (total * scale * own_noise[:, None])[:, np.argsort(order)]
+    def _solvers(self, targets: Ints, subsamples: list[Ints]) -> Iterator[BlockSolver]:
+        design, columns = self.design, self._columns(targets)
+        firsts, scale = np.unique(design.source[columns], return_index=True)[1], self.scale[columns]
+        own = design.own[columns] == targets[:, None]
+        weights = np.where(own, 1.0, np.inf)
+        weights[:, self._places(columns)] = self.weights[targets]
+        weights = np.minimum.reduceat(weights * np.where(own, OWN_WEIGHT, 1.0), firsts, axis=1)
+        weights *= np.sqrt(np.add.reduceat(scale**2, firsts))
+        root = np.sqrt(len(design.x))
+        x, y = (
+            design.x[:, columns] * scale * root,
+            design.y[:, targets] * root / self.noise[targets],
+        )
+        coupling = np.eye(len(targets)) if self.coupling is None else self.coupling
+        for rows in subsamples:
+            gram = Gram(np.ascontiguousarray(x[rows]))
+            groups = decompose(gram, np.append(firsts, len(columns)))
+            solver = BlockSolver(gram, y[rows].T @ gram.x / len(rows), groups, weights)
+            solver.set_precision(coupling, np.ones(len(targets)))
+            yield solver
+
+    def _places(self, columns: Ints) -> Ints:
+        """Of the shared predictors among ``columns``."""
+        order = np.argsort(columns)
+        return order[np.searchsorted(columns[order], self.shared)]
+
+    def errors(self, targets: Ints) -> Floats:
+        """Least-squares residuals on the predictors that clear the universal threshold."""
+        design = self.design
+        [solver] = self._solvers(targets, [np.arange(len(design.x))])
+        threshold = np.sqrt(2 * np.log(len(self.shared) + 1) / design.df)
+        solver.solve(threshold, self.tolerance, MAX_SWEEPS)
+        x, y = design.x[:, self._columns(targets)], design.y[:, targets]
+        return y - x @ least_squares(x.T @ x, y.T @ x, solver.coef != 0).T
+
+    def sizes(self, targets: Ints, subsamples: list[Ints]) -> Iterator[Floats]:
+        """[target, shared predictor] of each subsample: the path's mean absolute coefficient."""
+        places = self._places(self._columns(targets))
+        units = self.scale[self.shared] * self.noise[targets, None]
+        for solver in self._solvers(targets, subsamples):
+            total = np.zeros(solver.coef.shape)
+            for threshold in THRESHOLDS:
+                solver.solve(threshold / np.sqrt(self.design.df), self.tolerance, MAX_SWEEPS)
+                total += np.abs(solver.coef)
+            total += GRADIENT_WEIGHT * np.abs(solver.descent)
+            yield total[:, places] * units / len(THRESHOLDS)
+
+    def by_source(self, sizes: Floats) -> Floats:
+        return np.sqrt(sizes**2 @ self.membership)
+
+    def sums(self, task: tuple[Ints, list[Ints]]) -> Floats:
+        """[2, target, source]: of the sizes and of their squares, over the subsamples."""
+        total = np.zeros((2, len(task[0]), self.membership.shape[1]))
+        for sizes in map(self.by_source, self.sizes(*task)):
+            total += sizes, sizes**2
+        return total
 
 
-def edge_scores(
+def rank_pairs(
     problem: Problem,
+    labels: Labels,
     weights: Floats | None,
-    node: Ints,
-    n_nodes: int,
     n_resamples: int,
-    seed: int,
-    n_jobs: int | None,
-) -> Floats:
-    """[node, equation]. ``weights`` [equation, predictor] are the user's, on the penalty."""
-    design = Design.of(problem)
-    n, (q, p) = len(design.x), design.cross.shape
-    if not design.cross.any():
-        return np.zeros((n_nodes, q))
-    paths, source = Paths.of(design), problem.source
-    own = problem.own == np.arange(q)[:, None]
-    weights = np.where(own, OWN_WEIGHT, 1.0) * (1.0 if weights is None else _relative(weights))
-    # The effect of one shock to the source, against the geometric mean of the target's spread and
-    # its noise: halfway between the effect's size and its significance.
-    shock = np.where(problem.own >= 0, paths.noise[problem.own], 1.0)
-    possible = (weights < np.inf) & (design.y_scale > 0)[:, None]
-    units = possible * shock / np.sqrt(paths.noise[:, None])
+    seed: int = 0,
+    n_jobs: int | None = 1,
+) -> Ranking:
+    """The sources are the problem's regulators, or else all the nodes.
+
+    ``weights`` [target, shared predictor] are the user's, on the penalty.
+    """
+    design, node, q = Design.of(problem), labels.node, len(problem.names)
+    shared = np.flatnonzero(problem.shared)
+    sources = np.arange(len(labels.nodes)) if problem.regulators is None else problem.regulators
+    member = node[shared, None] == sources
+    weights = np.ones((q, len(shared))) if weights is None else _relative(weights)
+    paths = Paths(
+        design, shared, sparse.csr_array(member * 1.0), weights, np.ones(len(node)), np.ones(q)
+    )
+    if not (member.any() and design.x.any() and design.y.any()):
+        return Ranking(np.zeros((q, len(sources))), np.zeros((q, len(sources)), bool), 1.0)
+    first = member.argmax(axis=0)  # Each source's first predictor, among the shared ones.
+    series = problem.own[shared[first]]  # The target that each source is, or -1.
+    allowed = (paths.by_source(1.0 * (weights < np.inf)) > 0) & (design.y_scale > 0)[:, None]
+    pairs = allowed & (series != np.arange(q)[:, None]) & (design.x_scale[shared[first]] > 0)
+
+    paths, errors, noise = _with_errors(paths)
+    # The effect of one shock to the source, against the geometric mean of the target's standard
+    # deviation and its error's: halfway between the effect's size and its significance.
+    units = allowed * np.where(series >= 0, noise[series], 1.0) / np.sqrt(noise[:, None])
     # A hidden common driver makes false hubs of the series that reflect it best. So where the
     # errors show one, hubs count for less, and a dense estimate, which spreads it out, for more.
-    hidden = min(_common_share(paths) / DOMINANT_SHARE, 1.0)
+    hidden = min(_common_share(errors, design.df) / DOMINANT_SHARE, 1.0)
 
-    def hub_factors(sizes: Floats) -> Floats:
-        strength = _source_strength(sizes * units * ~own, source)[source]
-        return np.where(own, 1.0, strength ** (PILOT_POWER * (1 - hidden)))
+    every_row = [np.arange(len(design.x))]
+    pilot = np.vstack([next(paths.sizes(targets, every_row)) for targets in paths.blocks])
+    hubs = _source_strength(paths.by_source(pilot) * units, pairs) ** (1 - hidden)
+    effects = pilot * ((units * pairs) @ paths.membership.T)
+    paths = replace(
+        paths,
+        weights=weights
+        / np.where(problem.own[shared] == np.arange(q)[:, None], 1.0, member @ (hubs - 1) + 1),
+        scale=_lag_strength(effects, problem.lag[shared], problem.lag),
+    )
+    sizes, variances = _resampled(paths, problem.rows.units(), n_resamples, seed, n_jobs)
+    unreliability = _unreliability((sizes * units)[pairs], (variances * units**2)[pairs])
 
-    pilot = paths.sizes(_by_group(weights, source), np.ones(p), np.arange(n))
-    leniency = _lag_strength(pilot * units * ~own, problem.lag) ** PILOT_POWER
-    shared = (paths, _by_group(weights / hub_factors(pilot), source), leniency)
-    subsamples = draw_subsamples(problem.rows.units(), SHARE, n_resamples, seed)
-    sizes = sum(parallel_map(Paths.sizes, shared, subsamples, n_jobs, "edge scores")) / n_resamples
-    sizes = sizes + hidden * _ridge_sizes(design)
-    scores = np.sqrt(by_node((sizes * hub_factors(sizes) * units) ** 2, node, n_nodes))
-    return scores + _echo(scores, paths) if problem.lag.any() else scores
+    trust = 2 / (1 + weights)  # The user's weights act on the ridge estimates as on a penalty.
+    if hidden:
+        dense = np.abs(_ridge(design.x[:, shared], design.y, LAG_RIDGE)[0]) * trust
+        sizes += (
+            hidden * paths.by_source(dense) * design.df / (design.df + AMPLE_ROWS * len(shared))
+        )
+    scores = sizes * units
+    scores *= _source_strength(scores, pairs) ** ((1 - hidden) / 2)
+    if problem.lag.any() and pairs.any():
+        within, strength = _within_step(problem, design, series, pairs)
+        within *= trust[:, first]
+        weight = WITHIN_GAIN * unreliability**2 * strength * np.linalg.norm(scores[pairs])
+        scores = np.hypot(scores, within * weight / max(np.linalg.norm(within), 1e-300))
+    return Ranking(scores, pairs, unreliability)
+
+
+def padded_problem(timeline: Timeline) -> Problem:
+    """The timeline's problem, on every row that has its shortest lag.
+
+    Before its first row a course is taken to have stood still. Dropping its first rows instead,
+    where a stimulus acts most, is the main way in which surplus lags would spoil a ranking.
+    """
+    orders = timeline.lag_orders
+    problem = replace(timeline, terms=replace(timeline.terms, lag_orders=orders[:1])).problem()
+    previous, series = problem.rows.earlier(np.ones(1, int))[:, 0], np.flatnonzero(problem.lag)
+    rows, blocks = np.arange(len(previous)), [problem.x]
+    for lag in range(orders[0] + 1, orders[-1] + 1):
+        rows = np.where(previous[rows] < 0, rows, previous[rows])
+        if lag in orders:
+            blocks.append(problem.x[np.ix_(rows, series)])
+    columns = np.append(np.arange(len(problem.lag)), np.tile(series, len(orders) - 1))
+    lag = np.append(problem.lag, np.repeat(orders[1:], len(series)))
+    return replace(problem.with_predictors(columns), x=np.hstack(blocks), lag=lag)
 
 
 def _relative(weights: Floats) -> Floats:
@@ -135,61 +219,101 @@ def _relative(weights: Floats) -> Floats:
     return weights / (np.median(ordinary) if ordinary.size else 1.0)
 
 
-def _by_group(weights: Floats, source: Ints) -> Floats:
-    """[equation, group]: the lightest weight in each."""
-    lightest = np.full((source.max() + 1, len(weights)), np.inf)
-    np.minimum.at(lightest, source, weights.T)
-    return lightest.T
+def _with_errors(paths: Paths) -> tuple[Paths, Floats, Floats]:
+    """Paths that the errors' precision weights; the errors at length one; and their sizes."""
+    for _ in range(2):  # The first penalty is too large, as it takes all variance for noise.
+        errors, noise = unit_columns(np.hstack([paths.errors(block) for block in paths.blocks]))
+        paths = replace(paths, noise=np.maximum(noise, LEAST_NOISE))
+    noise, q = paths.noise, len(noise)
+    if len(paths.shared) < len(paths.scale):  # A precision would be of size targets by targets.
+        return paths, errors, noise
+    correlation = errors.T @ errors
+    np.fill_diagonal(correlation, 1.0)
+    # About the largest correlation that noise makes with any one error.
+    penalty = np.sqrt(np.log(q) / paths.design.df) * (1 - np.eye(q))
+    precision = PrecisionSolver().solve(correlation, penalty, paths.tolerance, MAX_SWEEPS).precision
+    roots = np.sqrt(precision.diagonal())
+    return (
+        replace(paths, noise=noise / roots, coupling=precision / np.outer(roots, roots)),
+        errors,
+        noise,
+    )
 
 
-def _source_strength(sizes: Floats, source: Ints) -> Floats:
+def _resampled(
+    paths: Paths, units: Ints, n_resamples: int, seed: int, n_jobs: int | None
+) -> tuple[Floats, Floats]:
+    """The sizes' mean over subsamples, and their sampling variance by the delete-d jackknife."""
+    count, blocks = max(n_resamples, 2), paths.blocks
+    subsamples = draw_subsamples(units, min(SHARE, 1 - 1 / (units.max() + 1)), count, seed)
+    batches = [subsamples] if len(blocks) > 1 else [[rows] for rows in subsamples]
+    tasks = [(targets, batch) for targets in blocks for batch in batches]
+    totals = np.zeros((2, len(paths.noise), paths.membership.shape[1]))
+    sums = parallel_map(Paths.sums, (paths,), tasks, n_jobs, "edge scores")
+    for part, (targets, _) in zip(sums, tasks, strict=True):
+        totals[:, targets] += part
+    mean, kept = totals[0] / count, np.mean([len(rows) for rows in subsamples]) / len(units)
+    return mean, (totals[1] - count * mean**2) / (count - 1) * kept / (1 - kept)
+
+
+def _unreliability(sizes: Floats, variances: Floats) -> float:
+    """Sampling variance, over the variance among the pairs in one subsample."""
+    if sizes.size < 2:
+        return 0.0
+    total = sizes.var() + variances.mean() * (1 - SHARE) / SHARE
+    return float(np.clip(variances.mean() / max(total, 1e-300), 0, 1))
+
+
+def _source_strength(sizes: Floats, pairs: Bools) -> Floats:
     """Each source's mean effect over that of the average source: real networks have hubs.
 
     It is shrunk toward one by the share of the differences that chance explains, and then halfway,
     so that no source is ruled out.
     """
-    pairs = np.sqrt(by_node(sizes**2, source, source.max() + 1))
-    means = pairs.mean(axis=1)
-    spread, chance = means.var(), pairs.var(axis=1).mean() / max(pairs.shape[1] - 1, 1)
-    if spread <= chance:
-        return np.ones(len(means))
-    return 1 + (1 - chance / spread) * (means / means.mean() - 1) / 2
+    counts, strength = pairs.sum(axis=0), np.ones(pairs.shape[1])
+    if np.count_nonzero(used := counts > 1) > 1:
+        sizes, pairs = sizes[:, used], pairs[:, used]
+        means = sizes.mean(axis=0, where=pairs)
+        chance = np.mean(sizes.var(axis=0, ddof=1, where=pairs) / counts[used])
+        if means.var() > chance:
+            strength[used] += (1 - chance / means.var()) * (means / means.mean() - 1) / 2
+    return strength
 
 
-def _lag_strength(sizes: Floats, lag: Ints) -> Floats:
-    """For each predictor, the size of the effects at its lag over that at the strongest lag."""
-    totals = np.sqrt(np.bincount(lag, (sizes**2).sum(axis=0)))
+def _lag_strength(effects: Floats, their_lags: Ints, lags: Ints) -> Floats:
+    """For each of ``lags``, the size of the effects at that lag over that at the strongest."""
+    totals = np.sqrt(np.bincount(their_lags, (effects**2).sum(axis=0), lags.max() + 1))
     strongest = totals[1:].max(initial=0.0)
-    return np.where((lag > 0) & (totals[lag] > 0), totals[lag] / max(strongest, 1e-300), 1.0)
+    return np.where((lags > 0) & (totals[lags] > 0), totals[lags] / max(strongest, 1e-300), 1.0)
 
 
-def _common_share(paths: Paths) -> float:
+def _common_share(errors: Floats, df: int) -> float:
     """The share of the errors' variance in one factor, beyond what noise puts there."""
-    q = len(paths.noise)
-    noise_edge = (1 + np.sqrt(q / paths.design.df)) ** 2
-    return max(np.linalg.norm(paths.errors, 2) ** 2 - noise_edge, 0.0) / max(q - 1, 1)
+    q = errors.shape[1]
+    return max(np.linalg.norm(errors, 2) ** 2 - (1 + np.sqrt(q / df)) ** 2, 0.0) / max(q - 1, 1)
 
 
-def _ridge_sizes(design: Design) -> Floats:
-    """Absolute ridge coefficients, discounted where few rows make them mostly noise."""
-    left, values, right = np.linalg.svd(design.x, full_matrices=False)
-    coef = (design.y.T @ left * (values / (values**2 + RIDGE))) @ right
-    return np.abs(coef) * design.df / (design.df + AMPLE_ROWS * design.x.shape[1])
+def _ridge(x: Floats, y: Floats, penalty: float) -> tuple[Floats, Floats]:
+    """Coefficients [response, predictor], and those that each predictor would have on itself."""
+    left, values, right = np.linalg.svd(x, full_matrices=False)
+    shrunk = values / (values**2 + penalty)
+    return (y.T @ left * shrunk) @ right, (shrunk * values) @ right**2
 
 
-def _echo(scores: Floats, paths: Paths) -> Floats:
-    """What clear partial correlations of the errors say about the directed edges.
+def _within_step(
+    problem: Problem, design: Design, series: Ints, pairs: Bools
+) -> tuple[Floats, float]:
+    """Effects within a step, and the mean squared correlation of the pairs' innovations.
 
-    Effects that are faster than the sampling show mainly between errors. Where that is so, pairs
-    with larger partial correlations have larger scores, and the slope says by how much. Half of a
-    pair's gain goes to its two directions equally, and half in proportion to their scores.
+    A gene that answers its regulator faster than the samples come moves with it in the same step.
+    Half of each own lag is taken out: levels alone confound, and innovations alone are noisy.
     """
-    q, pairs = len(scores), np.triu_indices(len(scores), 1)
-    chance = np.sqrt(2 * np.log(q**2) / paths.design.df)  # Noise stays below it in all pairs.
-    clear = np.maximum(np.abs(paths.coupling) - chance, 0.0) * (1 - np.eye(q))
-    if not clear.any() or np.ptp(clear[pairs]) == 0:
-        return np.zeros(scores.shape)
-    both_ways = scores + scores.T
-    slope = max(np.polyfit(clear[pairs], both_ways[pairs], 1)[0], 0.0)
-    share = (0.5 + scores / np.where(both_ways > 0, both_ways, 1.0)) / 2
-    return ECHO_GAIN * slope * clear * share * (scores > 0)
+    latest = np.flatnonzero(problem.lag == problem.lag[problem.lag > 0].min())
+    past = design.x[:, latest[np.argsort(problem.own[latest])]]
+    carried = past * np.einsum("tk,tk->k", past, design.y)
+    innovations, moves = (unit_columns(design.y - share * carried)[0] for share in (1, 0.5))
+    squares = (innovations.T @ innovations[:, series])[pairs] ** 2
+    used = pairs.any(axis=0)
+    coef, itself = _ridge(moves[:, series] * used, moves, WITHIN_RIDGE)
+    coef[series] /= 1 - itself[:, None]  # As if no source were among its own predictors.
+    return np.abs(coef) * pairs, max(float(squares.mean()) - 1 / design.df, 0.0)

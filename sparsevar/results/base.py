@@ -28,6 +28,7 @@ from sparsevar.inference.edges import EdgeTests
 from sparsevar.inference.refit import RefitResults, refit
 from sparsevar.inputs.names import Labels
 from sparsevar.networks.edges import contemporaneous_edges, directed_edges, standardized
+from sparsevar.networks.evidence import edge_scores
 from sparsevar.networks.graphs import (
     EDGE_KINDS,
     EdgeKind,
@@ -36,7 +37,6 @@ from sparsevar.networks.graphs import (
     to_graph,
     without_loops,
 )
-from sparsevar.networks.scores import edge_scores
 from sparsevar.networks.stability import StabilityResults, count_edges
 from sparsevar.results.tuning import FitTuning
 from sparsevar.storage import archive, records
@@ -108,6 +108,11 @@ class Results(ABC):
     def _evidence(self) -> Problem:
         """The problem to take subsamples of."""
         return self._problem
+
+    @property
+    def _ranked(self) -> Problem:
+        """The problem that ``edge_scores`` ranks."""
+        return self._evidence
 
     @property
     def _source_index(self) -> pd.Index:
@@ -422,14 +427,14 @@ class Results(ABC):
         """Rank every ordered pair, those that the fit set to zero included.
 
         A score is the size of the pair's effect, averaged over a path of penalties and over
-        subsamples. It is raised for sources with many strong edges, and for pairs whose errors are
-        correlated, as far as the data support either. Of the fit's options only ``prior`` and
-        ``weights`` matter.
+        subsamples. It is raised for sources with many strong edges, for pairs that move together
+        within a step, and by a prior's ``evidence``, as far as the data support each. Of the fit's
+        options only ``prior`` and ``weights`` matter.
 
         Parameters
         ----------
         n_resamples : int
-            The number of subsamples.
+            The number of subsamples. At least two are drawn.
         seed : int
             Fixes the subsamples.
         n_jobs : int, optional
@@ -438,8 +443,8 @@ class Results(ABC):
         Returns
         -------
         DataFrame
-            Sources in rows, targets in columns. Only the order of the scores has a meaning, and a
-            VAR's diagonal is not comparable with the rest: own lags are penalised less.
+            Sources, or ``regulators``, in rows and targets in columns. Only the order of the scores
+            has a meaning, and a series' score for itself is not comparable with the rest.
 
         Examples
         --------
@@ -449,13 +454,13 @@ class Results(ABC):
         ('y1', 'y2')
         """
         warn(self._tests.profile_notes)
-        labels = self._labels
+        options, regulators = self._plan.options, self._problem.regulators
         scores = edge_scores(
-            self._evidence, self._settings.weights, labels.node, len(labels.nodes),
-            check_resamples(n_resamples, 1), check_integer("seed", seed, 0),
-            check_jobs(n_jobs),
+            self._ranked, self._labels, options["weights"], options.get("lift"),
+            check_resamples(n_resamples, 1), check_integer("seed", seed, 0), check_jobs(n_jobs),
         )  # fmt: skip
-        return self._by_equation(scores, self._source_index)
+        sources = self._source_index
+        return self._by_equation(scores, sources if regulators is None else sources[regulators])
 
     def edge_stability(
         self,
