@@ -14,6 +14,7 @@ import sparsevar as sv
 from benchmarks import data
 
 UNTUNED = {"method": "separate", "lambda_coef": 0.5}  # P-values do not depend on the penalty.
+KINDS = ("directed", "contemporaneous")
 
 
 def autoregress(shocks, coefs):
@@ -61,6 +62,14 @@ def faint_profile(rng):
     return sv.SparseVAR(around(np.tile(profile, (80, 1, 1)), rng)), False
 
 
+def two_conditions(rng):
+    courses = around(np.repeat(rng.standard_normal((2, 12, 8)), 10, axis=0), rng)
+    keys = [["treated", "control"], range(10), range(12)]
+    index = pd.MultiIndex.from_product(keys, names=["condition", "run", "time"])
+    table = pd.DataFrame(courses.reshape(-1, 8), index)
+    return sv.SparseVAR(table, replicates=["condition", "run"], center_times=True), False
+
+
 def personal_effects(rng, subjects=40, share=1.0):
     """Each subject has its own coefficients on a ``share`` of the pairs. They average zero."""
     varied = (rng.random((6, 6)) < share) & ~np.eye(6, dtype=bool)
@@ -93,7 +102,9 @@ SIMULATED = {
     "a slow cycle": slow_cycle,
     "a shared random drift": drift,
     "levels of 30 subjects": levels,
+    "levels of 60 subjects with 8 rows": partial(levels, subjects=60, rows=8),
     "a faint shared profile": faint_profile,
+    "two conditions with their own profiles": two_conditions,
     "personal effects, 40 subjects": personal_effects,
     "personal effects, 8 subjects": partial(personal_effects, subjects=8),
     "personal effects in a tenth of the pairs": partial(personal_effects, share=0.1),
@@ -136,7 +147,7 @@ def shuffled_t_cells(rng):
 def misaligned(rng, name, series=20, rows=240):
     """Real series, each from a stretch of time of its own."""
     values = data.panel(name).to_numpy()
-    starts = rng.choice(len(values) - rows, series, replace=False)
+    starts = rng.permutation(np.linspace(0, len(values) - rows, series).astype(int))
     columns = rng.choice(values.shape[1], series, replace=False)
     return sv.SparseVAR(values[starts + np.arange(rows)[:, None], columns]), False
 
@@ -185,3 +196,49 @@ def known_network(name, **options):
     false, linked = found & ~true, true | true.T
     indirect = false & ~true.T & (linked @ linked)
     return np.array([(found & true).sum(), false.sum(), (false & true.T).sum(), indirect.sum()])
+
+
+def diary_halves(rng):
+    people = diary().index.get_level_values("ID")
+    chosen = people.isin(rng.permutation(people.unique())[::2])
+    return diary_model(diary()[chosen]), diary_model(diary()[~chosen])
+
+
+def t_cell_halves(rng):
+    courses = pd.read_csv(data.DATA_DIR / "tcell34.csv", index_col=[0, 1]).to_numpy()
+    courses = rng.permutation(courses.reshape(34, 10, -1)[..., rng.choice(58, 12, replace=False)])
+    return [sv.SparseVAR(half, center_times=True) for half in (courses[:17], courses[17:])]
+
+
+def weeks_of_returns(rng, series=15):
+    """The same stocks in two random halves of the weeks."""
+    values = data.panel("sp500_returns").to_numpy()[:1255]
+    weeks = values[:, rng.choice(values.shape[1], series, replace=False)].reshape(-1, 5, series)
+    return [sv.SparseVAR(half) for half in np.array_split(rng.permutation(weeks), 2)]
+
+
+def simulated_arms(rng, removed=0.0):
+    """Ten series in a chain of edges of 0.3. The second arm has ``removed`` less from y1 to y2."""
+    coefs, models = 0.4 * np.eye(10) + 0.3 * np.eye(10, k=-1), []
+    for _ in range(2):
+        models.append(sv.SparseVAR(autoregress(rng.standard_normal((15, 50, 10)), coefs)[:, 20:]))
+        coefs[1, 0] -= removed
+    return models
+
+
+ARMS = {
+    "simulated, no difference": (None, simulated_arms),
+    "simulated, one edge removed": (None, partial(simulated_arms, removed=0.3)),
+    "random halves of a diary's people": ("diary.csv", diary_halves),
+    "random halves of the T-cell courses": ("tcell34.csv", t_cell_halves),
+    "random halves of five years' weeks of returns": ("sp500_returns.csv", weeks_of_returns),
+}
+
+
+def comparison_outcome(arms, seed):
+    """Rejection at 5%; each network's p-values below 0.05; whether first to second differs."""
+    fits = [model.fit(**UNTUNED) for model in arms(np.random.default_rng(seed))]
+    comparison = sv.compare_networks(*fits)
+    sizes = [comparison.edges(kind)["pvalue"].lt(0.05).mean() for kind in KINDS]
+    differ = comparison.edges(fdr=0.1)[["source", "target"]].to_numpy().tolist()
+    return comparison.pvalue < 0.05, *sizes, fits[0].names[:2] in differ

@@ -4,7 +4,7 @@ Series that share such a pattern predict each other. A pattern is sought in each
 on its own past, since in the VAR's residuals false edges have already removed most of it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -177,10 +177,7 @@ def _strongest_cycle(values: Floats, time: Ints) -> Pattern:
     return Pattern(f"a cycle of {1 / near[best]:.1f} steps", columns=columns, searched=len(sums))
 
 
-def _candidates(own: Autoregressions, time: Ints, season: Ints | None) -> Iterator[Pattern]:
-    yield Pattern(PROFILE, groups=time)
-    if season is not None:
-        yield Pattern("seasons", groups=season)
+def _smooth_patterns(own: Autoregressions, time: Ints) -> Iterator[Pattern]:
     elapsed = (time[:, None] - time.mean()) / max(np.ptp(time), 1)
     yield Pattern("a trend", columns=elapsed)
     for count in DRIFT_COSINES[np.square(DRIFT_COSINES) <= min(np.ptp(time), len(time))]:
@@ -193,13 +190,17 @@ def _candidates(own: Autoregressions, time: Ints, season: Ints | None) -> Iterat
 
 
 def without_time_patterns(
-    problem: Problem, season: Ints | None
+    problem: Problem, groupings: Mapping[str, Ints]
 ) -> tuple[Problem, list[str], Autoregressions]:
-    """Remove the significant pattern with the best BIC, until none is left; and name them."""
+    """Remove the significant pattern with the best BIC, until none is left; and name them.
+
+    The candidates are the smooth ones, a mean for each time, and the means of the ``groupings``.
+    """
     assert isinstance(problem.rows, OrderedRows)
     time, own, names = problem.rows.time, Autoregressions.of(problem), list[str]()
-    while len(names) < MOST_PATTERNS and PROFILE not in names:
-        scored = [(*own.evidence(pattern), pattern) for pattern in _candidates(own, time, season)]
+    means = [Pattern(name, groups) for name, groups in {PROFILE: time, **groupings}.items()]
+    for _ in range(MOST_PATTERNS):
+        scored = [(*own.evidence(each), each) for each in (*means, *_smooth_patterns(own, time))]
         level = FURTHER_LEVEL if names else PATTERN_LEVEL
         clear = [(gain, pattern) for pvalue, gain, pattern in scored if pvalue < level]
         if not clear:
@@ -207,5 +208,6 @@ def without_time_patterns(
         pattern = max(clear, key=lambda pair: pair[0])[1]
         problem = without(problem, pattern)
         own = Autoregressions.of(problem)
-        names = [PROFILE] if pattern.name == PROFILE else [*names, pattern.name]
+        # The time points' means include every pattern before them.
+        names = [pattern.name] if pattern.name.startswith(PROFILE) else [*names, pattern.name]
     return problem, list(dict.fromkeys(names)), own

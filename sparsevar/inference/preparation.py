@@ -16,7 +16,13 @@ from sparsevar.inference.cautions import centring_biases, replicate_means
 from sparsevar.inference.design import Design, unit_columns
 from sparsevar.inference.normalised import is_normalised
 from sparsevar.inference.own_past import further_lags, whitening_lags, with_own_lags
-from sparsevar.inference.patterns import Autoregressions, Pattern, without, without_time_patterns
+from sparsevar.inference.patterns import (
+    PROFILE,
+    Autoregressions,
+    Pattern,
+    without,
+    without_time_patterns,
+)
 from sparsevar.inputs.frames import text
 from sparsevar.inputs.keys import key_names
 from sparsevar.inputs.panel import Panel
@@ -67,6 +73,14 @@ class Sampling:
         keys = {name: group[rows] for name, group in self.keys.items()}
         return replace(self, keys=keys, season=None if self.season is None else self.season[rows])
 
+    def groupings(self, time: Ints) -> dict[str, Ints]:
+        """Rows that may share a mean: a season's, or those of one condition at one time."""
+        found = {} if self.season is None else {"seasons": self.season}
+        for name, group in list(self.keys.items())[:-1]:
+            if 0 < group.max() < ENOUGH_REPLICATES - 1:
+                found[f"{PROFILE} in each {name}"] = time * ENOUGH_REPLICATES + group
+        return found
+
     @property
     def unit(self) -> tuple[str, Ints] | None:
         """The outermost key that has enough groups, and each row's."""
@@ -101,7 +115,7 @@ def prepare(problem: Problem, sampling: Sampling, inert: Ints) -> Prepared:
 
     if not isinstance(problem.rows, OrderedRows):
         return Prepared(design_of(problem), [], [])
-    problem, controls, own = without_time_patterns(problem, sampling.season)
+    problem, controls, own = without_time_patterns(problem, sampling.groupings(problem.rows.time))
     problem, levels, notes = _without_levels(problem, own, sampling.keys)
     design, (lags, further) = design_of(problem), further_lags(problem)
     wanted = whitening_lags(problem, design, further)
