@@ -265,22 +265,22 @@ class Timeline:
         """These series alone, which ascend."""
         if len(series) == len(self.names):
             return self
-        sources = self.terms.sources and tuple(
-            np.flatnonzero(np.isin(series, self.sources)).tolist()
-        )
+        regulators = self.terms.regulators
+        if regulators is not None:
+            regulators = tuple(np.flatnonzero(np.isin(series, regulators)).tolist())
         return replace(
             self,
             values=self.values[:, series],
             original=self.original[:, series],
             observed=None if self.observed is None else self.observed[:, series],
             names=tuple(self.names[j] for j in series),
-            terms=replace(self.terms, sources=sources),
+            terms=replace(self.terms, regulators=regulators),
             transform=Transform(tuple(self.transform.codes[j] for j in series)),
         )
 
     def columns_of(self, series: Ints) -> Ints:
         """The penalised predictors that ``of_series`` keeps."""
-        lagged = np.tile(np.isin(self.sources, series), len(self.lag_orders))
+        lagged = np.tile(np.isin(range(len(self.names)), series), len(self.lag_orders))
         return np.flatnonzero(np.append(np.ones(len(self.terms.exog_groups or ()), bool), lagged))
 
     def with_transform(self, transform: Transform) -> "Timeline":
