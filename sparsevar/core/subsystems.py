@@ -4,7 +4,7 @@ Where only the regulators drive others, they and any set of targets make a close
 all the series is cut into such subsystems, and needs nothing of size series by series.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -21,6 +21,13 @@ class Subsystem(NamedTuple):
     series: Ints  # The regulators and some targets, in the whole problem's order.
     columns: Ints
     counted: Ints  # Positions in ``series``. Each series is counted in one subsystem.
+
+    @classmethod
+    def of(cls, whole: Problem, targets: Ints, count_regulators: bool) -> "Subsystem":
+        assert whole.regulators is not None
+        series = np.union1d(whole.regulators, targets)
+        columns = np.flatnonzero(whole.shared | np.isin(whole.own, series))
+        return cls(series, columns, np.flatnonzero(np.isin(series, targets) | count_regulators))
 
     def problem(self, whole: Problem) -> Problem:
         part = whole.with_predictors(self.columns)
@@ -52,14 +59,9 @@ def subsystems(problem: Problem) -> list[Subsystem]:
     y = Projection(problem, problem.y)
     marks = row_marks(y.residuals / np.where(y.constant, 1, y.spread))
     order = np.argsort(signature(y, marks), kind="stable")
-    targets, found = order[~np.isin(order, problem.regulators)], list[Subsystem]()
+    targets = order[~np.isin(order, problem.regulators)]
     count = max(-(-len(targets) // targets_at_once(len(problem.regulators))), 1)
-    for first in range(count):
-        series = np.union1d(problem.regulators, targets[first::count])
-        columns = np.flatnonzero(problem.shared | np.isin(problem.own, series))
-        counted = np.isin(series, targets) | (first == 0)
-        found.append(Subsystem(series, columns, np.flatnonzero(counted)))
-    return found
+    return [Subsystem.of(problem, targets[first::count], first == 0) for first in range(count)]
 
 
 def by_series(parts: Sequence[Subsystem], values: Sequence[Floats]) -> Floats:
@@ -69,7 +71,7 @@ def by_series(parts: Sequence[Subsystem], values: Sequence[Floats]) -> Floats:
     return np.concatenate(pieces)[np.argsort(series)]
 
 
-def by_coefficient(problem: Problem, parts: Sequence[Subsystem], coefs: Sequence[Any]) -> Any:
+def by_coefficient(problem: Problem, parts: Sequence[Subsystem], coefs: Iterable[Any]) -> Any:
     """Join the subsystems' coefficients in one sparse matrix [equation, predictor]."""
     from scipy import sparse
 

@@ -48,8 +48,9 @@ def _fit(problem: Problem, settings: Settings, part: Subsystem) -> Estimate:
     from scipy import sparse
 
     weights = part.weights(problem, settings.weights)
+    settings = replace(settings, weights=weights, predictors=len(problem.lag))
     problem = part.problem(problem)
-    fit = penalized_likelihood(problem, replace(settings, weights=weights))
+    fit = penalized_likelihood(problem, settings)
     said_once = [str(note) for note in about_constants(problem.names, fit.varying)]
     notes = tuple(note for note in fit.report.notes if str(note) not in said_once)
     penalties = replace(fit.tuning.penalties, weights=None, start=None)

@@ -72,6 +72,7 @@ class Settings:
     memory_limit: float = DEFAULT_LIMIT
     n_jobs: int | None = 1
     lambda_pilot: Grid = AUTOMATIC
+    predictors: int | None = None  # Of the whole model, if the problem is a subsystem of it.
 
     def restricted(self, equations: Ints, columns: Ints) -> "Settings":
         """For a problem that has only these responses and penalised predictors."""

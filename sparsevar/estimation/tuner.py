@@ -43,10 +43,7 @@ def _scorer(problem: Problem, settings: Settings) -> Scorer:
     select, standardize = settings.select, settings.standardize
     full = Sample(problem, standardize, settings.holdout)
     if isinstance(select, Criterion):
-        allowed = (
-            full.p if settings.weights is None else (settings.weights < np.inf).sum(axis=1).max()
-        )
-        return CriterionScorer(full, select, int(allowed))
+        return CriterionScorer(full, select, settings.predictors or full.p)
     folds = problem.rows.folds(problem, select) if isinstance(select, CV) else ()
     scored = tuple(Sample(train, standardize, test, full) for train, test in folds)
     return ValidationScorer(full, scored or (full,), select.n_jobs)

@@ -178,8 +178,13 @@ class EdgeTests:
 
     def discovered_coef(self, fdr: float) -> Floats:
         """Least squares on the edges discovered."""
+        return self.least_squares_on(
+            directed_discoveries(self.pvalues("directed"), self.loops, fdr)
+        )
+
+    def least_squares_on(self, found: Bools) -> Floats:
+        """The coefficients of the pairs ``found`` [source, target], given the tests' controls."""
         design, p = self.granger.design, len(self.problem.source)
-        found = directed_discoveries(self.pvalues("directed"), self.loops, fdr)
         others = np.zeros((design.source.max(initial=0) + 1, found.shape[1]), bool)
         found = np.vstack([found, others])[design.source].T & ~design.further
         return (design.in_units(design.regress(design.support | found)[0]) * found)[:, :p]

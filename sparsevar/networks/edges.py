@@ -7,6 +7,7 @@ from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.estimate import entries
 from sparsevar.core.problem import Problem, Projection
 from sparsevar.inference.edges import EdgeTests
+from sparsevar.inference.regulators import NO_CONTEMPORANEOUS
 from sparsevar.networks.graphs import edge_list, edge_table
 
 
@@ -49,10 +50,7 @@ def directed_edges(tests: EdgeTests, pvalues: bool, fdr: float | None) -> pd.Dat
 
 def contemporaneous_edges(tests: EdgeTests, pvalues: bool, fdr: float | None) -> pd.DataFrame:
     if tests.problem.regulators is not None:
-        raise ValueError(
-            "A model with regulators= has no contemporaneous network, since that joins every pair "
-            "of series. For one, fit fewer series with prior=Prior(regulators=...)."
-        )
+        raise ValueError(NO_CONTEMPORANEOUS)
     names, covariance = tests.labels.responses.tolist(), tests.estimate.covariance
     partial = covariance.partial_correlations if fdr is None else tests.discovered_partials(fdr)
     attributes = {"weight": partial, "sign": np.sign(partial).astype(int)}

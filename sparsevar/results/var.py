@@ -34,6 +34,7 @@ from sparsevar.forecasting.forecast import (
 from sparsevar.forecasting.volatility import Volatility
 from sparsevar.inference.edges import EdgeTests
 from sparsevar.inference.preparation import Sampling
+from sparsevar.inference.regulators import RegulatorTests
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.names import named
 from sparsevar.networks.graphs import EdgeKind
@@ -113,7 +114,17 @@ class SparseVARResults(Results):
     @cached_property
     def _tests(self) -> EdgeTests:
         sampling = Sampling.of(self.model._panel, self._fitted)
-        return replace(super()._tests, fitted=self._fitted, sampling=sampling)
+        parts = (
+            self._problem,
+            self._labels,
+            self._estimate,
+            self._settings.weights,
+            self._fitted,
+            sampling,
+        )
+        if self._problem.regulators is None:
+            return EdgeTests(*parts)
+        return RegulatorTests(*parts, self._settings.n_jobs)
 
     @cached_property
     def _between_tests(self) -> EdgeTests:

@@ -109,7 +109,7 @@ class CriterionScorer(Scorer):
     retunings = 1
 
     def __init__(self, full: Sample, criterion: Criterion, candidates: int) -> None:
-        """``candidates`` counts the predictors that an equation may choose from."""
+        """``candidates`` counts the predictors of the whole model, of which this may be a part."""
         super().__init__(full, (full,))
         self.criterion, self._rows = criterion, float(full.n_observed.sum()) / full.q
         self.candidates, self._coefficient_price = candidates, self._price(candidates)
@@ -146,7 +146,7 @@ class CriterionScorer(Scorer):
 
     def is_saturated(self, df: Floats) -> bool:
         room = self.full.room
-        return bool(self.candidates > WIDE * room and df.max() > max(SATURATED * room, 1.0))
+        return bool(self.full.p > WIDE * room and df.max() > max(SATURATED * room, 1.0))
 
     def is_too_dense(self, subproblem: PrecisionSubproblem, edges: int) -> bool:
         """With few rows the likelihood is unbounded, and would buy any number of edges.

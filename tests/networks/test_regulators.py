@@ -126,3 +126,17 @@ def test_nothing_is_of_size_genes_by_genes(monkeypatch, tmp_path):
             getattr(res, name)
     with pytest.raises(ValueError, match="no contemporaneous network"):
         res.edges("contemporaneous")
+
+
+def test_tested_edges_run_from_the_regulators_and_match_least_squares():
+    data, truth = genome(24, 400)
+    res = sv.SparseVAR(data, regulators=REGULATORS).fit()
+    pvalues, found = res.edge_pvalues(), res.edges(fdr=0.01).set_index(["source", "target"])
+    assert pvalues.index.tolist() == REGULATORS and pvalues.shape == (3, 24)
+    assert cross(found.reset_index()) == truth
+    judge = sm.OLS(data["g17"][1:], sm.add_constant(data[[*REGULATORS, "g17"]].shift()[1:])).fit()
+    assert found.loc[("g2", "g17"), "coefficient"] == pytest.approx(judge.params["g2"], abs=0.01)
+    assert pvalues.loc["g0", "g17"] == pytest.approx(judge.pvalues["g0"], abs=0.03)
+    assert res.test_causality("g17", "g0").pvalue == pytest.approx(pvalues.loc["g0", "g17"])
+    with pytest.raises(ValueError, match="'g5', which regulators= does not list"):
+        res.test_causality("g17", "g5")
