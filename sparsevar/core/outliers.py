@@ -1,17 +1,21 @@
-"""Telling outlying cells from the rest, for the fit and for its forecasts alike.
+"""The error model of a robust fit, which its forecasts and its volatility share.
 
-A cell is judged by its surprise and not by its level, so no series is clipped for trending.
+An innovation beyond ``BOUND`` standard deviations is of one of Fox's (1972) two kinds: a shock,
+which the lags pass on, or a one-off value, which they do not. At z standard deviations the prior
+odds of a shock are ``odds / ((z / BOUND)^2 - 1)``. The rows that follow update them.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.linalg.passes import by_rows
+from sparsevar.linalg.compiled import kernel
 
-WIDER = 2  # The bounds for a level, which tells less than a surprise, or for a mean.
+BOUND = 4.0  # Standard deviations, which one Gaussian cell in 16,000 exceeds.
+WIDER = 2  # The bounds for a level, which tells less than an innovation, or for a mean.
+TAIL = 4.0  # Student's degrees of freedom for the rows that follow, which may be outlying too.
 
 
 @dataclass(frozen=True)
@@ -20,53 +24,68 @@ class Outliers:
 
     row_weights: Floats
     cells: Bools  # [row, series]
-    bounds: Floats  # Each series' largest ordinary surprise.
-    carry: Floats  # [lag, series]: the autoregression by which an outlier affects its own series.
+    bounds: Floats  # Each series' largest ordinary innovation.
+    carry: Floats  # [lag, series]: each series' own autoregression.
+    odds: Floats | None = None  # Above one if the sample's outliers were shocks. Not in format 2.
 
 
-def believed(surprises: Floats, bounds: Floats) -> Floats:
-    """Whole within the bounds, and beyond them the less the farther out."""
-    kept, beyond = surprises.copy(), (np.abs(surprises) > bounds).ravel().nonzero()[0]
-    limits = bounds[beyond % len(bounds)]
-    kept.put(beyond, limits * (limits / kept.take(beyond)))
-    return kept
+class Effects(NamedTuple):
+    """The nonzero lag coefficients, for series in units of their innovations."""
+
+    lag: Ints  # A column of ``later``.
+    equation: Ints
+    source: Ints
+    value: Floats
 
 
-def excesses(
-    values: Floats,
-    surprises: Floats,
-    bounds: Floats,
-    earlier: Ints,
-    effect: Callable[[Floats], Floats],
-) -> Floats:
-    """The part of each cell that is not believed, with one more row, of zeros, at the end.
+def shock_share(z: Floats, bound: float = BOUND) -> Floats:
+    """The prior probability of a shock at even ``odds``. It is one within the bound."""
+    return bound**2 / np.maximum(z * z, bound**2)
 
-    ``surprises`` are one-step errors given the raw past. ``earlier`` [row, lag] numbers the rows
-    before each, with -1 for none, and ``effect`` turns those rows into a prediction. So each cell
-    is judged given the believed past, as in Masreliez's filter.
+
+def one_offs(z: Floats, later: Ints, effects: Effects, odds: Floats) -> tuple[Floats, Floats]:
+    """The expected one-off part of each innovation, and the log Bayes factor for a shock.
+
+    ``z`` [row, series] are given the raw past, and NaN where unknown. ``later`` [row, lag] numbers
+    the rows after each, with -1 for none.
     """
-    excess = np.zeros((len(surprises) + 1, surprises.shape[1]))
-    outlying = by_rows(lambda rows: (np.abs(rows) > bounds).any(axis=1), surprises).tolist()
-    if not any(outlying):
-        return excess
-    lowest = highest = values[0]
-    disturbed, seen = set[int](), 0
-    for row, before in enumerate(earlier.tolist()):
-        if outlying[row] or not disturbed.isdisjoint(before):
-            past = excess[before]
-            surprise = surprises[row] + effect(past)
-            if not np.count_nonzero(np.abs(surprise) > bounds):
-                continue
-            # One surprise may be a blip. A second on the same side is a move, and is followed.
-            follows = past[:1].sum(axis=0) * surprise > 0
-            clipped = np.minimum(np.maximum(surprise, -bounds), bounds)
-            kept = np.where(follows, clipped, believed(surprise, bounds))
-            # An unstable prediction must not lead the believed path beyond all that was seen.
-            news, seen = values[seen : row + 1], row + 1
-            lowest = np.fmin(lowest, np.fmin.reduce(news))
-            highest = np.fmax(highest, np.fmax.reduce(news))
-            excess[row] = np.fmax(np.fmin(surprise - kept, news[-1] - lowest), news[-1] - highest)
-            excess[row, np.isnan(surprise)] = 0.0
-            if np.count_nonzero(excess[row]):
-                disturbed.add(row)
-    return excess
+    order = np.argsort(effects.source, kind="stable")
+    starts = np.searchsorted(effects.source[order], np.arange(z.shape[1] + 1))
+    lag, equation, _, value = (part[order] for part in effects)
+    parts, evidence = np.zeros(z.shape), np.zeros(z.shape)
+    arguments = (z, later, odds, starts, lag.astype(np.intp), equation.astype(np.intp), value)
+    _weigh(*(np.array(each, order="C") for each in arguments), parts, evidence)
+    return parts, evidence
+
+
+@kernel
+def _weigh(
+    z: Floats,
+    later: Ints,
+    odds: Floats,
+    starts: Ints,
+    lag: Ints,
+    equation: Ints,
+    value: Floats,
+    parts: Floats,
+    evidence: Floats,
+) -> None:
+    for row in range(len(z)):
+        for j in range(z.shape[1]):
+            size = z[row, j]
+            if abs(size) > BOUND:
+                for i in range(starts[j], starts[j + 1]):
+                    after = later[row, lag[i]]
+                    if after >= 0 and np.isfinite(z[after, equation[i]]):
+                        if_shock = z[after, equation[i]]
+                        if_one_off = if_shock + value[i] * size
+                        ratio = (TAIL + if_one_off * if_one_off) / (TAIL + if_shock * if_shock)
+                        evidence[row, j] += (TAIL + 1) / 2 * np.log(ratio)
+                against = (size * size / BOUND**2 - 1) / odds[j]
+                parts[row, j] = size * against / (against + np.exp(evidence[row, j]))
+        # Later rows change only now, so that the order of the series does not matter.
+        for j in range(z.shape[1]):
+            if parts[row, j] != 0:
+                for i in range(starts[j], starts[j + 1]):
+                    if later[row, lag[i]] >= 0:
+                        z[later[row, lag[i]], equation[i]] += value[i] * parts[row, j]

@@ -1,154 +1,191 @@
-"""Cleaning a problem of its outliers.
+"""Cleaning a problem of its outliers, by the error model of ``core.outliers``.
 
-An outlying cell is replaced where it serves as a lag and where it is the response. A row in which
-many series are surprised at once gets less weight. Gaussian data pass through all but unchanged.
+Innovations come from a pilot fit of each series on its own lags and on the few predictors that
+precede its outliers. Within this module columns are standardised, and lie in the arrays' rows.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.core.estimate import Estimate, Parameters
-from sparsevar.core.outliers import WIDER, Outliers, believed, excesses
+from sparsevar.core.estimate import Estimate
+from sparsevar.core.outliers import BOUND, TAIL, WIDER, Effects, Outliers, one_offs, shock_share
 from sparsevar.core.problem import Problem, Projection, mean, row_weights
-from sparsevar.core.sample import RIDGE, ROWS_PER_COEFFICIENT, TINY
-from sparsevar.linalg.passes import by_rows, copied, summed, take_columns
-from sparsevar.linalg.threads import second_moments
+from sparsevar.core.sample import RIDGE, ROWS_PER_COEFFICIENT
+from sparsevar.linalg.passes import by_rows
 
-RECURRING = 5  # Fewer events cannot show a pattern.
-SHORTEST_SEASON = 4  # At shorter lags, large surprises follow each other in any rough spell.
-FALSE_PATTERNS = 0.01  # About how often a series' outliers may pass for causes by chance.
-
-BOUND = 4.0  # Standard deviations, which one Gaussian cell in 16,000 exceeds.
 BULK = 0.8  # Scales come from this quantile: a fifth of the cells may be outliers.
 BULK_WIDTH = float(special.ndtri((1 + BULK) / 2))  # That quantile of a standard normal's size.
-ROW_TAIL = 1e-4  # The share of Gaussian rows that lose weight, whatever their correlations.
-CALM = 4.0  # Nor does a row unless it is twice as large as usual, which volatility alone gives.
+TIE = 1e-5  # Of a series' range: smaller differences are rounding, even in single precision.
+MOST_CAUSES, FALSE_CAUSES = 3, 0.01  # Of one series' outliers; and how often chance supplies one.
+ODDS = 2.0 ** np.arange(13)[:, None]  # Those that a series' shocks can have.
+ODDS_PENALTY = 1.5  # On their log. It takes two shocks to expect a third.
+# Selection takes the largest of many chance correlations, which vary more than the average one.
+SELECTION = 1.5
 
-REFITS = 2  # The first undoes what outliers did to the fit, and the second finds those they hid.
 
+def _moves(values: Floats, previous: Ints) -> Bools:
+    """The cells that differ from the median and from the cell before.
 
-def event_sizes(values: Floats, usual: Floats, quantile: float) -> Floats:
-    """For a column that is mostly as ``usual``, that quantile of its deviations; for the rest zero.
-
-    Such a series consists of events or steps, and only one that dwarfs the others is an outlier.
+    Only these tell the scale, so that events or steps are no outliers among constant stretches.
     """
-    sizes, unusual = np.zeros(values.shape[1]), values != usual
-    counts = unusual.sum(axis=0)
-    for k in np.flatnonzero((counts > 0) & (2 * counts <= len(values))):
-        sizes[k] = np.quantile(np.abs(values[:, k] - usual[..., k])[unusual[:, k]], quantile)
-    return sizes
+    ordered, trim = np.sort(values), min(2, values.shape[1] // 4)
+    whole, trimmed = (ordered[:, -1 - end] - ordered[:, end] for end in (0, trim))
+    tolerance = np.maximum(TIE * trimmed, 1e-8 * np.minimum(whole, 1))[:, None]
+    changed = (np.abs(values - values[:, previous]) > tolerance) | (previous < 0)
+    return changed & (np.abs(values - _median(ordered)) > tolerance)
 
 
-def patterned(scores: Floats, outlying: Bools, lags: Ints, earlier: Ints) -> Bools:
-    """The series whose outliers return each season, or that other series follow, and those others.
-
-    ``scores`` are the surprises in standard deviations, capped. ``earlier`` [row, lag] numbers the
-    rows before each, with -1 for none.
-    """
-    q, found = scores.shape[1], np.zeros(scores.shape[1], bool)
-    threshold = 2 * np.log(q * max(len(lags), 1) / FALSE_PATTERNS)
-    for j in np.flatnonzero(outlying.sum(axis=0) >= RECURRING):
-        for lag, before in zip(lags, earlier.T, strict=True):
-            after = np.flatnonzero(outlying[before, j] & (before >= 0))
-            if len(after) < RECURRING:
-                continue
-            replies = scores[after] * np.sign(scores[before[after], j, None])
-            squared_t = len(after) * replies.mean(axis=0) ** 2 / np.maximum(replies.var(axis=0), 1)
-            follow = (squared_t > threshold) & (np.arange(q) != j)
-            found |= follow
-            found[j] |= follow.any() or (
-                lag >= SHORTEST_SEASON and outlying[after, j].mean() >= 0.5
-            )
-    return found
+def _median(ordered: Floats) -> Floats:
+    return ordered[:, [(ordered.shape[1] - 1) // 2, ordered.shape[1] // 2]].mean(1, keepdims=True)
 
 
-def _by_column(function: Callable[[Floats], Floats], values: Floats) -> Floats:
-    """For a function of rows, which it may overwrite."""
-    return by_rows(lambda columns: function(columns.copy()), values.T).T
-
-
-def _sorted_median(rows: Floats) -> Floats:
-    rows.sort()
-    return (rows[:, rows.shape[1] // 2] + rows[:, (rows.shape[1] - 1) // 2]) / 2
-
-
-def _centre_and_scale(values: Floats) -> Floats:
-    """The median, and a standard deviation that outliers leave alone.
-
-    The scale is zero for a column, such as a dummy, whose bulk has one value.
-    """
-    place = int(BULK * len(values))
-
-    def measure(rows: Floats) -> Floats:
-        centre, largest = _sorted_median(rows), np.maximum(-rows[:, 0], rows[:, -1])
-        rows -= centre[:, None]
-        np.abs(rows, out=rows).partition(place)
-        scale = rows[:, place] / BULK_WIDTH
-        return np.array([centre, scale * (scale > 1e-9 * largest)]).T
-
-    return _by_column(measure, values)
-
-
-def _surprises(errors: Floats, least: Floats) -> tuple[Floats, Floats]:
-    """Errors around their bulk, and their bounds, which are no less than ``least``."""
-    centre, scale = _centre_and_scale(errors)
-    errors = by_rows(lambda rows: rows - centre, errors)
+def _scale(deviations: Floats, moves: Bools) -> Floats:
+    """[series, 1]: a standard deviation that outliers leave alone; infinite for a constant."""
+    sizes, count = np.sort(np.abs(deviations) * moves), np.maximum(moves.sum(1, keepdims=True), 1)
+    beyond = ((1 - BULK) * (count - 1)).astype(int)
+    rough = np.take_along_axis(sizes, -1 - beyond, axis=1) / BULK_WIDTH
     # A quantile is noisy in short samples, so it only says which errors the scale may count.
-    cap = np.where(scale > 0, (BOUND * scale) ** 2, np.inf)
-    squares = summed(lambda rows: np.minimum(rows * rows, cap).sum(axis=0), errors)
-    return errors, np.maximum(BOUND * np.maximum(np.sqrt(squares / len(errors)), scale), least)
+    squares = (np.minimum(sizes, BOUND * rough) ** 2).sum(axis=1, keepdims=True)
+    return np.where(
+        moves.any(1, keepdims=True), np.maximum(rough, np.sqrt(squares / count)), np.inf
+    )
 
 
-def _scores(surprises: Floats, bounds: Floats) -> Floats:
-    """In standard deviations, capped at the bounds."""
-    scale = BOUND / np.where(bounds > 0, bounds, np.inf)
-    return by_rows(lambda rows: np.minimum(np.maximum(rows * scale, -BOUND), BOUND), surprises)
+class _Judged(NamedTuple):
+    x: Floats  # Without its one-off values.
+    z: Floats  # The innovations given those, over ``scale``.
+    one_off: Floats  # Their expected one-off parts.
+    evidence: Floats
+    scale: Floats
 
 
-def _believed(surprises: Floats, bounds: Floats) -> Floats:
-    return by_rows(lambda rows: believed(rows, bounds), surprises)
+class _Pilot:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.exog, own = problem, problem.own < 0, np.flatnonzero(problem.own >= 0)
+        self.own = own[np.lexsort((problem.lag[own], problem.own[own]))].reshape(
+            len(problem.names), -1
+        )
+        self.lags = problem.lag[self.own[0]]
+        self.earlier = problem.rows.earlier(self.lags)
+        previous = problem.rows.earlier(np.ones(1, int))[:, 0]
+        # The responses and then the exogenous predictors. A lag takes the units of its series.
+        values = np.hstack([problem.y, problem.x[:, self.exog]])
+        k, net, x = len(self.own), Projection(problem, values), problem.x
+        moves = _moves(values.T.copy(), previous) & ~net.constant[:, None]
+        if problem.free.size:
+            values, x = (
+                net.remove(problem.free, values),
+                Projection(problem, x).remove(problem.free, x),
+            )
+        values = values.T.copy()
+        median = _median(np.sort(values))
+        unit, like = _scale(values - median, moves), problem.own.copy()
+        like[self.exog] = np.arange(k, len(values))
+        self.moves, self.y = moves[:k], (values[:k] - median[:k]) / unit[:k]
+        self.x = np.subtract(x.T, median[like], order="C")
+        self.x /= unit[like]
+        self.y_unit, self.x_unit = (np.where(u < np.inf, u, 0) for u in (unit[:k], unit[like]))
+
+    def fit(self, columns: Ints, x: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """Coefficients [series, column] and constants. A column of -1 is padding.
+
+        A row counts for less as its ``z`` is outlying, and as cleaning has changed its ``x``.
+        """
+
+        def solve(columns: Ints, y: Floats, z: Floats) -> Floats:
+            design = np.ones((len(y), columns.shape[1] + 1, y.shape[1]))
+            design[:, 1:], used = x[columns], columns >= 0
+            doubt = self.x[columns] - design[:, 1:]
+            design[:, 1:][~used] = doubt[~used] = 0.0
+            weights = shock_share(z) / (1 + np.einsum("kmt,kmt->kt", doubt, doubt))
+            weighted = design * (weights * row_weights(self.problem))[:, None]
+            gram, identity = weighted @ design.transpose(0, 2, 1), np.eye(design.shape[1])
+            gram += RIDGE * identity * (gram + RIDGE)
+            return np.linalg.solve(gram, weighted @ y[..., None])[..., 0]
+
+        coef = by_rows(solve, columns, self.y, z, row_size=(columns.shape[1] + 1) * z.shape[1])
+        return coef[:, 1:], coef[:, :1]
+
+    def matrix(self, columns: Ints, coef: Floats) -> sparse.csr_array:
+        used = columns >= 0
+        places = used.nonzero()[0], columns[used]
+        return sparse.csr_array((coef[used], places), (len(self.y), len(self.x)))
+
+    def scale(self, errors: Floats) -> Floats:
+        return np.maximum(_scale(errors, self.moves), TIE / 10)
+
+    def causes(self, z: Floats, x: Floats) -> Ints:
+        """[series, cause]: other predictors that are large before its outliers, or -1."""
+        signs, shared = np.sign(z) * (np.abs(z) > BOUND), np.flatnonzero(self.problem.shared)
+        rows, x = signs.any(axis=0), x[shared]
+        x = np.clip(x, -BOUND, BOUND, out=x)
+        x -= x.mean(axis=1, keepdims=True)
+        variances = np.maximum(np.einsum("pt,pt->p", x, x) / len(rows), TIE**2)
+        chi2 = (signs[:, rows] @ x[:, rows].T) ** 2 / variances
+        chi2 *= self.problem.own[shared] != np.arange(len(z))[:, None]
+        least = 2 * np.log(max(len(shared), 1) / FALSE_CAUSES) * np.abs(signs).sum(1, keepdims=True)
+        best = np.argsort(-chi2)[:, : min(MOST_CAUSES, len(rows) // 10)]
+        found = np.take_along_axis(chi2, best, axis=1) > least
+        return np.where(found, shared[best], -1)[:, found.any(axis=0)]
+
+    def judge(self, columns: Ints, x: Floats, z: Floats, odds: Floats) -> _Judged:
+        """Fit with the present ``x`` and ``z``, and clean the raw predictors by that fit."""
+        coef, constant = self.fit(columns, x, z)
+        matrix, y = self.matrix(columns, coef), self.y - constant
+        scale = self.scale(y - matrix @ x)
+        x = self._without_stray_predictors(matrix, (y - matrix @ self.x) / scale, scale)
+        entries, finite = matrix.tocoo(), np.where(scale < np.inf, scale, 0)
+        equation, column, value = (
+            part[~self.exog[entries.col]] for part in (entries.row, entries.col, entries.data)
+        )
+        source, lag = self.problem.own[column], np.searchsorted(self.lags, self.problem.lag[column])
+        effects = Effects(lag, equation, source, value * finite[source, 0] / scale[equation, 0])
+        later, (rows, lags) = np.full(self.earlier.shape, -1), (self.earlier >= 0).nonzero()
+        later[self.earlier[rows, lags][::-1], lags[::-1]] = rows[::-1]
+        one_off, evidence = one_offs(((y - matrix @ x) / scale).T, later, effects, odds)
+        touched = one_off.any(axis=1)[self.earlier[rows, lags]]
+        rows, lags = rows[touched], lags[touched]
+        x[self.own[:, lags], rows] -= one_off[self.earlier[rows, lags]].T * finite
+        return _Judged(x, (y - matrix @ x) / scale, one_off.T, evidence.T, scale)
+
+    def _without_stray_predictors(
+        self, matrix: sparse.csr_array, z: Floats, scale: Floats
+    ) -> Floats:
+        """Exog and the first rows' lags have no innovations, so their levels are judged, by row."""
+        x = self.x.copy()
+        rows = np.flatnonzero((self.earlier < 0).any(axis=1) | self.exog.any())
+        unjudged = np.tile(self.exog[:, None], len(rows))
+        unjudged[self.own] = self.earlier[rows].T < 0
+        extreme = x[:, rows] * (unjudged & (np.abs(x[:, rows]) > WIDER * BOUND))
+        rows, extreme = rows[extreme.any(axis=0)], extreme[:, extreme.any(axis=0)]
+        if rows.size:
+            ratio = (TAIL + (z[:, rows] + matrix @ extreme / scale) ** 2) / (TAIL + z[:, rows] ** 2)
+            against = np.log((extreme**2).max(axis=0) / (WIDER * BOUND) ** 2 - 1)
+            x[:, rows] -= extreme * special.expit(against - (TAIL + 1) / 2 * np.log(ratio).sum(0))
+        return x
 
 
-def _beyond(surprises: Floats, bounds: Floats) -> Bools:
-    return by_rows(lambda rows: np.abs(rows) > bounds, surprises)
+def _shock_odds(judged: _Judged) -> Floats:
+    """Each series' most probable odds, given what followed its outliers."""
+    series, rows = np.nonzero(judged.evidence * (np.abs(judged.z) > BOUND))
+    against = (judged.z[series, rows] / BOUND) ** 2 - 1
+    cells = np.logaddexp(np.log(ODDS) + judged.evidence[series, rows], np.log(against))
+    totals = [np.bincount(series, each, len(judged.z)) for each in cells - np.log(ODDS + against)]
+    return ODDS[np.argmax(totals - ODDS_PENALTY * np.log(ODDS), axis=0), 0]
 
 
-def _row_weights(surprises: Floats, bounds: Floats) -> Floats:
-    """A row's mean squared surprise is nearly chi-squared, by Satterthwaite's rule."""
-    z, n, q = _scores(surprises, bounds), len(surprises), np.count_nonzero(bounds > 0)
-    sizes = np.einsum("tk,tk->t", z, z) / max(q, 1)
-    if sizes.max() <= CALM:
-        return np.ones(n)
-    products = second_moments(z if q < n else z.T)
-    df = np.clip(np.trace(products) ** 2 / (products**2).sum(), 1, q)
-    limit = max(special.chdtri(df, ROW_TAIL) / df, CALM)
-    return (limit / np.maximum(sizes, limit)) ** 2
+def _overdispersion(problem: Problem, innovations: Floats) -> float:
+    """By how much chance correlations vary more than they would if all rows were alike.
 
-
-def _leverage_weights(x: Floats, unjudged: Bools) -> Floats:
-    """For predictors that have no surprise to be judged by: exog, and the first rows' lags."""
-    weights, rows = np.ones(len(x)), np.flatnonzero(unjudged.any(axis=1))
-    if rows.size:
-        columns = np.flatnonzero(unjudged[rows].any(axis=0))
-        centre, scale = _centre_and_scale(take_columns(x, columns))
-        cells = rows[:, None], columns
-        z = np.abs(x[cells] - centre) * unjudged[cells] / np.where(scale > 0, scale, np.inf)
-        weights[rows] = (WIDER * BOUND / z.max(axis=1, initial=WIDER * BOUND)) ** 4
-    return weights
-
-
-def _overdispersion(problem: Problem, surprises: Floats) -> float:
-    """How many rows tell as much as one would if all were alike.
-
-    Where large errors come with large predictors, as in epidemics and crashes, chance
-    correlations have that much more variance. What sampling error explains is not counted.
+    They do where large errors come with large predictors, as in epidemics and crashes. What
+    sampling error explains is not counted.
     """
     sizes = []
-    for part in (Projection(problem, problem.x), Projection(problem, surprises)):
+    for part in (Projection(problem, problem.x), Projection(problem, innovations)):
         shares = np.where(part.constant, 1.0, part.spread) ** -2.0
         squares = by_rows(lambda rows, shares=shares: (rows * rows) @ shares, part.residuals)
         sizes.append(squares / max(np.count_nonzero(~part.constant), 1))
@@ -160,151 +197,42 @@ def _overdispersion(problem: Problem, surprises: Floats) -> float:
     return max(float(mean(problem, x * errors) - chance), 1.0)
 
 
-class _OwnLags:
-    """A problem's own lags as an array [row, lag, series], and autoregressions on them."""
+def without_outliers(problem: Problem) -> tuple[Problem, Outliers]:
+    """Predictors lose their one-off values, and responses lose their outliers of both kinds."""
+    pilot, (n, k) = _Pilot(problem), problem.y.shape
+    columns, x = pilot.own[:, : n // ROWS_PER_COEFFICIENT], pilot.x * shock_share(pilot.x)
+    own, constant = pilot.fit(columns, x, pilot.y)
+    errors = pilot.y - constant - pilot.matrix(columns, own) @ x
+    z = errors / pilot.scale(errors)
+    columns = np.hstack([columns, pilot.causes(z, x)])
+    judged = pilot.judge(columns, x, z, np.ones(k))
+    if np.abs(judged.x).max(initial=0) > WIDER * BOUND:  # Such real values improve the pilot.
+        judged = pilot.judge(columns, judged.x, judged.z, _shock_odds(judged))
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, own = problem, np.flatnonzero(problem.own >= 0)
-        self.columns: Ints = own[np.lexsort((problem.own[own], problem.lag[own]))].reshape(
-            -1, len(problem.names)
-        )
-        self.lags = problem.lag[self.columns[:, 0]]
-        self.earlier = problem.rows.earlier(self.lags)
+    z, share = judged.z, shock_share(judged.z)
+    unit = np.where(judged.scale < np.inf, judged.scale, 0) * pilot.y_unit
+    weights = np.minimum(2 * share.mean(axis=0), 1) ** 2
+    clean = replace(problem, row_weights=row_weights(problem) * weights)
+    # Shocks and a skewed tail are part of the mean, which is one number and can afford them.
+    shocks, tails = z - judged.one_off, z * shock_share(z, WIDER * BOUND)
+    tails = np.where((share < 1) & (np.abs(shocks) > np.abs(tails)), shocks, tails) - z * share
+    change = (z * (share - 1)).T + mean(clean, tails.T) * problem.intercept
+    x = np.subtract(judged.x, pilot.x, out=x)
+    x *= pilot.x_unit
+    clean = replace(clean, y=problem.y + change * unit.T, x=problem.x + x.T)
+    worth = _overdispersion(clean, (z * share).T) ** -SELECTION
+    clean = replace(clean, row_weights=row_weights(clean) * worth, absorbed=clean.absorbed * worth)
 
-    def fit(self, y: Floats, x: Floats) -> Floats:
-        """Least squares [lag, series], on as many lags as the rows allow, and not explosive."""
-        coef, count = np.zeros(self.columns.shape), len(y) // ROWS_PER_COEFFICIENT
-        columns = self.columns[:count]
-        lagged = Projection(self.problem, take_columns(x, columns.T.ravel())).residuals
-        lagged, identity = lagged.T.reshape(*columns.T.shape, len(y)), np.eye(len(columns))
-
-        def slopes(lagged: Floats, y: Floats) -> Floats:
-            gram = lagged @ lagged.transpose(0, 2, 1) * (1 + RIDGE * identity) + TINY * identity
-            return np.linalg.solve(gram, lagged @ y[..., None])[..., 0]
-
-        coef[:count] = by_rows(slopes, lagged, Projection(self.problem, y).residuals.T).T
-        return coef / np.maximum(coef.sum(axis=0), 1.0)
-
-    def errors(self, coef: Floats) -> Floats:
-        def left(y: Floats, x: Floats) -> Floats:
-            return y - np.einsum("tlk,lk->tk", x.take(self.columns, axis=1), coef)
-
-        problem = self.problem
-        errors = by_rows(left, problem.y, problem.x)
-        remove = Projection(problem, errors).remove
-        return by_rows(lambda rows, free: remove(free, rows), errors, problem.free)
-
-    def least_bounds(self, errors: Floats) -> Floats:
-        """What keeps a series' ordinary events, however large, from being outliers."""
-        y, last = self.problem.y, self.problem.x.take(self.columns[:1], axis=1).swapaxes(0, 1)
-        usual = _by_column(_sorted_median, y), *last
-        least = BOUND * np.max([event_sizes(y, values, BULK) for values in usual], 0)
-        least[Projection(self.problem, y).constant] = np.inf
-        surprises, bounds = _surprises(errors, np.where(least < np.inf, 0.0, least))
-        scores, outlying = _scores(surprises, bounds), _beyond(surprises, bounds)
-        return np.where(patterned(scores, outlying, self.lags, self.earlier), np.inf, least)
-
-    def clean(self, coef: Floats, errors: Floats, least: Floats) -> tuple[Floats, Floats, Floats]:
-        """Lags without their excess, responses without its effect, and what those predict."""
-        problem, (surprises, bounds) = self.problem, _surprises(errors, least)
-        excess = excesses(
-            problem.y, surprises, bounds, self.earlier, lambda past: (coef * past).sum(axis=0)
-        )
-        x, y, fitted = problem.x, problem.y, by_rows(np.subtract, problem.y, surprises)
-        rows = np.flatnonzero(np.take(excess.any(axis=1), self.earlier).any(axis=1))
-        if rows.size:
-            x, y, lagged = copied(x), copied(y), excess[self.earlier[rows]]
-            x[rows[:, None, None], self.columns] -= lagged
-            # An excess either lasts, as the autoregression says, or was a blip: whichever fits.
-            effect = np.einsum("tlk,lk->tk", lagged, coef)
-            y[rows] -= effect * (np.abs(surprises[rows]) < np.abs(surprises[rows] + effect))
-            fitted[rows] -= effect
-        return x, y, fitted
-
-
-class Cleaning:
-    """A problem whose lags are clean, and whose responses can then be judged by any fit."""
-
-    def __init__(self, problem: Problem) -> None:
-        own = _OwnLags(problem)
-        raw = own.fit(problem.y, problem.x)
-        errors = own.errors(raw)
-        self._least = least = own.least_bounds(errors)
-        x, y, fitted = own.clean(raw, errors, least)
-        if x is not problem.x:  # The outliers have bent that first autoregression.
-            errors, bounds = _surprises(by_rows(np.subtract, y, fitted), least)
-            coef = own.fit(by_rows(lambda y, e: y - e + believed(e, bounds), y, errors), x)
-            x, y, fitted = own.clean(coef, own.errors(coef), least)
-        first, exog = np.zeros(x.shape, bool), np.broadcast_to(problem.own < 0, x.shape)
-        rows, lags = (own.earlier < 0).nonzero()
-        first[rows[:, None], own.columns[lags]] = least < np.inf
-        starts = _leverage_weights(x, first)
-        # Replicates that start far from rest are an experiment's design, and its best rows.
-        perturbed = np.count_nonzero((starts < 1) & (own.earlier < 0).all(axis=1)) >= RECURRING
-        # Autoregressions would take the effects of those starts, or of exog, for outliers.
-        self.needs_guide = bool(perturbed or exog[0].any())
-        self.problem, self._fitted = problem if perturbed else replace(problem, x=x, y=y), fitted
-        self._leverage = np.minimum(_leverage_weights(x, exog), 1.0 if perturbed else starts)
-        self._carry = np.zeros((problem.lag.max(initial=0), len(problem.names)))
-        self._carry[own.lags - 1] = raw
-
-    def judged_by(self, estimate: Parameters | None) -> tuple[Problem, Outliers]:
-        """With the responses cleaned too: by the errors of that fit, or of the autoregressions."""
-        problem = self.problem
-        errors = problem.y - self._fitted if estimate is None else estimate.residuals(problem)
-        surprises, bounds = _surprises(errors, self._least)
-        kept = _believed(surprises, bounds)
-        discount = self._leverage * _row_weights(surprises, bounds)
-        clean = replace(problem, row_weights=row_weights(problem) * discount)
-        # A skewed tail is part of the mean, which is one number and can afford wider bounds.
-        tails = by_rows(lambda rows, kept: believed(rows, WIDER * bounds) - kept, surprises, kept)
-        tail = mean(clean, tails) * problem.intercept
-        y = by_rows(lambda y, rows, kept: y - (rows - kept) + tail, problem.y, surprises, kept)
-        clean = replace(clean, y=y)
-        worth = 1 / _overdispersion(clean, kept)
-        clean = replace(
-            clean, row_weights=row_weights(clean) * worth, absorbed=clean.absorbed * worth
-        )
-        return clean, Outliers(discount, _beyond(surprises, bounds), bounds, self._carry)
-
-    @property
-    def with_raw_responses(self) -> Problem:
-        return replace(self.problem, row_weights=row_weights(self.problem) * self._leverage)
-
-
-def fit_without_outliers(
-    problem: Problem, estimator: Callable[[Problem], Estimate], guide: Parameters | None
-) -> tuple[Estimate, Floats]:
-    """The fit of the cleaned problem, and the real residuals' standard deviations over its own.
-
-    Responses are judged by autoregressions where those suffice, else by ``guide`` or by a fit.
-    """
-    cleaning = Cleaning(problem)
-    if not cleaning.needs_guide:
-        guide = None
-    if cleaning.needs_guide and guide is None:
-        clean = cleaning.with_raw_responses
-        estimate = estimator(clean)
-        for _ in range(REFITS):
-            again, outliers = cleaning.judged_by(estimate)
-            if (np.abs(again.y - clean.y) <= outliers.bounds / BOUND).all():
-                break
-            clean, guide, estimate = again, estimate.parameters, estimator(again)
-    else:
-        clean, outliers = cleaning.judged_by(guide)
-        estimate = estimator(clean)
-    if guide is not None:
-        outliers = cleaning.judged_by(estimate)[1]
+    carry = np.zeros((problem.lag.max(initial=0), k))
+    carry[pilot.lags[: own.shape[1]] - 1] = own.T / np.maximum(own.sum(axis=1), 1)
     # Copies of one row, as EM makes them, are reported once.
-    first = problem.rows.earlier(np.zeros(1, int))[:, 0] == np.arange(len(problem.y))
-    outliers = replace(
-        outliers, row_weights=outliers.row_weights[first], cells=outliers.cells[first]
-    )
-    estimate = replace(estimate.choosing(guide=guide), outliers=outliers)
-    return estimate, _real_scale(estimate, clean, problem)
+    first = problem.rows.earlier(np.zeros(1, int))[:, 0] == np.arange(n)
+    bounds = np.where(unit > 0, BOUND * unit, np.inf)[:, 0]
+    return clean, Outliers(weights[first], (share < 1).T[first], bounds, carry, _shock_odds(judged))
 
 
-def _real_scale(estimate: Estimate, clean: Problem, problem: Problem) -> Floats:
+def real_scale(estimate: Estimate, clean: Problem, problem: Problem) -> Floats:
+    """The real residuals' standard deviations over those of the cleaned problem."""
     seen, real = (
         mean(part, by_rows(np.square, estimate.residuals(part))) for part in (clean, problem)
     )

@@ -10,7 +10,7 @@ from sparsevar.core.problem import Problem
 from sparsevar.estimation.covariance import refit_covariance
 from sparsevar.estimation.ensemble import ensemble
 from sparsevar.estimation.minnesota import minnesota
-from sparsevar.estimation.outliers import fit_without_outliers
+from sparsevar.estimation.outliers import real_scale, without_outliers
 from sparsevar.estimation.penalized import penalized_likelihood
 from sparsevar.estimation.regulators import by_regulators
 from sparsevar.estimation.seasons import shrink_seasons
@@ -43,17 +43,15 @@ def fit(
             penalties = replace(penalties, start=start.selected_coef)
         tuning = replace(tuning, penalties=penalties, guide=start.parameters)
     own_variances = settings.precision is None
-
-    def estimator(rows: Problem) -> Estimate:
-        method = ESTIMATORS[settings.method] if rows.regulators is None else by_regulators
-        return method(rows, settings, tuning)
-
-    if settings.robust and settings.method != "minnesota":  # That one discounts whole rows itself.
-        estimate, scale = fit_without_outliers(problem, estimator, tuning.guide if tuning else None)
+    method = ESTIMATORS[settings.method] if problem.regulators is None else by_regulators
+    cleans = settings.robust and settings.method != "minnesota"  # That one discounts whole rows.
+    clean, outliers = without_outliers(problem) if cleans else (problem, None)
+    estimate = method(clean, settings, tuning)
+    if outliers is not None:
+        estimate = replace(estimate, outliers=outliers)
         if own_variances:  # Risk lives in the outlying rows, so the variances count them.
-            estimate = replace(estimate, covariance=estimate.covariance.times(scale))
-    else:
-        estimate = estimator(problem)
+            covariance = estimate.covariance.times(real_scale(estimate, clean, problem))
+            estimate = replace(estimate, covariance=covariance)
     estimate = refit_covariance(problem, estimate, settings, tuning)
     if problem.seasonal and not settings.lambda_coef.fixed:
         estimate = shrink_seasons(problem, estimate, own_variances)

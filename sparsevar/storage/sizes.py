@@ -44,6 +44,7 @@ AXES = {
     "estimate.precision": ("series", "series"),
     "estimate.sparse_coef": ("series", "penalised"),
     "estimate.outliers.bounds": ("series",),
+    "estimate.outliers.odds": ("series",),
     "estimate.posterior.basis": ("terms", "directions"),
     "estimate.posterior.scores": ("directions", "varying"),
     "estimate.posterior.scatter": ("varying", "varying"),

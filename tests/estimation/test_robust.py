@@ -1,10 +1,15 @@
 """``robust=``: outliers neither bend a fit nor throw other series' forecasts."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import sparsevar as sv
+from sparsevar.core.outliers import Effects, one_offs
+from sparsevar.estimation.outliers import without_outliers
 from tests import judges
 
 DATA = judges.chain(300).set_axis(pd.period_range("2000-01", periods=300, freq="M"))
@@ -178,3 +183,71 @@ def test_a_spike_in_a_series_that_reverses_is_still_expected_to_reverse():
     history.iloc[-1, 0] += 20
     moved = results.forecast(history=history) - results.forecast()
     assert -16 < moved["y1"].item() < -10
+
+
+def continued(shock, rows=2):
+    """The sample, with a jump in ``a`` that the process passes on or not, and later rows."""
+    data, jump = DATA.copy(), np.array([25.0, 0, 0])
+    data.iloc[-1 - rows :] += CLEAN.irf(rows).irfs @ jump if shock else np.eye(rows + 1, 1) * jump
+    return data
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_what_follows_tells_a_one_off_value_from_a_shock(rows):
+    shock = continued(True, rows).to_numpy()
+    linear = CLEAN.intercept + CLEAN.coefs[0] @ shock[-1] + CLEAN.coefs[1] @ shock[-2]
+    assert np.abs(linear - CLEAN.forecast().iloc[0]).max() > 3
+    np.testing.assert_allclose(CLEAN.forecast(history=shock).iloc[0], linear, atol=0.05)
+    one_off = CLEAN.forecast(history=continued(False, rows))
+    np.testing.assert_allclose(one_off, CLEAN.forecast(), atol=0.5)
+
+
+def test_the_weighing_is_bayes_rule_with_students_density():
+    z, phi = np.array([[9.0], [3.0]]), 0.6
+    effects = Effects(*np.zeros((3, 1), int), np.array([phi]))
+    parts, _ = one_offs(z, np.array([[1], [-1]]), effects, np.ones(1))
+    shock, one_off = 16 / 81 * stats.t.pdf(3, 4), 65 / 81 * stats.t.pdf(3 + phi * 9, 4)
+    assert parts[0, 0] == pytest.approx(9 * one_off / (shock + one_off))
+
+
+def test_a_random_walk_keeps_its_jump_and_drops_its_blip():
+    walks = np.random.default_rng(0).standard_normal((300, 2)).cumsum(axis=0)
+    walks[-3:, 0] += 30
+    walks[-2, 1] += 30
+    with pytest.warns(sv.StabilityWarning):
+        results = sv.SparseVAR(walks, 3).fit(penalty=sv.GroupLasso(random_walk=True))
+    np.testing.assert_allclose(results.forecast().iloc[0], walks[-1], atol=1)
+    assert np.argwhere(results.outliers.to_numpy()).tolist() == [[294, 0], [295, 1]]
+
+
+def test_a_crisis_in_every_series_is_found_and_not_replayed_through_long_lags():
+    data = judges.chain(300)
+    calm = sv.SparseVAR(data, 12).fit()
+    data.iloc[-6:-1] += np.array([-8, -70, 12, 18, 8])[:, None]
+    results = sv.SparseVAR(data, 12).fit()
+    assert results.outliers.iloc[-5].all()
+    assert np.abs(results.forecast(12) - calm.forecast(12)).max(axis=None) < 3
+
+
+def test_cleaning_ignores_order_precision_and_rounding():
+    rng = np.random.default_rng(0)
+    runs = rng.standard_t(2, (6, 40, 4))
+    runs[..., 3] = 0.1 + 3.0 * (rng.random((6, 40)) < 0.04)
+    runs[:, 1:, 0] += 2 * runs[:, :-1, 3] + runs[:, :-1, 1]
+
+    def cleaned(values):
+        clean, outliers = without_outliers(sv.SparseVAR(values)._design[0])
+        assert outliers.cells.any()
+        return np.stack([clean.x, clean.y]).reshape(2, 6, 39, 4)
+
+    expected = cleaned(runs)
+    np.testing.assert_allclose(expected[0, ..., 3], runs[:, :-1, 3])
+    np.testing.assert_allclose(cleaned(runs[::-1, :, ::-1])[:, ::-1, :, ::-1], expected, atol=1e-8)
+    for values in (runs.astype("f4"), runs + 1e-10 * rng.standard_normal(runs.shape)):
+        np.testing.assert_allclose(cleaned(values), expected, atol=1e-4)
+
+
+def test_a_file_of_format_2_forecasts_from_its_outliers_as_it_did():
+    results = sv.load(Path(__file__).parents[1] / "storage/format_2/outliers.sparsevar")
+    expected = [[-18.56114193, -2.5749428, 2.3750953], [-16.45780804, -1.9315749, 2.23948776]]
+    np.testing.assert_allclose(results.forecast(2), expected, atol=1e-7)
