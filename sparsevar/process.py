@@ -1,13 +1,14 @@
 """A VAR with known coefficients: its paths, responses and stability."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Floats, Ints
+from sparsevar.core.level import Level
 
 UNIT_ROOT = 1 - 1e-10  # A root that is exactly one may be computed as slightly less.
 SMALL_COMPANION = 100  # Up to this size a few squarings take less than a tenth of a millisecond.
@@ -47,6 +48,7 @@ class Process:
     intercept: Floats
     input_coefs: Floats  # [equation, trend or exog]
     covariance: Floats
+    level: Level | None = None  # Forecast errors count it. Paths and responses are around it.
 
     @cached_property
     def error_spread(self) -> Floats:
@@ -101,13 +103,50 @@ class Process:
             filled[row, holes[row]] = guess[holes[row]]
         return filled
 
-    def responses(self, impact: Floats, count: int) -> Iterator[Floats]:
+    def level_errors(self, series: Floats, inputs: Floats, first: Ints | int = 0) -> Floats:
+        """The errors that a moving level follows, NaN where unknown.
+
+        A hole among the lags takes its series' last value, since a prediction would need the level.
+        ``first`` is where each row's run begins.
+        """
+        assert self.level is not None
+        rows, errors = np.arange(len(series)), series - self.drift(inputs)
+        if (holes := np.isnan(series)).any():
+            seen = np.maximum.accumulate(np.where(holes, -1, rows[:, None]))
+            latest = np.take_along_axis(series, seen, axis=0)
+            series = np.where(seen >= np.reshape(first, (-1, 1)), latest, self.level.means)
+        for lag, matrix in self.terms:
+            errors[lag:] -= series[:-lag] @ matrix.T
+        errors[rows - first < len(self.coefs)] = np.nan
+        return errors
+
+    def with_level_as_lags(self, reach: int) -> "Process":
+        """A plain VAR for changes in a path, whose level forgets what lies ``reach`` steps back."""
+        assert self.level is not None
+        carried = self.level.carried(reach + 1)
+        inverse = np.eye(reach + 1, 1) * np.ones(len(self.covariance))
+        for step in range(1, reach + 1):
+            inverse[step] = -(carried[step:0:-1] * inverse[:step]).sum(axis=0)
+        coefs = np.zeros((reach + 1 + len(self.coefs), *self.covariance.shape))
+        for lag, matrix in [(0, -np.eye(len(self.covariance))), *self.terms]:
+            coefs[lag : lag + reach + 1] += inverse[:, :, None] * matrix
+        return replace(self, coefs=coefs[1:], level=None)
+
+    def pushes(self, shocks: Floats) -> Floats:
+        """What future ``shocks`` [..., step, series] add to each step, through any level too."""
+        return shocks if self.level is None else self.level.pushes(shocks)
+
+    def responses(self, impact: Floats, count: int, with_level: bool = False) -> Iterator[Floats]:
         """The first ``count`` moving-average matrices, each times ``impact``."""
         recent = [impact]
+        carried = self.level.carried(count) if with_level and self.level else None
         for step in range(count):
             if step:
                 terms = (matrix @ recent[lag - 1] for lag, matrix in self.terms if lag <= step)
-                recent = [sum(terms, np.zeros(impact.shape)), *recent][: max(len(self.coefs), 1)]
+                push = (
+                    np.zeros(impact.shape) if carried is None else carried[step, :, None] * impact
+                )
+                recent = [sum(terms, push), *recent][: max(len(self.coefs), 1)]
             yield recent[0]
 
     def cholesky(self) -> Floats:
@@ -132,7 +171,7 @@ class Process:
         The first step's shocks have the covariance ``impact @ impact.T``, and each later step's
         ``decay`` times the one before. ``cumulative`` takes the errors' sums over the steps.
         """
-        responses = self.responses(impact, steps)
+        responses = self.responses(impact, steps, with_level=True)
         sums = np.zeros((steps + 1, *impact.shape[: 1 if diagonal else 2]))
         with np.errstate(over="ignore", invalid="ignore"):
             for step, term in enumerate(accumulate(responses) if cumulative else responses):

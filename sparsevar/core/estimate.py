@@ -8,6 +8,7 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.covariance import Covariance, require_all_pairs
+from sparsevar.core.level import Level
 from sparsevar.core.outliers import Outliers
 from sparsevar.core.problem import Problem, Projection
 from sparsevar.linalg.products import sparse_product
@@ -60,6 +61,8 @@ class Parameters:
     free_coef: Floats
     intercept: Floats
     covariance: Covariance
+    # With it, ``intercept`` and the seasonal dummies are the values that they move from.
+    level: Level | None = field(default=None, kw_only=True)
 
     def residuals(self, problem: Problem) -> Floats:
         if isinstance(self.coef, np.ndarray):
@@ -67,7 +70,11 @@ class Parameters:
         else:
             left = problem.y - (self.coef @ problem.x.T).T
         left -= self.intercept
-        return left - problem.free @ self.free_coef.T if self.free_coef.size else left
+        if self.free_coef.size:
+            left -= problem.free @ self.free_coef.T
+        if self.level is None or problem.level == "fixed":
+            return left
+        return self.level.innovations(problem, left)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +104,7 @@ class Tuning:
     remainder: Penalties | None = None  # Of the graphical lasso of what the factors leave.
     guide: Parameters | None = None  # The fit that judged the outliers and filled the holes.
     tightness: Tightness | None = None
+    gain: float = 0.0  # Of the moving level around which the coefficients were fitted.
     complete: bool = True  # Files of formats 1 and 2 hold only what the results show.
 
     @property
@@ -161,7 +169,9 @@ class Estimate(Parameters):
 
     @property
     def parameters(self) -> Parameters:
-        return Parameters(self.coef, self.free_coef, self.intercept, self.covariance)
+        return Parameters(
+            self.coef, self.free_coef, self.intercept, self.covariance, level=self.level
+        )
 
     @property
     def selected_coef(self) -> Floats:

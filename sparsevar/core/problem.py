@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -27,6 +27,9 @@ class RowStructure(Protocol):
     def earlier(self, lags: Ints) -> Ints:
         """[row, lag]: the first row that lies so many steps before each, or -1."""
 
+    def steps(self) -> tuple[Ints, Bools]:
+        """The first row of each time step, and whether that step begins a replicate."""
+
     def units(self, block_length: int | None = None) -> Ints:
         """Number each row's block. Blocks are nearly independent, so they can be resampled."""
 
@@ -50,6 +53,8 @@ class Problem:
     absorbed: float = 0.0  # Degrees of freedom that each equation has already spent.
     seasonal: range = range(0)  # The columns of ``free`` that are seasonal dummies.
     regulators: Ints | None = None  # If only these series drive others. The rest keep own lags.
+    # Whether the constant must stay, may move if the estimator sees fit, or must move.
+    level: Literal["fixed", "optional", "moving"] = "fixed"
 
     @property
     def shared(self) -> Bools:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import Problem
 from sparsevar.design.centring import group_means
 from sparsevar.options import CV
@@ -20,9 +20,10 @@ class OrderedRows:
     centred: bool  # Whether those means were subtracted.
     subject: Ints  # Numbers the independent time courses: the outer key of nested replicates.
     place: Ints  # Counts steps within a replicate, and jumps between two by more than any lag.
+    course: Ints  # Numbers the replicates themselves.
 
     def take(self, rows: Ints) -> "OrderedRows":
-        by_row = ("time", "replicate", "subject", "place")
+        by_row = ("time", "replicate", "subject", "place", "course")
         return replace(self, **{name: getattr(self, name)[rows] for name in by_row})
 
     def earlier(self, lags: Ints) -> Ints:
@@ -30,6 +31,10 @@ class OrderedRows:
         wanted = self.place[:, None] - lags
         found = np.searchsorted(places, wanted)
         return np.where(places[found] == wanted, first[found], -1)
+
+    def steps(self) -> tuple[Ints, Bools]:
+        steps = np.flatnonzero(np.diff(self.place, prepend=-1))
+        return steps, np.diff(self.course[steps], prepend=-1) != 0
 
     def folds(self, problem: Problem, cv: CV) -> Iterator[tuple[Problem, Problem]]:
         """Stretches of the later half, each after all of its training rows in every replicate."""
@@ -94,6 +99,9 @@ class IndependentRows:
 
     def earlier(self, lags: Ints) -> Ints:
         return np.where(lags == 0, np.arange(self.count)[:, None], -1)
+
+    def steps(self) -> tuple[Ints, Bools]:
+        return np.arange(self.count), np.ones(self.count, bool)
 
     def units(self, block_length: int | None = None) -> Ints:
         return np.arange(self.count) // (block_length or 1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -15,7 +16,13 @@ from sparsevar.design.gaps import Decay
 from sparsevar.design.transforms import Transform
 from sparsevar.process import Process
 
-TRENDS = {"n": [], "c": ["const"], "ct": ["const", "trend"], "ctt": ["const", "trend", "trend**2"]}
+TRENDS = {
+    "n": [],
+    "c": ["const"],
+    "ct": ["const", "trend"],
+    "ctt": ["const", "trend", "trend**2"],
+    "local": ["const"],
+}
 
 _BY_ROW = (
     "values",
@@ -45,6 +52,10 @@ class Terms:
     @property
     def intercept(self) -> bool:
         return self.trend != "n"
+
+    @property
+    def level(self) -> Literal["fixed", "optional", "moving"]:
+        return "moving" if self.trend == "local" else "optional" if self.intercept else "fixed"
 
     @property
     def seasons(self) -> Ints:
@@ -342,11 +353,13 @@ class Timeline:
                 group is not None,
                 self.subject[replicate],
                 2 * (self.position.max() + 1) * replicate + self.position[rows],
+                replicate,
             ),
             observed=None if self.observed is None else self.observed[rows],
             absorbed=max(float(absorbed), 0.0),
             seasonal=range(free)[self.terms.seasonal_columns],
             regulators=None if self.terms.regulators is None else np.array(self.terms.regulators),
+            level=self.terms.level if self.decay is None else "fixed",
         )
 
     def process(self, estimate: Parameters) -> Process:
@@ -355,4 +368,6 @@ class Timeline:
         coefs = np.zeros((self.lags, k, k))
         coefs[orders - 1] = coef[:, others:].reshape(k, len(orders), k).transpose(1, 0, 2)
         inputs = np.hstack([estimate.free_coef, coef[:, :others]])
-        return Process(coefs, estimate.intercept, inputs, estimate.covariance.matrix)
+        return Process(
+            coefs, estimate.intercept, inputs, estimate.covariance.matrix, estimate.level
+        )

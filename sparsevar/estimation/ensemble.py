@@ -5,22 +5,28 @@ whose estimation error would undo what averaging gains.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sparsevar.arrays import Floats
 from sparsevar.core.arrangement import Arrangement
 from sparsevar.core.estimate import Estimate, Member, Tuning
-from sparsevar.core.problem import Problem, effective_rows, mean
+from sparsevar.core.problem import Problem
 from sparsevar.core.sample import Sample
+from sparsevar.estimation.level import locally_centred, with_moving_level
 from sparsevar.estimation.penalized import penalized_likelihood
-from sparsevar.estimation.ridge import FEATURES, SIGNALS, GaussianPrior, Ridge, calmed, centres
+from sparsevar.estimation.ridge import SIGNALS, GaussianPrior, Ridge, calmed, centres
 from sparsevar.estimation.settings import Settings
 from sparsevar.options import CV
 from sparsevar.selection.scorers import ValidationScorer
 
 FAILING = 1.05  # Of the best member's validation error. A member that is this bad spoils the mean.
 DOUBT = 0.5  # Standard errors by which a looser prior must win. Regimes change after validation.
+LOCAL_GAIN = 0.1  # The local member's level is an average of about the last twenty rows.
+
+MINNESOTA, INNOVATION, LOCAL = "Minnesota ridge", "innovation ridge", "local ridge"
+FEATURES_OF = {MINNESOTA: MINNESOTA, INNOVATION: INNOVATION, LOCAL: MINNESOTA}
 
 
 def _choose_prior(ridges: list[Ridge]) -> GaussianPrior:
@@ -41,20 +47,23 @@ def _choose_prior(ridges: list[Ridge]) -> GaussianPrior:
     return next(filter(is_as_good, priors))
 
 
-def _chance_drift(problem: Problem, estimate: Estimate) -> Floats:
-    """The part of each series' mean change that is noise, by a garrote at AIC's price.
+class _Rows(NamedTuple):
+    """A ridge member is fitted with inverse-volatility weights, and scored without them."""
 
-    A persistent series' constant is its drift, which a few rows estimate badly.
-    """
-    last, chance = np.flatnonzero(problem.lag == 1), np.zeros(len(problem.names))
-    if problem.intercept and not problem.free.size:
-        series = problem.own[last]
-        drift = mean(problem, problem.y[:, series] - problem.x[:, last])
-        noise = (
-            2 * mean(problem, estimate.residuals(problem)[:, series] ** 2) / effective_rows(problem)
+    plain: Problem
+    weighted: Problem
+    sample: Sample
+
+    @classmethod
+    def of(cls, problem: Problem) -> "_Rows":
+        weighted = calmed(problem)
+        return cls(problem, weighted, Sample(weighted, standardize=True))
+
+    def folds(self, cv: CV) -> tuple[Sample, ...]:
+        pairs = zip(
+            *(part.rows.folds(part, cv) for part in (self.weighted, self.plain)), strict=True
         )
-        chance[series] = drift * noise / np.maximum(np.maximum(drift**2, noise), 1e-300)
-    return chance
+        return tuple(Sample(train, True, test, self.sample) for (train, _), (_, test) in pairs)
 
 
 def ensemble(problem: Problem, settings: Settings, tuning: Tuning | None = None) -> Estimate:
@@ -62,46 +71,51 @@ def ensemble(problem: Problem, settings: Settings, tuning: Tuning | None = None)
     arrangement = Arrangement(problem)
     if not (arrangement.columns.size and arrangement.equations.size):
         return sparse
-    calm = calmed(arrangement.problem)
-    sample = Sample(calm, standardize=True)
-    members = tuning.members if tuning else ()
-    members = members or _validated(arrangement.problem, calm, sample, sparse, settings)
+    fixed = _Rows.of(arrangement.problem)
+    # With a single lag, its innovation is the lag itself.
+    several = len(set(fixed.sample.lag[fixed.sample.own >= 0].tolist())) > 1
+    rows = dict.fromkeys([MINNESOTA, INNOVATION][: 1 + several], fixed)
+    if problem.level == "optional":
+        rows[LOCAL] = _Rows.of(locally_centred(arrangement.problem, LOCAL_GAIN))
+    members = (tuning.members if tuning else ()) or _validated(rows, sparse, settings)
+
     first, *others = members
     coef, df = first.weight * sparse.coef, first.weight * sparse.df
     coef[~sparse.varying] = sparse.coef[~sparse.varying]
-    for member in others:
-        ridge, prior = Ridge(sample, member.name), GaussianPrior(member.centre, member.signal)
+    for member in (member for member in others if member.weight):
+        sample, prior = rows[member.name].sample, GaussianPrior(member.centre, member.signal)
+        ridge = Ridge(sample, FEATURES_OF[member.name])
         dense = ridge.coef(prior) * sample.y_scale[:, None] / sample.x_scale
         coef = coef + member.weight * arrangement.restore(dense)
         df = df + member.weight * arrangement.restore_each(ridge.df(prior), 0.0)
     average = Estimate.of(problem, coef, sparse.covariance)
-    return replace(
+    estimate = replace(
         sparse.choosing(members=members), coef=coef, free_coef=average.free_coef, df=df,
-        intercept=average.intercept - _chance_drift(problem, average), sparse_coef=sparse.coef,
+        intercept=average.intercept, sparse_coef=sparse.coef,
     )  # fmt: skip
+    return with_moving_level(problem, estimate, settings.robust) if LOCAL in rows else estimate
 
 
-def _validated(
-    problem: Problem, calm: Problem, full: Sample, sparse: Estimate, settings: Settings
-) -> tuple[Member, ...]:
-    """Ridge members are fitted with inverse-volatility weights, and scored without them.
-
-    A sparse member that an information criterion tuned has no validation error, and always stays.
-    """
+def _validated(rows: dict[str, _Rows], sparse: Estimate, settings: Settings) -> tuple[Member, ...]:
+    """A sparse member that an information criterion tuned has no validation error, and stays."""
     validated = isinstance(settings.select, CV)
     cv = settings.select if isinstance(settings.select, CV) else CV()
-    pairs = zip(calm.rows.folds(calm, cv), problem.rows.folds(problem, cv), strict=True)
-    folds = tuple(Sample(train, True, test, full) for (train, _), (_, test) in pairs)
-    scorer = ValidationScorer(Sample(problem, settings.standardize), folds, 1)
-    rows = [row for row in sparse.report.candidates if row.selected and row.stage != "precision"]
-    members = [Member("sparse", 0.0, rows[0].score if validated else np.nan)]
-    # With a single lag, its innovation is the lag itself.
-    for name in list(FEATURES)[: 1 + (len(set(full.lag[full.own >= 0].tolist())) > 1)]:
-        ridges = [Ridge(fold, name) for fold in folds]
+    full = Sample(rows[MINNESOTA].plain, settings.standardize)
+    chosen = [row for row in sparse.report.candidates if row.selected and row.stage != "precision"]
+    members = [Member("sparse", 0.0, chosen[0].score if validated else np.nan)]
+    folds: dict[Sample, tuple[Sample, ...]] = {}
+    for name, part in rows.items():
+        if part.sample not in folds:
+            folds[part.sample] = part.folds(cv)
+        ridges = [Ridge(fold, FEATURES_OF[name]) for fold in folds[part.sample]]
         prior = _choose_prior(ridges)
         errors = {ridge.sample: ridge.holdout_errors(prior) for ridge in ridges}
-        members.append(Member(name, 0.0, float(scorer.prediction_error(errors).sum()), *prior))
+        score = ValidationScorer(full, folds[part.sample], 1).prediction_error(errors).sum()
+        members.append(Member(name, 0.0, float(score), *prior))
     scores = np.array([member.score for member in members])
-    kept = ~(scores > FAILING * np.nanmin(scores))
-    weights = (kept / kept.sum()).tolist()
+    shares = ~(scores > FAILING * np.nanmin(scores)) * 1.0
+    # The member around a moving level counts as much as all those around a fixed one.
+    local = np.array([member.name == LOCAL for member in members])
+    shares[~local] /= max(shares[~local].sum(), 1.0)
+    weights = (shares / shares.sum()).tolist()
     return tuple(each._replace(weight=w) for each, w in zip(members, weights, strict=True))

@@ -9,6 +9,12 @@ from sparsevar.core.estimate import Estimate, Tuning
 from sparsevar.core.problem import Problem
 from sparsevar.estimation.covariance import refit_covariance
 from sparsevar.estimation.ensemble import ensemble
+from sparsevar.estimation.level import (
+    common_gain,
+    locally_centred,
+    with_moving_level,
+    with_moving_seasons,
+)
 from sparsevar.estimation.minnesota import minnesota
 from sparsevar.estimation.outliers import real_scale, without_outliers
 from sparsevar.estimation.penalized import penalized_likelihood
@@ -46,7 +52,12 @@ def fit(
     method = ESTIMATORS[settings.method] if problem.regulators is None else by_regulators
     cleans = settings.robust and settings.method != "minnesota"  # That one discounts whole rows.
     clean, outliers = without_outliers(problem) if cleans else (problem, None)
-    estimate = method(clean, settings, tuning)
+    if problem.level == "moving":
+        gain = tuning.gain if tuning else common_gain(clean)
+        estimate = method(locally_centred(clean, gain), settings, tuning).choosing(gain=gain)
+        estimate = with_moving_level(clean, estimate, settings.robust)
+    else:
+        estimate = method(clean, settings, tuning)
     if outliers is not None:
         estimate = replace(estimate, outliers=outliers)
         if own_variances:  # Risk lives in the outlying rows, so the variances count them.
@@ -55,6 +66,8 @@ def fit(
     estimate = refit_covariance(problem, estimate, settings, tuning)
     if problem.seasonal and not settings.lambda_coef.fixed:
         estimate = shrink_seasons(problem, estimate, own_variances)
+    if problem.seasonal and estimate.level is not None:
+        estimate = with_moving_seasons(problem, estimate)
     if tuning is None:
         return estimate
     return replace(

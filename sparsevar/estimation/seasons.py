@@ -49,7 +49,7 @@ def posterior(waves: Floats, order: Ints, values: Floats, rows: float) -> Poster
         evidence.append(-(price + rows * np.log(left)) / 2)
         priors.append((axes, gain))
     coef, survival = np.zeros((2, *cross.shape))
-    chances = np.split(_pooled_chances(np.vstack(evidence)), len(DECAYS))
+    chances = np.split(pooled_chances(np.vstack(evidence)), len(DECAYS))
     for (axes, gain), chance in zip(priors, chances, strict=True):
         gain = gain.T @ chance
         coef += axes @ (gain * (axes.T @ cross))
@@ -57,7 +57,7 @@ def posterior(waves: Floats, order: Ints, values: Floats, rows: float) -> Poster
     return Posterior(coef, survival)
 
 
-def _pooled_chances(evidence: Floats) -> Floats:
+def pooled_chances(evidence: Floats) -> Floats:
     """[prior, series]: posterior probabilities, from log marginal likelihoods."""
     likelihood = np.exp(evidence - evidence.max(axis=0))
     chances = np.zeros(likelihood.shape)

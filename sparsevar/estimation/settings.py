@@ -289,6 +289,11 @@ def _refuse_contradictions(problem: Problem, settings: Settings, joint: Joint) -
         _refuse_penalty_options(settings)
     if given_precision and (method != "joint" or joint != Joint()):
         raise ValueError("precision=... fixes the precision, so leave method at its default.")
+    if method == "minnesota" and problem.level == "moving":
+        raise ValueError(
+            "method='minnesota' does not work with trend='local': its prior already lets the "
+            "series wander. Use trend='c'."
+        )
     if given_precision and settings.factors:
         raise ValueError("precision=... fixes the covariance, so it leaves no room for factors.")
     validated = tuned and isinstance(settings.select, CV | Criterion)

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 import numpy as np
@@ -21,6 +22,7 @@ from sparsevar.checks import (
 from sparsevar.design.timeline import Timeline
 from sparsevar.forecasting.forecaster import Course, Forecaster
 from sparsevar.forecasting.given import read_given
+from sparsevar.forecasting.level import SampleLevel
 from sparsevar.forecasting.origin import Origin, find_origin
 from sparsevar.forecasting.prediction import (
     Prediction,
@@ -224,7 +226,8 @@ class Forecasting:
             needs_future,
         )  # fmt: skip
         self._require_start(origin, forecaster)
-        course = Course(origin.values, origin.inputs, origin.offsets)
+        shifts = self._level_at_start(origin, forecaster.depth)
+        course = Course(origin.values, origin.inputs, origin.offsets, shifts)
         if check_flag("transformed", request.transformed):
             forecaster, course = forecaster.of_modelled_series(course)
         if given is not None:
@@ -267,6 +270,18 @@ class Forecasting:
         rng = np.random.default_rng(None if seed is None else check_integer("seed", seed, 0))
         (path,) = prediction.draws(1, self._sampler(errors, request, rng), rng)
         return pd.DataFrame(path, origin.future.copy(), self.panel.columns.copy())
+
+    @cached_property
+    def level(self) -> SampleLevel:
+        return SampleLevel(self.timeline, self.fitted.process)
+
+    def _level_at_start(self, origin: Origin, depth: int) -> Floats | None:
+        """The sample's level where a past's first ``depth`` rows end, or else its last."""
+        if (level := self.fitted.process.level) is None:
+            return None
+        first = origin.first_position()
+        state = self.level.state(origin.replicate, np.inf if first is None else first + depth)
+        return level.shifts_in(state, origin.inputs)
 
     def _sampler(self, errors: str, request: Request, rng: np.random.Generator) -> Sampler:
         if errors == "gaussian":

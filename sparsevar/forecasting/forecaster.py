@@ -14,11 +14,11 @@ from sparsevar.forecasting.prediction import (
     ConditionalOutlook,
     FreeOutlook,
     Prediction,
+    conditional_outlook,
     observed_errors,
 )
 from sparsevar.forecasting.volatility import Garch, fit_garch
 from sparsevar.process import Process
-from sparsevar.smoothing.conditioning import condition
 from sparsevar.smoothing.fitting import FittedVAR
 from sparsevar.smoothing.holes import UsualInputs
 
@@ -87,6 +87,7 @@ class Course:
     values: Floats  # [row, series] in the user's units; NaN where missing.
     inputs: Floats  # [row and then step, input]; NaN where unknown.
     offsets: Floats  # [row and then step, series]: what the fit subtracted from the series.
+    shifts: Floats | None = None  # Likewise: what a moving level is known to add to the drift.
 
     @property
     def steps(self) -> int:
@@ -95,7 +96,8 @@ class Course:
     def cut(self, first: int, end: int, steps: int) -> "Course":
         """Rows ``first`` to ``end``, and ``steps`` after them."""
         longer = slice(first, end + steps)
-        return Course(self.values[first:end], self.inputs[longer], self.offsets[longer])
+        shifts = None if self.shifts is None else self.shifts[longer]
+        return Course(self.values[first:end], self.inputs[longer], self.offsets[longer], shifts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +146,10 @@ class Forecaster:
     def levels_process(self) -> Process:
         return self.transform.integrate(self.process)
 
+    @cached_property
+    def _around_level(self) -> Process:
+        return replace(self.levels_process, level=None)
+
     @property
     def depth(self) -> int:
         """The rows that a forecast starts from."""
@@ -151,6 +157,7 @@ class Forecaster:
 
     def predict(self, course: Course, given: Floats | None = None) -> Prediction:
         """From the end of ``course``, through the cells of ``given`` [step, k] that are not NaN."""
+        course = self._following_level(course, np.zeros(1, int), np.array([len(course.values)]))[0]
         steps, variances = course.steps, self._variances(course)
         first, end = self._first_needed(course), len(course.values)
         shift = self._outlier_correction(course)
@@ -168,8 +175,7 @@ class Forecaster:
                 expected = self.garch.expected(variances[-1], steps)
                 scale *= np.sqrt(np.concatenate([variances[first:-1], expected]))
             differences = self.transform.differences
-            law = condition(self.process, levels, drift, differences=differences, scale=scale)
-            outlook = ConditionalOutlook(law, steps)
+            outlook = conditional_outlook(self.process, levels, drift, differences, scale, steps)
         else:
             now = None if variances is None else variances[-1]
             outlook = FreeOutlook(self.levels_process, levels[:rows], drift[rows:], self.garch, now)
@@ -184,6 +190,8 @@ class Forecaster:
         levels = self.transform.to_levels(course.values)
         recent = ends[:, None] + np.arange(-self.depth, 0)
         pushes = self._drift(course)[ends[:, None] + np.arange(steps)]
+        given, (course, shifts) = course, self._following_level(course, starts, ends, steps)
+        pushes += shifts
         for i in range(len(ends)) if self.outliers is not None else ():
             pushes[i] += self._outlier_correction(course.cut(starts[i], ends[i], steps))
         mean = self.levels_process.run(levels[recent], pushes)
@@ -202,7 +210,7 @@ class Forecaster:
         spread = spread * self._widening(course.inputs[ends[:, None] + np.arange(steps)])
 
         for i in np.flatnonzero(np.isnan(levels[recent]).any(axis=(1, 2))).tolist():
-            prediction = self.predict(course.cut(starts[i], ends[i], steps))
+            prediction = self.predict(given.cut(starts[i], ends[i], steps))
             mean[i], spread[i] = prediction.mean, prediction.spread
         return mean, spread
 
@@ -210,7 +218,7 @@ class Forecaster:
         """The factors [..., step, series] by which estimation error widens the intervals."""
         if self.estimation_error is None:
             return np.ones((*inputs.shape[:-1], len(self.process.error_spread)))
-        return self.estimation_error.widening(self.levels_process, inputs)
+        return self.estimation_error.widening(self._around_level, inputs)
 
     def _first_needed(self, course: Course) -> int:
         """The earliest row that has a say in the forecast."""
@@ -225,7 +233,31 @@ class Forecaster:
         return int(max(complete.max(initial=0), forgotten.max(initial=0)))
 
     def _drift(self, course: Course) -> Floats:
-        return self.usual_inputs.drift(self.process, course.inputs, course.offsets)
+        drift = self.usual_inputs.drift(self.process, course.inputs, course.offsets)
+        return drift if course.shifts is None else drift + course.shifts
+
+    def _following_level(
+        self, course: Course, starts: Ints, ends: Ints, steps: int | None = None
+    ) -> tuple[Course, Floats | float]:
+        """The course with its level's moves, and the shifts [end, step, k] known at each end."""
+        level, rows = self.process.level, len(course.values)
+        if level is None:
+            return course, 0.0
+        steps, inputs = course.steps if steps is None else steps, course.inputs
+        known = np.zeros(course.offsets.shape) if course.shifts is None else course.shifts
+        series = self.transform.apply(course.values) - course.offsets[:rows]
+        shifts, ahead = np.zeros(known.shape), np.empty((len(ends), steps, series.shape[1]))
+        for start in np.unique(starts):
+            own, first = np.flatnonzero(starts == start), start + self.transform.depth
+            run = slice(first, ends[own[-1]])
+            errors = self.process.level_errors(series[run], inputs[run]) - known[run]
+            state, done = level.first_state(), first
+            for i, end in zip(own, ends[own], strict=True):
+                new = errors[done - first : end - first]
+                shifts[done:end] = level.follow(new, inputs[done:end], state=state)
+                ahead[i], done = level.shifts_in(state, inputs[end : end + steps]), end
+            shifts[done : done + steps] = ahead[own[-1]]
+        return replace(course, shifts=known + shifts), ahead
 
     def _errors(self, course: Course) -> tuple[Floats, Floats]:
         """The modelled series and their one-step errors, NaN where those cannot be told."""

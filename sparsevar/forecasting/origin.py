@@ -1,6 +1,6 @@
 """All that a forecast starts from, as arrays with one row for each step."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +30,8 @@ class Origin:
     future: pd.Index
     role: str  # "endog" or "history".
     rows: Ints  # The steps of the past for which the table had a row.
+    replicate: int | None  # The sample's replicate that the past continues, if any.
+    first_position: Callable[[], int | None]  # On the sample's axis, if anything shows it.
 
     def require_whole(self, count: int, names: Any) -> None:
         """Refuse a past whose last ``count`` steps were not all observed in full."""
@@ -93,7 +95,13 @@ def find_origin(
         values, times = _with_skipped(past, values)
     inputs = timeline.terms.inputs(position, season, regressors)
     inputs -= timeline.input_means[past.centred_like]
-    return Origin(values, inputs, offsets, times, future, past.role, past.steps)
+
+    def first_position() -> int | None:
+        return None if past.placed is None else past.placed + 1 - past.length
+
+    return Origin(
+        values, inputs, offsets, times, future, past.role, past.steps, past.fitted, first_position
+    )
 
 
 def _with_skipped(past: Past, values: Floats) -> tuple[Floats, pd.Index]:

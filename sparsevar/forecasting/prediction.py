@@ -11,12 +11,13 @@ from sparsevar.arrays import Floats, Ints
 from sparsevar.design.transforms import Transform
 from sparsevar.forecasting.volatility import Garch
 from sparsevar.process import Process
-from sparsevar.smoothing.conditioning import ConditionalLaw
+from sparsevar.smoothing.conditioning import ConditionalLaw, condition
 from sparsevar.smoothing.fitting import FittedVAR
 
 Sampler = Callable[[tuple[int, ...]], Floats]  # Rows of errors at their long-run variance.
 
 CELLS_AT_ONCE = 2**22  # Random paths are drawn in batches of 32 MB.
+LEVEL_CELLS = 1000  # That a level remembers in a scenario. The work grows with their square.
 
 
 def observed_errors(fitted: FittedVAR) -> tuple[Floats, Ints]:
@@ -84,7 +85,9 @@ class FreeOutlook:
             spread = self.process.error_spread
             shocks = spread * self.garch.simulate(self.first_variances, shocks / spread)
         recent = np.broadcast_to(self.recent, (count, *self.recent.shape))
-        return np.concatenate([recent, self.process.run(recent, self.pushes + shocks)], axis=1)
+        return np.concatenate(
+            [recent, self.process.run(recent, self.pushes + self.process.pushes(shocks))], axis=1
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,13 +96,17 @@ class ConditionalOutlook:
 
     law: ConditionalLaw
     steps: int
+    around: Floats | None = None  # With it, the last rows of ``law`` are changes in this path.
 
     @property
     def mean(self) -> Floats:
-        return self.law.mean
+        return self._paths(self.law.mean)
+
+    def _paths(self, drawn: Floats) -> Floats:
+        return drawn if self.around is None else self.around + drawn[..., -len(self.around) :, :]
 
     def covariances(self, *, diagonal: bool = False, cumulative: bool = False) -> Floats:
-        rows, k = self.mean.shape
+        rows, k = self.law.mean.shape
         first = rows - self.steps
         if not cumulative:
             return self.law.variances()[first:] if diagonal else self.law.covariances(first)
@@ -111,7 +118,28 @@ class ConditionalOutlook:
         return np.array(sums)
 
     def draws(self, count: int, sample: Sampler, rng: np.random.Generator) -> Floats:
-        return self.law.draws(count, rng, sample((count, len(self.mean))))
+        return self._paths(self.law.draws(count, rng, sample((count, len(self.law.mean)))))
+
+
+def conditional_outlook(
+    process: Process, levels: Floats, drift: Floats, differences: Ints, scale: Floats, steps: int
+) -> ConditionalOutlook:
+    """Given the cells of ``levels`` that are not NaN. ``drift`` has any level as last seen.
+
+    What is learnt or unknown about a cell moves that level too. So the changes from the forecast
+    without a scenario follow a process in which the level is a long tail of lags.
+    """
+    if process.level is None:
+        law = condition(process, levels, drift, differences=differences, scale=scale)
+        return ConditionalOutlook(law, steps)
+    past = np.where(np.arange(len(levels))[:, None] < len(levels) - steps, levels, np.nan)
+    around = condition(process, past, drift, differences=differences, scale=scale).mean
+    unsettled = len(levels) - int(np.isnan(past).any(axis=1).argmax())
+    lagged = process.with_level_as_lags(min(unsettled, max(LEVEL_CELLS // levels.shape[1], 1)))
+    padding = (len(lagged.coefs) + differences.max(), 0), (0, 0)
+    changes, scale = np.pad(levels - around, padding), np.pad(scale, padding, constant_values=1.0)
+    law = condition(lagged, changes, np.zeros(1), differences=differences, scale=scale)
+    return ConditionalOutlook(law, steps, around)
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,8 +80,9 @@ class SparseVAR(Model[SparseVARResults]):
         its first level as the baseline.
     exog_lags : int or sequence of int
         ``exog`` enters at lags 0 to this one, or only at those listed.
-    trend : {"c", "n", "ct", "ctt"}
-        A constant, nothing, a linear trend too, or a quadratic one too. Never penalised.
+    trend : {"c", "n", "ct", "ctt", "local"}
+        A constant, nothing, a linear trend too, or a quadratic one too. Never penalised. "local"
+        is a level that drifts, with any seasonal pattern. The lags then act around it.
     seasonal : bool
         Add a dummy for each season, named as in statsmodels' ``AutoReg``. When ``lambda_coef`` is
         tuned, the seasonal pattern is shrunk as far as the rows leave it in doubt.
@@ -145,7 +146,7 @@ class SparseVAR(Model[SparseVARResults]):
         *,
         exog: Any = None,
         exog_lags: int | Sequence[int] = 0,
-        trend: Literal["n", "c", "ct", "ctt"] = "c",
+        trend: Literal["n", "c", "ct", "ctt", "local"] = "c",
         seasonal: bool = False,
         period: int | None = None,
         time: Any = None,

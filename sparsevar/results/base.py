@@ -91,9 +91,14 @@ class Results(ABC):
     def _residuals(self) -> Floats:
         return self._estimate.residuals(self._problem)
 
+    @property
+    def _latest(self) -> Estimate:
+        """The estimate as the last row leaves it."""
+        return self._estimate
+
     @cached_property
     def _params(self) -> Floats:
-        fitted = self._estimate
+        fitted = self._latest
         constant = [fitted.intercept] if self._problem.intercept else []
         return np.vstack([*constant, fitted.free_coef.T, dense(fitted.coef).T])
 
@@ -103,6 +108,11 @@ class Results(ABC):
     def _by_parameter(self, values: Floats) -> pd.DataFrame:
         rows = [*self._labels.unpenalised, *self._labels.predictors]
         return self._by_equation(values, pd.Index(rows, tupleize_cols=False))
+
+    @property
+    def _regression(self) -> Problem:
+        """The rows that the coefficients were fitted to."""
+        return self._problem
 
     @property
     def _evidence(self) -> Problem:
@@ -163,7 +173,7 @@ class Results(ABC):
     @property
     def intercept(self) -> Floats:
         """Each equation's constant."""
-        return self._estimate.intercept.copy()
+        return self._latest.intercept.copy()
 
     @property
     def precision(self) -> pd.DataFrame:
@@ -322,7 +332,7 @@ class Results(ABC):
         >>> res.refit().df_resid.tolist()
         [197, 196]
         """
-        params, errors, df = refit(self._problem, dense(self._estimate.selected_coef) != 0)
+        params, errors, df = refit(self._regression, dense(self._estimate.selected_coef) != 0)
         df_resid = pd.Series(df, self._labels.responses.copy())
         return RefitResults(self._by_parameter(params), self._by_parameter(errors), df_resid)
 

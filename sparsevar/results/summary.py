@@ -54,6 +54,7 @@ _TRENDS = {
     "c": "a constant",
     "ct": "a constant and a linear trend",
     "ctt": "a constant and a quadratic trend",
+    "local": "a moving level",
 }
 
 
@@ -107,6 +108,7 @@ def _notes(results: Results, pvalues: bool) -> list[str]:
         notes += [
             "Minnesota ridge: on all lags, shrinking the distant ones more.",
             "Innovation ridge: on what was new in each last value, given the older ones.",
+            "Local ridge: the Minnesota ridge, around each series' recent average.",
             "Edges are the sparse member's, even when it is left out of the average.",
             "coef is the average's, in which no pair is dropped.",
         ]
@@ -362,6 +364,7 @@ def summarize_var(
     facts = [
         *_model_facts(panel, results.model._timeline),
         *_imputation_facts(fitted),
+        *_level_facts(fitted),
         ("Stable", stable),
         *_network_facts(fitted),
     ]
@@ -387,6 +390,22 @@ def _imputation_facts(fitted: FittedVAR) -> Facts:
     return [
         ("Missing cells", f"{missing.sum():,} of {missing.size:,} ({missing.mean():.1%})"),
         ("Filled by EM", f"{report.em_rounds} rounds, {verdict}"),
+    ]
+
+
+def _level_facts(fitted: FittedVAR) -> Facts:
+    if (level := fitted.estimate.level) is None:
+        return []
+    gains = {
+        "Level": level.gain,
+        **({"Seasonal pattern": level.season_gain} if level.dummies else {}),
+    }
+    return [
+        (
+            f"{name} moves by",
+            f"{np.median(gain):.0%} of each error (median; at most {gain.max():.0%})",
+        )
+        for name, gain in gains.items()
     ]
 
 

@@ -15,6 +15,7 @@ from sparsevar.checks import (
     check_number,
     check_steps,
 )
+from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import MIN_ROWS, Problem
 from sparsevar.design.timeline import Timeline
 from sparsevar.estimation.common_variance import Errors
@@ -104,6 +105,18 @@ class SparseVARResults(Results):
         return self._fitted.process
 
     @property
+    def _latest(self) -> Estimate:
+        if self._estimate.level is None:
+            return self._estimate
+        latest, count = self._forecasting.level.latest, self._estimate.free_coef.shape[1]
+        free_coef = latest.input_coefs[:, :count]
+        return replace(self._estimate, intercept=latest.intercept, free_coef=free_coef)
+
+    @property
+    def _regression(self) -> Problem:
+        return self._fitted.around_level(self._problem)
+
+    @property
     def _evidence(self) -> Problem:
         return self._fitted.evidence
 
@@ -115,7 +128,7 @@ class SparseVARResults(Results):
     def _tests(self) -> EdgeTests:
         sampling = Sampling.of(self.model._panel, self._fitted)
         parts = (
-            self._problem,
+            self._regression,
             self._labels,
             self._estimate,
             self._settings.weights,
@@ -197,6 +210,25 @@ class SparseVARResults(Results):
         """One-step predictions on the rows fitted."""
         observed = self._timeline.values[self._timeline.targets]
         return self._by_equation(observed - self._residuals * self._error_scale, self._labels.rows)
+
+    @property
+    def level(self) -> pd.DataFrame:
+        """Where each modelled series would settle, as known after each row that was fitted.
+
+        It moves with ``trend="local"`` and in an ensemble, and ``intercept`` goes with its last
+        row. Seasons are averaged out, and ``exog`` is at zero. An unstable fit has none: it is NaN.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import sparsevar as sv
+        >>> data = sv.simulate_network(4, 200, seed=0).data.add(np.arange(200) / 20, axis=0)
+        >>> level = sv.SparseVAR(data, trend="local").fit().level
+        >>> bool((level.iloc[-1] > level.iloc[0] + 5).all())
+        True
+        """
+        values = self._forecasting.level.values()[self._fitted.rows]
+        return self._by_equation(values, self._labels.rows)
 
     @property
     def own_weight(self) -> float:

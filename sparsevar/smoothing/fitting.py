@@ -12,6 +12,7 @@ from sparsevar.core.problem import Problem
 from sparsevar.design.timeline import Timeline
 from sparsevar.design.transforms import Transform
 from sparsevar.estimation import pipeline
+from sparsevar.estimation.level import locally_centred
 from sparsevar.estimation.settings import Settings
 from sparsevar.process import UNIT_ROOT, Process
 from sparsevar.smoothing.em import Estimator, expectation_maximization
@@ -99,14 +100,26 @@ class FittedVAR:
         targets = self.timeline.targets
         return targets if self.holes is None else np.searchsorted(self.holes.rows, targets)
 
+    def around_level(self, problem: Problem) -> Problem:
+        """``problem`` as the coefficients were fitted to it: less any level that must move."""
+        if problem.level != "moving":
+            return problem
+        return locally_centred(problem, self.estimate.tuning.gain)
+
     @cached_property
     def evidence(self) -> Problem:
         """The problem to refit or take moments from: it counts the spread of what was filled."""
-        return self.problem if self.holes is None else expected_problem(self.holes, self.process)
+        return self.around_level(
+            self.problem if self.holes is None else expected_problem(self.holes, self.process)
+        )
 
     @cached_property
     def drawn(self) -> Problem:
-        """``problem`` with one draw in each hole: complete data as the fit would have made them."""
+        """``evidence`` with one draw in each hole: complete data as the fit would make them."""
+        return self.around_level(self._drawn)
+
+    @cached_property
+    def _drawn(self) -> Problem:
         if self.holes is None:
             return self.problem
         order = self.holes.emptiest_first
@@ -116,7 +129,7 @@ class FittedVAR:
     @cached_property
     def shocks(self) -> Floats:
         """Residuals to resample or test. Holes are drawn, since their means leave too little."""
-        return self.estimate.residuals(self.drawn)
+        return self.estimate.residuals(self._drawn)
 
 
 def _emptied(timeline: Timeline) -> Timeline:

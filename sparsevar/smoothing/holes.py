@@ -124,7 +124,11 @@ class Holes:
         centred = np.isfinite(offsets)  # A replicate without data is taken to be like the others.
         offsets = np.where(centred, offsets, offsets.mean(axis=0, where=centred))
         first = self.firsts[np.searchsorted(self.firsts, rows, side="right") - 1]
-        return usual.drift(process, inputs, offsets, first), usual.scale(process, inputs)
+        drift = usual.drift(process, inputs, offsets, first)
+        if process.level is not None:
+            errors = process.level_errors(self.grid.values - offsets, inputs, first)
+            drift += process.level.follow(errors, inputs, rows == first)
+        return drift, usual.scale(process, inputs)
 
     def law(
         self, process: Process, order: Ints | None = None, rough: bool = False

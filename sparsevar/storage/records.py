@@ -16,6 +16,7 @@ from sparsevar.core.estimate import (
     Tightness,
     Tuning,
 )
+from sparsevar.core.level import Level
 from sparsevar.core.outliers import Outliers
 from sparsevar.estimation.minnesota import ConjugatePosterior
 from sparsevar.inputs.coding import Coding
@@ -25,7 +26,7 @@ from sparsevar.options import CENTRE_NAMES
 
 _LEVELS = ("lambda_coef", "lambda_precision", "use_precision")
 _PENALTIES = (*_LEVELS, "lambda_pilot", "weights", "precision_weights", "start")
-_TUNING = ("tuned", "factors", "complete")
+_TUNING = ("tuned", "factors", "gain", "complete")
 _REPORT = ("violation", "converged", "held", "alternated", "em_rounds", "em_converged")
 _ESTIMATE = ("varying", "df", "sparse_coef")
 _SHAPE = ("own_weight", "lag_decay", "centre")
@@ -76,13 +77,20 @@ def _parameters_record(parameters: Parameters) -> dict[str, Any]:
         **_coef_record(parameters.coef),
         "precision" if sparse.ndim == 2 else "diagonal": sparse,
         "loadings": parameters.covariance.loadings,
+        "level": parameters.level and dict(vars(parameters.level)),
     }
 
 
-def _read_parameters(record: dict[str, Any]) -> tuple[Any, Any, Any, Covariance]:
+def _read_parameters(record: dict[str, Any]) -> dict[str, Any]:
     sparse = record["precision" if "precision" in record else "diagonal"]
     covariance = Covariance(sparse, record.get("loadings"))
-    return _read_coef(record), record["free_coef"], record["intercept"], covariance
+    level = Level(**record["level"]) if record.get("level") else None
+    return {
+        **{name: record[name] for name in ("free_coef", "intercept")},
+        "coef": _read_coef(record),
+        "covariance": covariance,
+        "level": level,
+    }
 
 
 def _penalties_record(penalties: Penalties) -> dict[str, Any]:
@@ -116,7 +124,7 @@ def _read_tuning(record: dict[str, Any]) -> Tuning:
         remainder=remainder and _read_penalties(remainder),
         members=tuple(Member(*member) for member in record["members"]),
         tightness=Tightness(*record["tightness"]) if record.get("tightness") else None,
-        guide=guide and Parameters(*_read_parameters(guide)),
+        guide=guide and Parameters(**_read_parameters(guide)),
     )
 
 
@@ -144,7 +152,7 @@ def read_estimate(record: dict[str, Any]) -> Estimate:
     columns = [*(table[n] for n in _BEFORE_SHAPE), shapes, *(table[n] for n in _AFTER_SHAPE)]
     candidates = tuple(Candidate(*row) for row in zip(*columns, strict=True))
     return Estimate(
-        *_read_parameters(record),
+        **_read_parameters(record),
         **_known(record, _ESTIMATE),
         tuning=_read_tuning(record["tuning"]),
         report=Report(**_known(record, _REPORT), candidates=candidates),

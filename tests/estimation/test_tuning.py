@@ -38,6 +38,7 @@ FITS = {
     "holes": (sv.SparseVAR(HOLED, missing="em"), {}),
     "outliers and exog": (sv.SparseVAR(SPIKED, exog=EXOG), {}),
     "seasons": (sv.SparseVAR(DATED, seasonal=True), {}),
+    "moving level": (sv.SparseVAR(HOLED.cumsum() / 5 + HOLED, trend="local", missing="em"), {}),
     "regression": (
         sv.MRCE(DATA[["y1", "y2", "y3"]], DATA.shift().fillna(0).add_prefix("x")),
         {"select": "cv"},
