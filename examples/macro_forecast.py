@@ -66,6 +66,7 @@ warnings.showwarning = lambda message, kind, *_: say_once(f"{kind.__name__}: {me
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
 parser.add_argument("csv", nargs="?", type=Path, help="your own series")
 parser.add_argument("--series", nargs="+", help="the series to show")
+parser.add_argument("--shock", help="the series to shock (FEDFUNDS, or else the last)")
 parser.add_argument("--transform", choices=list(CODES), help="for all series")
 parser.add_argument("--seasonal", action="store_true", help="if not seasonally adjusted")
 parser.add_argument("--lags", type=int, default=2, help="the most lags to consider (2)")
@@ -98,7 +99,8 @@ if len(too_short):
     print(f"Left out, with too few values to backtest: {', '.join(too_short)}")
 
 shown = args.series or [name for name in HEADLINES if name in table] or list(table.columns[:4])
-if unknown := [name for name in shown if name not in table]:
+shock = args.shock or ("FEDFUNDS" if "FEDFUNDS" in table else table.columns[-1])
+if unknown := [name for name in [*shown, shock] if name not in table]:
     raise SystemExit(f"{unknown} are not among the series, which begin {list(table.columns[:8])}.")
 
 print(f"{path.name}: {table.shape[1]} series, {len(table)} rows")
@@ -132,11 +134,25 @@ if can_plot:
     forecast.plot(shown).savefig(args.output / "macro_forecast.png")
 
 # %% scenario
+dense = model.fit("minnesota")
 lever = shown[0]
 low = forecast.conf_int(0.2)["lower"][lever]
-scenario = res.forecast(args.steps, given=low.to_frame(lever))
+scenario = dense.forecast(args.steps, given=low.to_frame(lever))
 print(f"If {lever} follows the lower end of its 80% interval")
 show(scenario[shown])
+
+# %% shock
+order = [name for name in shown if name != shock] + [shock]
+logged = transform is not None and transform[shock] >= CODES["log"]
+size = 0.01 if logged else 1
+responses = dense.irf(
+    3 * args.steps, impulse=shock, identification=sv.Recursive(order), scale=size, levels=True
+)
+bands = responses.bands(0.1)
+print(f"Levels {args.steps} steps after {shock} rises by {size:g}; 0.01 of a log is one per cent")
+show(bands.to_frame().loc[shock].xs(args.steps, level="step").loc[order])
+if can_plot:
+    responses.plot(response=order, bands=bands).savefig(args.output / "macro_responses.png")
 
 # %% backtest
 backtest = model.backtest(

@@ -20,7 +20,7 @@ from sparsevar.arrays import Floats, Ints
 from sparsevar.core.arrangement import Arrangement
 from sparsevar.core.covariance import Covariance
 from sparsevar.core.estimate import Estimate, Parameters, Sampler, Tightness, Tuning
-from sparsevar.core.problem import COLLINEAR, Problem, mean, row_weights
+from sparsevar.core.problem import COLLINEAR, Problem, mean, probe, row_weights
 from sparsevar.core.sample import Sample
 from sparsevar.estimation.outlying_rows import discount_rows
 from sparsevar.estimation.prior_means import centred
@@ -177,6 +177,11 @@ class _Sampler:
         return Parameters(*posterior.moved(self.estimate, change), Covariance(precision))
 
 
+def _signed(vectors: Floats) -> Floats:
+    """LAPACK's signs differ between platforms, and seeded draws would follow them."""
+    return vectors * np.copysign(1, probe(len(vectors)) @ vectors)
+
+
 def _flat_directions(problem: Problem) -> tuple[Floats, Floats]:
     """For the constant and the free terms: an orthonormal basis, and the predictors' slopes."""
     weights = row_weights(problem)
@@ -185,7 +190,7 @@ def _flat_directions(problem: Problem) -> tuple[Floats, Floats]:
     length[length == 0] = np.inf
     _, values, vectors = np.linalg.svd(terms * np.sqrt(weights)[:, None] / length, False)
     real = values > COLLINEAR
-    basis = vectors[real].T / values[real] / length[:, None]
+    basis = _signed(vectors[real].T) / values[real] / length[:, None]
     return basis, basis @ ((terms @ basis).T * weights @ problem.x)
 
 
@@ -216,6 +221,7 @@ def _prior_and_posterior(arrangement: Arrangement) -> tuple[Floats, ConjugatePos
     root = np.sqrt(sample.n / len(y))
     x, y = sample.x * (root * sample.x_scale * deviations), y * (root / sample.noise)
     information, vectors = np.linalg.eigh(x.T @ x)
+    vectors = _signed(vectors)
     directions, (flat, slopes) = deviations[:, None] * vectors, _flat_directions(problem)
     basis = np.block(
         [[flat, -slopes @ directions], [np.zeros((sample.p, flat.shape[1])), directions]]

@@ -157,6 +157,11 @@ def bootstrap_draws(
     n_jobs: int | None,
 ) -> Iterator[Draw]:
     """One draw for each seed. The quantiles of their responses are confidence limits."""
+    if fitted.problem.regulators is not None:
+        raise ValueError(
+            "bands() does not work with regulators=, because it lets every series be a source. Fit "
+            "the series of interest without it."
+        )
     estimator = _estimator(fitted, shocks.long_run)
     warn(level_notes(fitted.problem))
     world = fit_by(estimator.fit, fitted.timeline)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
+from sparsevar.checks import check_size
 from sparsevar.core.problem import Projection
 from sparsevar.exceptions import StabilityWarning, listing, warn
 from sparsevar.inference.cautions import near_unit_root
@@ -130,6 +131,7 @@ class Scheme(ABC):
 
 
 def identify(kind: str, scheme: Any, fitted: FittedVAR, panel: Panel) -> Shocks:
+    check_size(len(panel.columns) ** 2, f"The shocks of {len(panel.columns):,} series")
     if scheme is None:
         return Shocks.of_each_series(KINDS[kind], fitted.process, panel.columns.tolist())
     if not isinstance(scheme, Scheme):
@@ -139,6 +141,11 @@ def identify(kind: str, scheme: Any, fitted: FittedVAR, panel: Panel) -> Shocks:
         )
     if kind != "orthogonalized":
         raise ValueError(f"identification= defines the shocks itself, so leave out kind={kind!r}.")
+    if fitted.problem.regulators is not None:
+        raise ValueError(
+            "identification= does not work with regulators=, which estimates no error "
+            "correlations. Fit the series of interest without it."
+        )
     return scheme._shocks(fitted, panel)
 
 

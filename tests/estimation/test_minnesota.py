@@ -100,6 +100,14 @@ def test_a_spread_stays_tied_through_a_typing_error():
     np.testing.assert_allclose(results.irf(12).values, clean.irf(12).values, atol=0.1)
 
 
+def test_an_outlier_is_found_among_many_series_with_holes():
+    data = sv.simulate_network(25, 100, seed=0).data
+    data.iloc[50, 3] += 20
+    data.iloc[30:70, 0] = np.nan
+    weights = sv.SparseVAR(data, missing="em").fit("minnesota").row_weights
+    assert weights[50] < 0.1 and (weights < 1).sum() <= 3
+
+
 def test_rare_events_are_no_outliers():
     data = DATA.assign(event=1.0 * (np.arange(120) % 70 == 30))
     assert (sv.SparseVAR(data, 2).fit("minnesota").row_weights == 1).all()
