@@ -6,20 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.core.problem import Problem, row_weights
-from sparsevar.inference.controls import (
-    LENIENT,
-    STRICT,
-    Selection,
-    forward_selection,
-    neighbours,
-    price,
-)
+from sparsevar.core.problem import Problem, RowStructure, row_weights
+from sparsevar.inference.controls import LENIENT, STRICT, Selection, forward_selection, price
 from sparsevar.inference.regressions import COLLINEAR, least_squares
 
 # With this many rows for each predictor, controlling for all of them costs a tenth of the
 # information at most, and nothing needs to be selected.
 AMPLE_ROWS = 10
+CLOSE = 0.1  # A predictor that explains this share of another is a confounder, even by chance.
 ROUNDING = 1e-12  # What is left of a column below this share of its length is rounding.
 
 
@@ -33,6 +27,7 @@ class Design:
     y_scale: Floats
     source: Ints  # Numbers each predictor's group.
     own: Ints  # The response whose past each predictor is; -1 for none.
+    rows: RowStructure
     df: int  # The rows, less what the unpenalised terms cost.
     terms: Floats  # An orthonormal basis of those terms.
     forced: Bools  # Own lags that are always a control in their own equation.
@@ -52,17 +47,11 @@ class Design:
         unit, length = unit_columns(columns - basis @ (basis.T @ columns), floor)
         df = max(round(weights.sum() - basis.shape[1] - problem.absorbed), 1)
         x, y = unit[:, :p], unit[:, p:]
+        forced, private, further = np.zeros((3, p), bool)
         return cls(
-            x,
-            y,
-            length[:p],
-            length[p:],
-            problem.source,
-            problem.own,
-            df,
-            basis,
-            *np.zeros((3, p), bool),
-        )
+            x, y, length[:p], length[p:], problem.source, problem.own, problem.rows, df, basis,
+            forced, private, further,
+        )  # fmt: skip
 
     @property
     def is_ample(self) -> bool:
@@ -118,10 +107,25 @@ class Design:
     @cached_property
     def confounders(self) -> Floats:
         """[predictor, other]: the step at which each other one is chosen to explain it, or inf."""
-        fitted = ~self.private & ~self.further
-        shared, entries = np.ix_(fitted, fitted), np.full(self.gram.shape, np.inf)
-        entries[shared] = neighbours(self.gram[shared], self.df, LENIENT).entries
+        fitted = np.flatnonzero(~self.private & ~self.further)
+        cells, entries = np.ix_(fitted, fitted), np.full(self.gram.shape, np.inf)
+        usual = price(LENIENT, len(fitted))
+        prices = np.minimum(usual * self._chance_correlation(fitted), CLOSE * self.df)
+        prices = np.where(np.eye(len(fitted), dtype=bool), np.inf, np.maximum(prices, usual))
+        gram, each = self.gram[cells], np.arange(len(fitted))
+        entries[cells] = forward_selection(gram, gram, self.df, prices, each).entries
         return entries
+
+    def _chance_correlation(self, columns: Ints) -> Floats:
+        """The variance of two unrelated predictors' correlation, over that in independent rows.
+
+        It is larger if both are persistent (Bartlett's formula), or large in the same rows.
+        """
+        x, previous = self.x[:, columns], self.rows.earlier(np.ones(1, int))[:, 0]
+        memory = (previous >= 0) @ (x * x[previous])
+        both, squares = np.minimum(np.outer(memory, memory), 1 - COLLINEAR), x * x
+        together = len(x) * squares.mean(axis=1) @ squares
+        return (1 + both) / (1 - both) * np.sqrt(np.outer(together, together))
 
 
 def unit_columns(columns: Floats, floor: Floats | float = 0.0) -> tuple[Floats, Floats]:

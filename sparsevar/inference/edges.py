@@ -94,7 +94,7 @@ class EdgeTests:
     def granger(self) -> GrangerTests:
         design, inflation = self._prepared.design, self.completion.coef_inflation
         further = design.x.shape[1] - inflation.shape[1]
-        unit = self._sampling.unit
+        unit = self._prepared.unit
         inflation = np.pad(inflation, ((0, 0), (0, further)), constant_values=1.0)
         return GrangerTests(design, inflation, None if unit is None else unit[1])
 
@@ -102,8 +102,8 @@ class EdgeTests:
     def facts(self) -> list[tuple[str, str]]:
         """Rows of a summary."""
         unit, controls = "rows", self._prepared.controls
-        if self._sampling.unit is not None:
-            name, group = self._sampling.unit
+        if self._prepared.unit is not None:
+            name, group = self._prepared.unit
             unit = f"{name} ({group.max() + 1:,} of them)"
         elif self._sampling.keys:
             unit += f", as there are fewer than {ENOUGH_REPLICATES} replicates"
@@ -130,10 +130,7 @@ class EdgeTests:
         tests, units = np.zeros((3, *tested.shape)), np.ones((2, *tested.shape))
         with threaded():
             for j in np.intersect1d(self.problem.source, np.flatnonzero(tested.any(axis=1))):
-                found = granger.slopes(
-                    (granger.design.source == j) & ~granger.design.further,
-                    np.flatnonzero(tested[j]),
-                )
+                found = granger.slopes(granger.design.lags_of(j), np.flatnonzero(tested[j]))
                 tests[:, j, tested[j]] = found.tests
                 units[:, j, tested[j]] = found.units or 1.0
             if granger.unit is None:
@@ -165,6 +162,12 @@ class EdgeTests:
         pvalues = self._contemporaneous[1].pvalues
         np.fill_diagonal(pvalues, np.nan)
         return pvalues
+
+    def centred_like(self, other: "EdgeTests") -> "EdgeTests":
+        """With the levels removed that ``other`` removes, so that own lags mean the same."""
+        if other._prepared.centred <= self._prepared.centred:
+            return self
+        return replace(self, sampling=replace(self.sampling, centred=other._prepared.centred))
 
     def of_independent_rows(self) -> "EdgeTests":
         """For rows that are subjects, and whose order means nothing."""

@@ -19,6 +19,7 @@ from sparsevar.inference.regressions import COLLINEAR, RIDGE, least_squares, ort
 WHITENESS_LEVEL = 0.005  # The chance that white errors get further lags.
 MOST_FURTHER_LAGS = 12
 ROWS_PER_LAG = 10
+SURE_LAGS = 2  # If any series needs further lags, all take so many: too little to test can mislead.
 WORTHWHILE = 2.0  # The squared t statistic at which Akaike's criterion keeps a predictor.
 
 
@@ -33,8 +34,8 @@ def own_lags(design: Design) -> Floats:
 def further_lags(problem: Problem, longest: float = np.inf) -> tuple[Ints, Floats]:
     """The shortest lags that the model lacks, and each series' values there [series, lag, row].
 
-    Each is net of the own lags before it, and zero in the rows that lack it. So a course's first
-    rows stay in the tests, each predicted from as much past as it has.
+    Each is net of the own lags before it, and zero in the rows that lack it. So a course's early
+    rows are kept, each predicted from as much past as it has.
     """
     fitted = np.union1d(problem.lag, [0])
     lags = np.setdiff1d(np.arange(len(fitted) + MOST_FURTHER_LAGS), fitted)[:MOST_FURTHER_LAGS]
@@ -89,7 +90,8 @@ def whitening_lags(problem: Problem, design: Design, further: Floats) -> Bools:
     pvalues = np.array([pooled_pvalue(each, 1, df, worth) for each in squares.T])
     # Longer lags are less likely to matter, and get less of the level.
     depth = np.max(order * (pvalues < WHITENESS_LEVEL / (order * (order + 1))))
-    wanted = (order <= depth) & ((squares > WORTHWHILE) | (order == 1))
+    wanted = (order <= depth) & (squares > WORTHWHILE)
+    wanted[:, :SURE_LAGS] = depth > 0
     # A series' next lag is needed as well if it predicts the errors of another.
     shortest = further[:, 0].T
     if design.is_ample:

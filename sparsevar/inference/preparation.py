@@ -53,6 +53,7 @@ class Sampling:
     keys: dict[str, Ints] = field(default_factory=dict)
     season: Ints | None = None  # On the calendar, if the model has no seasons.
     scaled_along: Floats | None = None  # [candidate, series], if samples have a constant sum.
+    centred: frozenset[int] = frozenset()  # Which of the keys to centre by, whatever the data say.
 
     @classmethod
     def of(cls, panel: Panel, fitted: FittedVAR) -> "Sampling":
@@ -94,8 +95,10 @@ class Sampling:
 @dataclass(frozen=True, eq=False)
 class Prepared:
     design: Design  # Its first predictors are the model's.
+    unit: tuple[str, Ints] | None  # As in ``Sampling``, on the design's rows.
     controls: list[str]  # What was added to the model, in words.
     notes: list[Warning]
+    centred: frozenset[int] = frozenset()  # As in ``Sampling``.
 
 
 def prepare(problem: Problem, sampling: Sampling, inert: Ints) -> Prepared:
@@ -114,41 +117,48 @@ def prepare(problem: Problem, sampling: Sampling, inert: Ints) -> Prepared:
         return replace(Design.of(problem), closed=closed, **roles)
 
     if not isinstance(problem.rows, OrderedRows):
-        return Prepared(design_of(problem), [], [])
+        return Prepared(design_of(problem), None, [], [])
     problem, controls, own = without_time_patterns(problem, sampling.groupings(problem.rows.time))
-    problem, levels, notes = _without_levels(problem, own, sampling.keys)
+    problem, centred, notes = _without_levels(problem, own, sampling)
+    if centred:
+        controls.append(f"the level of each {list(sampling.keys)[max(centred)]}")
     design, (lags, further) = design_of(problem), further_lags(problem)
     wanted = whitening_lags(problem, design, further)
-    whitened = with_own_lags(problem, lags, further, wanted)
+    weights, rows = row_weights(problem), np.arange(len(problem.y))
+    if problem.lag.any() and not design.is_ample:
+        weights = weights / _common_variance(design, problem)
     if wanted.any():
         controls.append(f"own lags up to {lags[wanted.any(axis=0)].max()}")
-    if problem.lag.any() and not design.is_ample:
-        weights = row_weights(problem) / _common_variance(design, problem)
-        weights *= row_weights(problem).sum() / weights.sum()
-        whitened = replace(whitened, row_weights=weights)
-    return Prepared(design_of(whitened), [*levels, *controls], notes)
+        # A course's first row has no further lag, so its errors stay as they were.
+        whitened = np.flatnonzero(further[:, 0].any(axis=0))
+        rows = whitened if 2 * len(whitened) >= len(rows) else rows
+    weights = weights * row_weights(problem)[rows].sum() / weights[rows].sum()
+    problem = with_own_lags(replace(problem, row_weights=weights), lags, further, wanted)
+    return Prepared(
+        design_of(problem.take(rows)), sampling.take(rows).unit, controls, notes, centred
+    )
 
 
 def _without_levels(
-    problem: Problem, own: Autoregressions, keys: dict[str, Ints]
-) -> tuple[Problem, list[str], list[Warning]]:
+    problem: Problem, own: Autoregressions, sampling: Sampling
+) -> tuple[Problem, frozenset[int], list[Warning]]:
     """Centre the groups whose levels differ, unless that is doubtful and would bias the lags."""
-    controls, notes = list[str](), list[Warning]()
-    for name, group in keys.items():
+    keys, centred, notes = sampling.keys, frozenset[int](), list[Warning]()
+    for depth, (name, group) in enumerate(keys.items()):
         count, means = len(np.unique(group)), replicate_means(problem)
         short = centring_biases(count, len(group))
         # Within centred subjects, what a short day has in common is part of their dynamics.
-        if count <= means or (short and means):
+        if count <= means or (short and means and depth not in sampling.centred):
             continue
-        verdict = own.levels(group, list(keys.values())[-1])
+        verdict = "clear" if depth in sampling.centred else own.levels(group, [*keys.values()][-1])
         if verdict != "none" and short:
             option = "True" if name == list(keys)[-1] else repr(name)
             notes = [DataWarning(LEVEL_NOTES[verdict].format(name, len(group) / count, option))]
         if verdict == "clear" or (verdict == "possible" and not short):
             rows = replace(cast(OrderedRows, problem.rows), replicate=group, centred=True)
             problem = replace(without(problem, Pattern(name, groups=group)), rows=rows)
-            own, controls = Autoregressions.of(problem), [f"the level of each {name}"]
-    return problem, controls, notes
+            own, centred = Autoregressions.of(problem), centred | {depth}
+    return problem, centred, notes
 
 
 def _common_variance(design: Design, problem: Problem) -> Floats:

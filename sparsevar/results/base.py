@@ -610,7 +610,7 @@ class Results(ABC):
         """
         return self._graph("contemporaneous", fdr)
 
-    def hubs(self, kind: EdgeKind = "directed", *, fdr: float | None = None) -> pd.DataFrame:
+    def hubs(self, *, kind: EdgeKind = "directed", fdr: float | None = None) -> pd.DataFrame:
         """Count and add up each node's edges, own lags aside.
 
         Parameters

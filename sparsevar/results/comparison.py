@@ -12,7 +12,7 @@ from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.checks import check_choice, check_integer, check_number
 from sparsevar.exceptions import listing, warn
 from sparsevar.inference.comparison import Differences, directed_differences, partial_differences
-from sparsevar.inference.edges import directed_discoveries
+from sparsevar.inference.edges import EdgeTests, directed_discoveries
 from sparsevar.inference.ftests import simes_pvalue
 from sparsevar.inputs.frames import text
 from sparsevar.networks.graphs import EDGE_KINDS, NETWORK_KINDS, EdgeKind, label_index
@@ -37,8 +37,8 @@ def compare_networks(first: SparseVARResults, second: SparseVARResults) -> "Netw
     Parameters
     ----------
     first, second : SparseVARResults
-        Fits of the same series, with the same lags and ``transform``, on independent data.
-        Coefficients are compared in the data's units.
+        Fits of the same series, with the same lags, ``transform`` and centring of replicates, on
+        independent data. Coefficients are compared in the data's units.
 
     Returns
     -------
@@ -79,8 +79,9 @@ def compare_networks(first: SparseVARResults, second: SparseVARResults) -> "Netw
             f"The two fits overlap: about {shared:,} rows are in both. The comparison needs "
             "independent data, so fit one part against the rest, and not against the whole."
         )
-    warn([*first._tests.notes("directed"), *second._tests.notes("directed")])
-    return NetworkComparison(first, second, order)
+    tests = first._tests.centred_like(second._tests), second._tests.centred_like(first._tests)
+    warn([note for each in tests for note in each.notes("directed")])
+    return NetworkComparison(first, second, tests, order)
 
 
 def _common_order(first: SparseVARResults, second: SparseVARResults) -> Ints:
@@ -100,9 +101,12 @@ def _common_order(first: SparseVARResults, second: SparseVARResults) -> Ints:
 
 def _require_same_model(first: SparseVARResults, second: SparseVARResults, order: Ints) -> None:
     one, other = first._timeline, second._timeline
-    options = {
+    trends = one.terms.trend, other.terms.trend
+    options: dict[str, tuple[object, object]] = {
         "lags": (list(one.lag_orders), list(other.lag_orders)),
         "steps": (first.model._panel.step, second.model._panel.step),
+        "center_replicates": (one.centring.group is not None, other.centring.group is not None),
+        "trends": trends if "local" in trends else (None, None),
         "transform codes": (list(one.transform.codes), [other.transform.codes[k] for k in order]),
     }
     for name, (ours, theirs) in options.items():
@@ -152,6 +156,7 @@ class NetworkComparison:
 
     _first: SparseVARResults
     _second: SparseVARResults
+    _tests: tuple[EdgeTests, EdgeTests]
     _order: Ints  # Where each of the first fit's series stands in the second.
 
     def __repr__(self) -> str:
@@ -162,17 +167,18 @@ class NetworkComparison:
 
     @cached_property
     def _directed(self) -> Differences:
-        return directed_differences(self._first._tests, self._second._tests, self._order)
+        return directed_differences(*self._tests, self._order)
 
     @cached_property
     def _contemporaneous(self) -> Differences:
-        return partial_differences(self._first._tests, self._second._tests, self._order)
+        return partial_differences(*self._tests, self._order)
 
     def _differences(self, kind: EdgeKind) -> Differences:
         if check_choice("kind", kind, EDGE_KINDS) != "between":
             return self._directed if kind == "directed" else self._contemporaneous
-        tests = [fit._tests_of(kind) for fit in (self._first, self._second)]
-        return partial_differences(*tests, self._order)
+        return partial_differences(
+            self._first._between_tests, self._second._between_tests, self._order
+        )
 
     @staticmethod
     def _listed(pvalues: Floats, fdr: float | None) -> Bools:
@@ -264,8 +270,7 @@ class NetworkComparison:
             name += f" (the {max_rows} most significant)" * (len(edges) > max_rows)
             lists += [Table(name, [*edges.columns[:-1], "p-value"], rows, "llrrrr")] if rows else []
         facts = [
-            [("Observations", f"{fit.nobs:,}"), *fit._tests.facts]
-            for fit in (self._first, self._second)
+            [("Observations", f"{len(tests.problem.y):,}"), *tests.facts] for tests in self._tests
         ]
         rows = [[name, ours, theirs] for (name, ours), (_, theirs) in zip(*facts, strict=True)]
         tables = [
