@@ -12,7 +12,6 @@ from scipy import sparse
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import Problem
-from sparsevar.design.folds import draw_subsamples
 from sparsevar.design.timeline import Timeline
 from sparsevar.inference.design import AMPLE_ROWS, Design, unit_columns
 from sparsevar.inference.regressions import least_squares
@@ -31,7 +30,7 @@ GRADIENT_WEIGHT = 1e-4  # Puts pairs that never enter in order, but below nearly
 LEAST_NOISE = 1e-4  # Of a response's standard deviation, so that an exact fit has finite weight.
 BLOCK_SIZE = 200  # Targets that are solved together, where only some series are sources.
 
-SHARE = 0.8  # Of the data in a subsample: enough to vary the order of entry, and lose little.
+FOLDS = 5  # A subsample leaves out one: enough to vary the order of entry, and lose little.
 OWN_WEIGHT = 0.4  # Own lags are penalised lightly, so that a source is ranked by what it adds.
 DOMINANT_SHARE = 0.5  # A common factor with this share of the errors' variance dominates them.
 LAG_RIDGE, WITHIN_RIDGE = 0.3, 1.0  # On the correlation scale.
@@ -243,24 +242,28 @@ def _with_errors(paths: Paths) -> tuple[Paths, Floats, Floats]:
 def _resampled(
     paths: Paths, units: Ints, n_resamples: int, seed: int, n_jobs: int | None
 ) -> tuple[Floats, Floats]:
-    """The sizes' mean over subsamples, and their sampling variance by the delete-d jackknife."""
+    """The sizes' mean over subsamples, and their sampling variance by the grouped jackknife."""
     count, blocks = max(n_resamples, 2), paths.blocks
-    subsamples = draw_subsamples(units, min(SHARE, 1 - 1 / (units.max() + 1)), count, seed)
+    rng, folds, subsamples = np.random.default_rng(seed), min(FOLDS, units.max() + 1), []
+    while len(subsamples) < count:  # Every unit is left out equally often.
+        fold = rng.permutation(units.max() + 1)[units] % folds
+        subsamples += [np.flatnonzero(fold != each) for each in range(folds)]
+    del subsamples[count:]
     batches = [subsamples] if len(blocks) > 1 else [[rows] for rows in subsamples]
     tasks = [(targets, batch) for targets in blocks for batch in batches]
     totals = np.zeros((2, len(paths.noise), paths.membership.shape[1]))
     sums = parallel_map(Paths.sums, (paths,), tasks, n_jobs, "edge scores")
     for part, (targets, _) in zip(sums, tasks, strict=True):
         totals[:, targets] += part
-    mean, kept = totals[0] / count, np.mean([len(rows) for rows in subsamples]) / len(units)
-    return mean, (totals[1] - count * mean**2) / (count - 1) * kept / (1 - kept)
+    mean, squares = totals / count
+    return mean, (squares - mean**2) * (folds - 1)
 
 
 def _unreliability(sizes: Floats, variances: Floats) -> float:
     """Sampling variance, over the variance among the pairs in one subsample."""
     if sizes.size < 2:
         return 0.0
-    total = sizes.var() + variances.mean() * (1 - SHARE) / SHARE
+    total = sizes.var() + variances.mean() / (FOLDS - 1)
     return float(np.clip(variances.mean() / max(total, 1e-300), 0, 1))
 
 

@@ -39,6 +39,7 @@ from sparsevar.inference.regulators import RegulatorTests
 from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.names import named
 from sparsevar.networks.graphs import EdgeKind
+from sparsevar.networks.scores import padded_problem
 from sparsevar.options import CENTRE_NAMES
 from sparsevar.process import Process
 from sparsevar.results.base import Results
@@ -119,6 +120,11 @@ class SparseVARResults(Results):
     @property
     def _evidence(self) -> Problem:
         return self._fitted.evidence
+
+    @property
+    def _ranked(self) -> Problem:
+        several = self._fitted.holes is None and len(self._timeline.lag_orders) > 1
+        return padded_problem(self._timeline) if several else self._evidence
 
     @property
     def _source_index(self) -> pd.Index:

@@ -51,6 +51,16 @@ def test_scores_of_regulators_do_not_depend_on_the_blocks_or_on_the_order(monkey
     assert_frame_equal(scored(WEAK.iloc[:, ::-1])[whole.columns], whole, atol=1e-4)
 
 
+def test_surplus_lags_lose_none_of_the_rows_in_which_a_stimulus_acts():
+    truth, rng = sv.simulate_network(12, seed=0).coefs[0], np.random.default_rng(0)
+    runs = [8 * rng.standard_normal((8, 12))]
+    for _ in range(7):
+        runs.append(runs[-1] @ truth.T + rng.standard_normal((8, 12)))
+    scores = sv.SparseVAR(np.stack(runs, axis=1), 5).fit().edge_scores(n_resamples=5)
+    other = ~np.eye(12, dtype=bool)
+    assert average_precision_score(truth.T[other] != 0, scores.to_numpy()[other]) > 0.9
+
+
 def test_good_evidence_beats_both_itself_and_the_data_and_survives_saving(tmp_path):
     model = sv.SparseVAR(WEAK, regulators=REGULATORS)
     results = model.fit(prior=sv.Prior(evidence=EVIDENCE))
