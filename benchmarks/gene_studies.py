@@ -137,9 +137,8 @@ def real():
         "the first, with its genes shuffled": good.sample(frac=1, axis=1, random_state=0),
         "the first, with its regulators shuffled": good.sample(frac=1, random_state=0),
     }
-    print(
-        f"Lagged correlation: {precision(lagged.abs(), truth):.3f}. Chance: {np.mean(truth.to_numpy()):.3f}."
-    )
+    chance = truth.to_numpy().mean()
+    print(f"Lagged correlation: {precision(lagged.abs(), truth):.3f}. Chance: {chance:.3f}.")
     print_row("evidence", "evidence alone", "`edge_scores`", header=True)
     for name, table in evidence.items():
         if table is not None:

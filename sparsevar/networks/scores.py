@@ -34,7 +34,7 @@ FOLDS = 5  # A subsample leaves out one: enough to vary the order of entry, and 
 OWN_WEIGHT = 0.4  # Own lags are penalised lightly, so that a source is ranked by what it adds.
 DOMINANT_SHARE = 0.5  # A common factor with this share of the errors' variance dominates them.
 LAG_RIDGE, WITHIN_RIDGE = 0.3, 1.0  # On the correlation scale.
-WITHIN_GAIN = 60.0  # Set on the benchmarks, which rank about equally at half and at twice this.
+WITHIN_GAIN = 100.0  # Set on the benchmarks. Half or twice this changes most of them by under 5%.
 
 
 class Ranking(NamedTuple):
