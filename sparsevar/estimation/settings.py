@@ -9,7 +9,7 @@ import numpy as np
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_choice, check_integer, check_jobs, check_number
 from sparsevar.core.estimate import Shape, Tuning
-from sparsevar.core.memory import DEFAULT_LIMIT
+from sparsevar.core.memory import DEFAULT_LIMIT, Workload
 from sparsevar.core.problem import Problem
 from sparsevar.core.subproblems import Accuracy
 from sparsevar.linalg.definite import inverse
@@ -93,6 +93,13 @@ class Settings:
     def sparse_member(self) -> "Settings":
         """The settings of the fit whose zeros make the graphs."""
         return replace(self, method="joint") if self.method == "ensemble" else self
+
+    def workload(self, tuning: Tuning | None) -> Workload:
+        """With a ``tuning`` nothing is validated. Without, the ensemble's ridges always are."""
+        select = CV() if self.method == "ensemble" else None
+        select = self.select if isinstance(self.select, CV) else select
+        folds = select.folds if select and tuning is None else 0
+        return Workload(folds, len({0.0, *self.shapes.lag_decay}), self.method == "pwl")
 
     def spelt_out(self) -> dict[str, Any]:
         """As ``fit``'s options: copies that the caller cannot change, free of today's defaults."""

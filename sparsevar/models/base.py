@@ -16,7 +16,6 @@ from sparsevar.inputs.names import Labels
 from sparsevar.linalg.threads import threaded
 from sparsevar.models import weights as aligned
 from sparsevar.options import (
-    CV,
     DEFAULT_SELECT,
     Adaptive,
     Method,
@@ -80,14 +79,11 @@ class Model(ABC, Generic[ResultsType]):
         options = {**FIT_DEFAULTS, **given}
         if tuning is not None:
             return self._held_plan(tuning, options)
-        validates = isinstance(options["select"], str) and options["select"] == "cv"
-        select = CV() if validates else options["select"]
-        samples = 1 + (select.folds if isinstance(select, CV) else 0)
-        require_memory(*self._largest_fit, samples, options["memory_limit"])
+        require_memory(*self._largest_fit, options["memory_limit"])  # Before the design is built.
         (problem, labels), prior = self._design, options.pop("prior")
         options |= {
             "method": check_method(options["method"]),
-            "select": self._selector(select),
+            "select": self._selector(options["select"]),
             "weights": aligned.coefficient_weights(
                 problem, labels, options["weights"], prior, options["penalty"]
             ),
@@ -99,13 +95,14 @@ class Model(ABC, Generic[ResultsType]):
         if prior is not None and prior.evidence is not None:
             options |= aligned.evidence_options(problem, labels, options["weights"], prior.evidence)
         settings = self._settings(options)
+        require_memory(*self._largest_fit, settings.memory_limit, settings.workload(None))
         return Plan(options | settings.spelt_out(), settings)
 
     def _held_plan(self, tuning: Any, options: dict[str, Any]) -> Plan:
         """A tuning brings its own options. Others may repeat them, or bound the work."""
         if not isinstance(tuning, FitTuning):
             raise TypeError(f"tuning must be a result's .tuning, not {type(tuning).__name__}.")
-        require_memory(*self._largest_fit, 1, options["memory_limit"])
+        require_memory(*self._largest_fit, options["memory_limit"])
         tuning._require_terms(self._terms)
         held = tuning._options | {name: options[name] for name in RESOURCES}
         given = {name: value for name, value in options.items() if not _is_default(name, value)}

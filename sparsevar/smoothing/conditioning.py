@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.core.memory import DEFAULT_LIMIT
+from sparsevar.core.memory import DEFAULT_LIMIT, MemoryLimitError
 from sparsevar.design.transforms import lag_polynomial
 from sparsevar.process import Process
 from sparsevar.smoothing.banded import BandedFactor, Front
@@ -50,8 +50,8 @@ class Pattern:
             for i, group in enumerate(self.groups)
         ]
 
-    def require_memory(self, limit: float) -> None:
-        """Refuse a pattern whose factor would pass ``limit`` gigabytes."""
+    def require_memory(self, limit: float) -> float:
+        """The gigabytes that the factor needs. More than ``limit`` are refused."""
         k = self.unknown.shape[1]
         widest = max((stop - start for start, _, stop in self.fronts), default=0)
         numbers = sum((done - start) * (stop - start) for start, done, stop in self.fronts)
@@ -59,12 +59,13 @@ class Pattern:
         if self.unknown[self.age < self.depth].any():
             numbers += FIRST_ROW_COPIES * (self.depth * k) ** 2
         if (needed := 8 * numbers / 1e9) > limit:
-            raise ValueError(
+            raise MemoryLimitError(
                 f"Filling {self.before[-1]:,} unknown cells, up to {widest:,} of them within "
                 f"{self.depth + 1} rows, needs about {needed:.3g} GB of memory, and the limit is "
                 f"{limit:g} GB. Use fewer lags, leave out the emptiest series or rows, or raise "
                 "fit(memory_limit=...)."
             )
+        return needed
 
 
 class ConditionalLaw:

@@ -24,14 +24,26 @@ DRAWS_PER_COLUMN = 2  # With fewer, the draws' moments are too near singular to 
 JITTER = 1e-9  # Of a diagonal: a direction with less variance than this is left as it was drawn.
 
 
+def _pairs(holes: Holes) -> int:
+    rows = int(holes.touched.sum()) * (1 + len(holes.grid.lag_orders))
+    cells = 2 * max(rows, len(holes.levels)) * holes.levels.shape[1]
+    return int(np.clip(DRAWN_CELLS // cells, 1, MOST_PAIRS))
+
+
+def expected_size(holes: Holes) -> tuple[int, int, int]:
+    """The rows, predictors and equations of ``expected_problem``, before it is made."""
+    grid, k = holes.grid, holes.levels.shape[1]
+    rows = int(np.where(holes.touched, 2 * _pairs(holes), 1).sum())
+    return rows, k * len(grid.lag_orders) + grid.exog.shape[1], k
+
+
 def expected_problem(holes: Holes, process: Process) -> Problem:
     order, touched = holes.emptiest_first, holes.touched
     law, back = holes.law(process, order, rough=True), np.argsort(order)
     completed = holes.completed(law.mean[:, back])
     problem, rows = completed.problem(), completed.targets[touched]
     orders = np.array([0, *completed.lag_orders])
-    cells = 2 * max(len(rows) * len(orders), len(law.mean)) * len(order)
-    pairs = int(np.clip(DRAWN_CELLS // cells, 1, MOST_PAIRS))
+    pairs = _pairs(holes)
 
     differences = holes.transform.differences[order]
     paths = holes.draws(law, pairs) - law.mean

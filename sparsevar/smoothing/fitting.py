@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.core.estimate import Estimate, Sampler, Tuning, entries
-from sparsevar.core.memory import DEFAULT_LIMIT
+from sparsevar.core.memory import DEFAULT_LIMIT, Workload, require_memory
 from sparsevar.core.problem import Problem
 from sparsevar.design.timeline import Timeline
 from sparsevar.design.transforms import Transform
@@ -16,7 +16,7 @@ from sparsevar.estimation.level import locally_centred
 from sparsevar.estimation.settings import Settings
 from sparsevar.process import UNIT_ROOT, Process
 from sparsevar.smoothing.em import Estimator, expectation_maximization
-from sparsevar.smoothing.expectation import expected_problem
+from sparsevar.smoothing.expectation import expected_problem, expected_size
 from sparsevar.smoothing.holes import Holes
 
 
@@ -161,7 +161,8 @@ def fit_timeline(
     def estimator(problem: Problem, tuning: Tuning | None, start: Estimate | None) -> Estimate:
         return pipeline.fit(problem, settings, tuning, start)
 
-    return fit_by(estimator, timeline, tuning, settings.memory_limit, what, problem)
+    work = settings.workload(tuning)
+    return fit_by(estimator, timeline, tuning, settings.memory_limit, what, problem, work)
 
 
 def fit_by(
@@ -171,6 +172,7 @@ def fit_by(
     memory_limit: float = DEFAULT_LIMIT,
     what: str = "endog",
     problem: Problem | None = None,
+    work: Workload | None = None,
 ) -> FittedVAR:
     """Fit once, or in rounds around any holes. Cells that an earlier fit filled count as holes."""
     timeline = _emptied(timeline)
@@ -178,4 +180,5 @@ def fit_by(
     if holes is None:
         problem = problem or timeline.problem()
         return FittedVAR(timeline, problem, estimator(problem, tuning, None))
+    require_memory(*expected_size(holes), memory_limit, work, holes.gigabytes)
     return FittedVAR.filling(holes, timeline, expectation_maximization(holes, estimator, tuning))

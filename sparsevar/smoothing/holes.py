@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.core.memory import MemoryLimitError
 from sparsevar.core.problem import row_marks
 from sparsevar.design.timeline import Timeline
 from sparsevar.design.transforms import difference
@@ -57,7 +58,8 @@ class Holes:
         self.grid = replace(self.grid, values=np.where(self._undefined, np.nan, self.grid.values))
         self.observed = np.isfinite(self.grid.values)
         depth = timeline.lags + self.transform.depth
-        Pattern(np.isnan(self.levels), depth, self.firsts).require_memory(memory_limit)
+        pattern = Pattern(np.isnan(self.levels), depth, self.firsts)
+        self.gigabytes = pattern.require_memory(memory_limit)
 
     def _runs(self, by_row: Floats) -> list[Floats]:
         return np.split(by_row, self.firsts[1:])
@@ -177,7 +179,7 @@ class Holes:
 
 def _require_room_for_gaps(absent: int, series: int, limit: float) -> None:
     if (needed := 8 * PATH_COPIES * absent * series / 1e9) > limit:
-        raise ValueError(
+        raise MemoryLimitError(
             f"missing='em' would fill {absent:,} times that are absent from the calendar, which "
             f"needs more than {needed:.3g} GB of memory, and memory_limit is {limit:g} GB. Check "
             "the times, or give the stretches on either side of a long gap as replicates."
