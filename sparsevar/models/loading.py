@@ -13,7 +13,6 @@ from sparsevar.results.mrce import MRCEResults
 from sparsevar.results.var import SparseVARResults
 from sparsevar.smoothing.fitting import FittedVAR
 from sparsevar.storage import archive, records
-from sparsevar.storage.sizes import require_short_gaps
 
 
 def load(
@@ -76,8 +75,6 @@ def _model(saved: archive.Saved) -> SparseVAR | MRCE:
     if saved["model"] == "SparseVAR":
         model = SparseVAR.__new__(SparseVAR)
         panel, specification = records.read_panel_record(saved["data"]), saved["specification"]
-        if specification.get("missing") == "em":
-            require_short_gaps(panel.position)
         model._set_up(panel, **specification)
     elif saved["model"] == "MRCE":
         model = MRCE.__new__(MRCE)

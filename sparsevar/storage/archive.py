@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsevar.core.memory import MemoryLimitError
 from sparsevar.storage.codec import Decoder, Encoder
 from sparsevar.storage.sizes import FREE_BYTES, Shape, Sizes, allowance
 
@@ -22,23 +23,45 @@ MANIFEST = "manifest.json"
 MOST_DEFLATION = 1032  # The deflate format cannot shrink anything further.
 
 
+def _packing(content: Any, arrays: list[np.ndarray]) -> int:
+    """The compression under which ``load`` accepts this content. It raises if there is none."""
+
+    def check_sizes(file_size: int) -> None:
+        Sizes(content, lambda number: arrays[number].shape, file_size)
+
+    try:
+        Decoder(arrays.__getitem__).decode(content)
+        with suppress(ValueError):
+            check_sizes(0)
+            return zipfile.ZIP_DEFLATED
+        # The model's dimensions do not explain the arrays, so the file's own size has to.
+        check_sizes(sum(array.nbytes for array in arrays) + len(json.dumps(content)))
+        return zipfile.ZIP_STORED
+    except Exception as error:
+        raise TypeError(
+            f"This result cannot be saved, because it could not be read again: {error}. Use plain "
+            "labels, and a time zone and a frequency that pandas knows by name."
+        ) from error
+
+
 def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
     """An earlier file at ``path`` is replaced only by a complete new one."""
     encoder = Encoder()
     manifest = {"format": FORMAT, "version": VERSION, "content": encoder.encode(content)}
+    packing = _packing(manifest["content"], encoder.arrays)
     target = Path(path).expanduser().resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with open(draft, "xb") as file:
-            with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            with zipfile.ZipFile(file, "w", packing, compresslevel=1) as archive:
                 for number, array in enumerate(encoder.arrays):
                     with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
                         np.lib.format.write_array(member, array, allow_pickle=False)
                 manifest["checksum"] = checksum(manifest["content"], archive)
                 text = json.dumps(manifest, allow_nan=False)
                 # Many equal labels could compress further than a reader accepts.
-                packing = zipfile.ZIP_STORED if len(text) > FREE_BYTES else zipfile.ZIP_DEFLATED
-                archive.writestr(MANIFEST, text, packing)
+                long = len(text) > FREE_BYTES
+                archive.writestr(MANIFEST, text, zipfile.ZIP_STORED if long else packing)
             file.flush()
             os.fsync(file.fileno())
         with suppress(OSError):  # Saving again must not open a private file to others.
@@ -116,6 +139,11 @@ def _blaming(path: str | os.PathLike[str]) -> Iterator[None]:
         yield
     except MemoryError:
         raise
+    except MemoryLimitError as error:
+        raise ValueError(
+            f"{path} needs more memory to fill its holes than the limit allows. If you trust the "
+            "file, raise load(memory_limit=...)."
+        ) from error
     except Exception as error:  # Each decompressor and parser has errors of its own.
         raise ValueError(
             f"{path} is damaged, or is not a file written by a sparsevar result's save(). "

@@ -8,14 +8,11 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
 Shape = tuple[int, ...]
 
 FREE_BYTES = 2**21  # Any file may inflate to this size.
 PLAIN_INFLATION = 16  # Measured numbers hardly compress, and text some tenfold.
 MATRICES = 16  # Room for every member of an average to have its own matrices and weights.
-STEPS_PER_ROW = 1000  # No series is filled in from a smaller share of its time steps.
 
 # Fields whose axes must agree. Those that are not listed are bounded in total size only.
 AXES = {
@@ -59,12 +56,6 @@ NUMBERINGS = {"data": ("replicate",), "specification": ("source", "partition")}
 def allowance(file_size: int) -> int:
     """The bytes that a file may inflate to, whatever it holds."""
     return FREE_BYTES + PLAIN_INFLATION * file_size
-
-
-def require_short_gaps(position: Any) -> None:
-    """For a model that makes a row for every step that its data skip."""
-    if np.abs(np.diff(position.astype(float))).sum() > STEPS_PER_ROW * len(position):
-        raise ValueError("The rows are too far apart to be filled in.")
 
 
 class Sizes:

@@ -212,3 +212,29 @@ def test_a_forged_file_opens_or_is_refused_in_little_memory(name, tmp_path):
         parts.write(path)
         refused += load_in_little_memory(path) is None
     assert 30 < refused < 100
+
+
+def test_replicates_far_apart_and_a_long_gap_are_no_damage(tmp_path):
+    times = [np.arange(40), np.arange(40) + 10**7, np.append(np.arange(39), 400)]
+    runs = [pd.DataFrame(VALUES**k, pd.Index(t, name="time")) for k, t in enumerate(times, 1)]
+    res = sv.SparseVAR(runs, missing="em").fit(**FIXED)
+    res.save(tmp_path / "fit")
+    assert sv.load(tmp_path / "fit").params.equals(res.params)
+    with pytest.raises(ValueError, match=r"fill its holes.*load\(memory_limit"):
+        sv.load(tmp_path / "fit", memory_limit=5e-5)
+
+
+def test_a_long_validation_set_that_compresses_well_is_no_damage(tmp_path):
+    rows = np.tile(VALUES, (4000, 1))
+    select = sv.ValidationSet(rows[:, :1], rows[:, 1:])
+    res = sv.MRCE(VALUES[:, :1], VALUES[:, 1:]).fit("separate", select=select)
+    res.save(tmp_path / "fit")
+    assert sv.load(tmp_path / "fit").params.equals(res.params)
+
+
+def test_what_could_not_be_read_again_is_refused_on_saving(tmp_path):
+    rows = pd.CategoricalIndex(range(40), pd.RangeIndex(10**6))
+    res = sv.MRCE(pd.DataFrame(VALUES[:, :1], rows), VALUES[:, 1:]).fit(**FIXED)
+    with pytest.raises(TypeError, match="cannot be saved"):
+        res.save(tmp_path / "fit")
+    assert not list(tmp_path.iterdir())
