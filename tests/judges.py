@@ -1,7 +1,7 @@
 """Independent solutions and checks. Here B is predictors by equations, as in the papers."""
 
-import cvxpy as cp
 import numpy as np
+import pytest
 
 import sparsevar as sv
 
@@ -79,6 +79,7 @@ def coefficient_objective(y, x, coef, precision, level, penalty):
 
 
 def best_coefficients(y, x, precision, level, penalty):
+    cp = pytest.importorskip("cvxpy")
     coef = cp.Variable((np.shape(x)[1], np.shape(y)[1]))
     errors = (centred(y) - centred(x) @ coef) @ np.linalg.cholesky(precision)
     size = sum(factor * cp.norm(coef[mask]) for mask, factor in penalty if factor < np.inf)
@@ -89,6 +90,7 @@ def best_coefficients(y, x, precision, level, penalty):
 
 
 def weighted_coefficients(y, x, precision, level, penalty, row_weights):
+    cp = pytest.importorskip("cvxpy")
     coef, constant = cp.Variable((x.shape[1], y.shape[1])), cp.Variable((1, y.shape[1]))
     errors = (y - x @ coef - np.ones((len(y), 1)) @ constant) @ np.linalg.cholesky(precision)
     loss = cp.sum_squares(np.diag(np.sqrt(row_weights)) @ errors) / (2 * len(y))
@@ -107,6 +109,7 @@ def precision_objective(covariance, precision, penalty):
 
 
 def best_precision(covariance, penalty):
+    cp = pytest.importorskip("cvxpy")
     precision, barred = cp.Variable(covariance.shape, symmetric=True), penalty == np.inf
     size = cp.sum(cp.multiply(np.where(barred, 0, penalty), cp.abs(precision)))
     objective = cp.trace(covariance @ precision) - cp.log_det(precision) + size
