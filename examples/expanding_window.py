@@ -25,6 +25,11 @@ ESTIMATORS = {
 }
 
 
+def smoothed(past, steps):
+    """A rival of your own: any function of the past that returns a row for each step."""
+    return past.ewm(alpha=0.2).mean().iloc[[-1] * steps]
+
+
 def stop(kind: type, error: BaseException, trace: object) -> None:
     """Bad data and missing files need a message, not a traceback."""
     if isinstance(error, ValueError | OSError):
@@ -40,6 +45,8 @@ parser.add_argument("--lags", type=int, default=2, help="the most lags to consid
 parser.add_argument("--replicates", help="the column that tells time courses apart, if not found")
 parser.add_argument("--start", type=int, help="rows in the first window (three quarters)")
 parser.add_argument("--refit-every", type=int, help="origins between two fits (a fifth of them)")
+parser.add_argument("--retune-every", type=int, default=1, help="fits between two tunings (1)")
+parser.add_argument("--rival", action="store_true", help="score exponential smoothing too")
 parser.add_argument("--read", type=json.loads, default={}, help="read_table's arguments, as JSON")
 parser.add_argument("--output", type=Path, default=Path(), help="the folder to write to")
 args = parser.parse_args()
@@ -55,10 +62,16 @@ replicates = list(data.index.names[:-1]) or None  # The index's last level is th
 model = sv.SparseVAR(data, lags=args.lags, replicates=replicates, missing="em")
 length = data.groupby(replicates).size().max() if replicates else len(data)
 
-# Every window is scaled and tuned anew, so no forecast has seen its own target.
+# Scaling and tuning use only the rows up to each origin, so no forecast has seen its own target.
 start = 3 * length // 4 if args.start is None else args.start
 refit_every = (length - start) // 5 + 1 if args.refit_every is None else args.refit_every
-backtest = model.backtest(start, refit_every=refit_every, fits=ESTIMATORS)
+backtest = model.backtest(
+    start,
+    refit_every=refit_every,
+    retune_every=args.retune_every,
+    fits=ESTIMATORS,
+    rivals={"smoothed": smoothed} if args.rival else None,
+)
 print(backtest.summary())
 print(f"\nLowest mean absolute forecast error: {backtest.scores('model')['mafe'].idxmin()}")
 
@@ -66,6 +79,7 @@ args.output.mkdir(parents=True, exist_ok=True)
 backtest.forecasts.to_csv(args.output / "backtest_forecasts.csv", index=False)
 if find_spec("matplotlib"):
     backtest.plot().savefig(args.output / "backtest_losses.png")
+    backtest.plot_calibration().savefig(args.output / "backtest_calibration.png")
 else:
-    print("\nSkipped the picture, which needs matplotlib: pip install 'sparsevar[plot]'")
+    print("\nSkipped the pictures, which need matplotlib: pip install 'sparsevar[plot]'")
 print(f"\nWrote backtest_* to {args.output.resolve()}")

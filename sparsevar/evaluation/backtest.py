@@ -58,6 +58,11 @@ class Backtest:
                 "backtest does not work with center_times: the mean of a time point that is "
                 "still to come is unknown. Backtest the model without it."
             )
+        if timeline.auto_transform and (self.investor or self.scoring.transformed):
+            raise ValueError(
+                "transform='auto' may model other series in each window, so it does not work with "
+                "transformed=True or portfolio=. Give the transform, such as a fit's res.transform."
+            )
         if self.investor or self.scoring.dynamic or self.scoring.n_resamples:
             timeline.require_equal_gaps("portfolio=, volatility='dynamic' or errors='bootstrap'")
         if any("lift" in plan.options for plan in self.plans.values()):
@@ -118,10 +123,11 @@ class Backtest:
 
     def _serve(self, window: Window, fits: Fits) -> tuple[Ints, Outcomes | None]:
         """The skipped origins, and the forecasts from the others, until the next refit."""
-        timeline = self.windows.timeline.of_series(window.members)
+        timeline = self.windows.universe(window)
         training, scored = self.windows.training(window), self._as_scored(timeline)
         trades, horizons = self.investor is not None, self.scheme.horizons
-        origins = find_origins(timeline, scored.original, window, horizons, training.means, trades)
+        outcomes = self._as_scored(self.windows.timeline).original[:, window.members]
+        origins = find_origins(timeline, outcomes, window, horizons, training.means, trades)
         if not len(origins.rows):
             return origins.skipped, None
         fitted_on = next(iter(fits.values())).timeline  # With any holes filled.

@@ -13,6 +13,7 @@ import numpy as np
 from sparsevar.arrays import Bools, Ints
 from sparsevar.checks import check_choice, check_integer
 from sparsevar.design.timeline import Timeline
+from sparsevar.design.transforms import Transform
 from sparsevar.estimation.settings import Plan
 from sparsevar.exceptions import DataWarning, listing, warn
 from sparsevar.parallel import parallel_map
@@ -57,6 +58,7 @@ class Window(NamedTuple):
     until: int  # The end of the next window.
     members: Ints  # The series in the universe.
     tuned_at: int | None  # The end of the window whose tuning it has. None if it has too few rows.
+    transform: Transform  # Of the members. Under transform="auto" it is part of the tuning.
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,8 @@ class Windows:
             backfill = possible and len(timeline.names) >= LARGE_PANEL
         elif backfill and not possible:
             raise ValueError("backfill=True needs missing='em', and does not work with replicates.")
+        if timeline.auto_transform:  # Its codes have seen the whole sample.
+            timeline = timeline.with_transform(Transform((1,) * len(timeline.names)))
         return cls(timeline, window, retune_every, min_rows, bool(backfill))
 
     @cached_property
@@ -101,6 +105,9 @@ class Windows:
         """Among ``ticks``, of the latest one up to ``tick``."""
         return np.maximum(np.searchsorted(self.ticks, tick, side="right") - 1, 0)
 
+    def ended_at(self, tick: int) -> Bools:
+        return self._ended[self._place(tick)]
+
     def observed_at(self, ticks: Ints) -> Bools:
         """[tick, series]: whether each had a value at the latest time at which any had."""
         return self._silences[1][self._place(ticks)] == 0
@@ -111,18 +118,19 @@ class Windows:
             return 0
         return int(self.ticks[max(self._place(end) + 1 - self.length, 0)])
 
-    def _rows(self, end: int) -> Timeline:
-        return self.timeline.window(self.first(end), end + 1)
+    def universe(self, window: Window) -> Timeline:
+        """All the rows of a window's series."""
+        return self.timeline.of_series(window.members).with_transform(window.transform)
 
     def training(self, window: Window) -> Timeline:
-        return self._rows(window.end).of_series(window.members)
+        return self.universe(window).window(self.first(window.end), window.end + 1)
 
     def _members(self, rows: Timeline, end: int) -> Ints:
         """The series that have enough values in ``rows``, and have not ended."""
         elapsed = rows.position - rows.position[np.searchsorted(rows.replicate, rows.replicate)]
         fitted = elapsed >= rows.lags + rows.transform.depth
         fitted &= np.isfinite(rows.exog).all(axis=1)
-        counts = np.isfinite(rows.values[fitted]).sum(axis=0) * ~self._ended[self._place(end)]
+        counts = np.isfinite(rows.values[fitted]).sum(axis=0) * ~self.ended_at(end)
         needed = min(rows.min_rows + len(rows.lag_orders) + SPARE_ROWS, counts.max() / 2)
         if self.min_rows is not None:
             needed = min(self.min_rows, counts.max())
@@ -137,11 +145,12 @@ class Windows:
         tuned: Window | None = None
         ends, held, shortage = [int(end) for end in ends], 0, None
         for end, until in zip(ends, [*ends[1:], self.timeline.clock.max() + 1], strict=True):
-            rows = self._rows(end)
-            window = Window(end, until, self._members(rows, end), end)
+            rows = self.timeline.window(self.first(end), end + 1)
+            members = self._members(rows, end)
+            window = Window(end, until, members, end, rows.of_series(members).transform)
             try:
                 what = "the first training window" if strict else f"window={self.length}"
-                _require_rows(rows, window.members, what)
+                _require_rows(rows, members, what)
             except ValueError as error:
                 if strict and not windows:
                     raise
@@ -149,10 +158,11 @@ class Windows:
                 shortage = error
                 continue
             due = held == self.retune_every
-            if tuned is None or due or not np.array_equal(tuned.members, window.members):
-                tuned, held = window, 0
+            if tuned is None or due or not np.array_equal(tuned.members, members):
+                transform = rows.of_series(members).with_own_transform().transform
+                tuned, held = window._replace(transform=transform), 0
             held += 1
-            windows.append(window._replace(tuned_at=tuned.end))
+            windows.append(tuned._replace(end=end, until=until))
         if shortage and tuned is None:
             raise shortage
         return windows
@@ -267,8 +277,10 @@ def _absence_notes(windows: Windows, tuned: list[Window]) -> list[Warning]:
     """Of series that the last windows leave out for their holes, and not for starting late."""
     timeline, last = windows.timeline, tuned[-1]
     joined = np.unique(np.concatenate([window.members for window in tuned]))
-    begun = windows._silences[1][windows._place(windows.first(last.end) + timeline.lags)] >= 0
-    begun &= ~windows._ended[windows._place(last.end)]
+    begun = np.isfinite(
+        timeline.window(0, windows.first(last.end) + timeline.lags + 1).original
+    ).any(axis=0)
+    begun &= ~windows.ended_at(last.end)
     if names := [timeline.names[j] for j in np.setdiff1d(np.flatnonzero(begun), joined)]:
         text = "in no window, for lack of values. Lower min_rows=, or leave such series out."
         return [DataWarning(f"{listing(names)}: {text}")]

@@ -25,10 +25,10 @@ def _styles(models: Sequence[str]) -> dict[str, dict[str, Any]]:
     fits = [model for model in models if model not in (*_BASELINE_DASHES, "equal_weights")]
     widths = np.linspace(1.5, min(0.8 + 0.8 * len(fits), 4), len(fits))[::-1]
     looks = zip(fits, cycle(product(("-", "-."), canvas.PALETTE)), widths, strict=False)
-    styles = {model: (dashes, colour, width) for model, (dashes, colour), width in looks}
-    styles |= {model: (dashes, canvas.GREY, 1.2) for model, dashes in _BASELINE_DASHES.items()}
-    styles["equal_weights"] = ("-", canvas.INK, 1.5)
-    keys = ("linestyle", "color", "linewidth")
+    styles = {model: (dashes, colour, width, 3) for model, (dashes, colour), width in looks}
+    styles |= {model: (dashes, canvas.GREY, 1.2, 2) for model, dashes in _BASELINE_DASHES.items()}
+    styles["equal_weights"] = ("-", canvas.INK, 1.5, 2)
+    keys = ("linestyle", "color", "linewidth", "zorder")
     return {model: dict(zip(keys, styles[model], strict=True)) for model in models}
 
 

@@ -118,6 +118,18 @@ def test_refits_between_tunings_hold_the_last_one_on_any_number_of_workers():
         assert model.backtest(110, n_jobs=3, **options).forecasts.equals(backtest.forecasts)
 
 
+def test_each_tuning_chooses_its_own_transform():
+    data = DATA.copy()
+    data.loc[70:, "a"] = 3 * data.loc[70:, "a"].cumsum()
+    backtest = sv.SparseVAR(data, transform="auto").backtest(70, refit_every=80, fits=FITS)
+    fits = [sv.SparseVAR(data[:rows], transform="auto").fit(**FIXED) for rows in (70, 150)]
+    assert fits[0].transform["a"] != fits[1].transform["a"]
+    for origin, res in zip((69, 149), fits, strict=True):
+        assert_allclose(points(backtest, "fit", origin), res.forecast().iloc[0], atol=1e-6)
+    with pytest.raises(ValueError, match="transform='auto'"):
+        fits[0].model.backtest(60, transformed=True)
+
+
 def test_a_short_series_spoils_no_baseline():
     data = DATA[:60].copy()
     data.iloc[:43, 0] = np.nan
