@@ -22,7 +22,7 @@ def appended(panel: Panel, endog: Any, exog: Any, missing: str) -> tuple[Panel, 
             "append does not work with paired=False, because new samples may change a time "
             "point's mean. Fit the whole table, with fit(tuning=res.tuning) to skip the search."
         )
-    new = read_history(endog, panel)
+    new = read_history(endog, panel, "endog")
     labels, replicate = _replicates(panel, new)
     both = np.append(panel.replicate, replicate)
     order = np.argsort(both, kind="stable")

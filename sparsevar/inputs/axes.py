@@ -30,6 +30,7 @@ class Axes:
     replicates: pd.Index | None
 
 
+@np.errstate(over="ignore")  # Numbers too large to be times are refused later, by name.
 def split_axes(
     source: Source,
     replicates: Any = None,

@@ -56,7 +56,7 @@ def refuse_headings(frame: pd.DataFrame, role: str) -> None:
     found = re.findall("[;\t|]", str(frame.columns[0])) if frame.shape[1] == 1 else []
     if found and (frame.index.nlevels > 1 or not is_number_dtype(frame.dtypes.iloc[0])):
         raise ValueError(
-            f"The one column of {role} holds several fields. Read the file with "
+            f"The one column of {role} holds several fields. Use sv.read_table, or "
             f"pd.read_csv(..., sep={found[0]!r}), and decimal=',' if it has decimal commas."
         )
     worded = np.flatnonzero([dtype.kind in "OU" for dtype in frame.dtypes.tolist()])
@@ -73,13 +73,14 @@ def refuse_headings(frame: pd.DataFrame, role: str) -> None:
         titled = frame.shape[1] < frame.index.nlevels or "Unnamed" in str(frame.columns[-1])
         mend = f"header={rows}, index_col=0), or with skiprows={rows[1:]}"
         raise ValueError(
-            f"{role} begins with more headings, such as {top!r}. Read the file with "
+            f"{role} begins with more headings, such as {top!r}. Use sv.read_table, or "
             f"pd.read_csv(..., {f'header={rows[-1]})' if titled else mend}."
         )
     if not first and word == str(cells.name).strip():
         raise ValueError(
             f"{role} holds several tables, since the heading {word!r} comes again. Read the first "
-            f"alone with pd.read_csv(..., nrows={cells.index[np.argmin(numeric) - 1] + 1})."
+            "with sv.read_table, or with "
+            f"pd.read_csv(..., nrows={cells.index[np.argmin(numeric) - 1] + 1})."
         )
 
 
@@ -109,8 +110,8 @@ def _not_numbers(column: pd.Series, role: str, labelled: list[Any]) -> Exception
             value, option = match, mend.format(name=name, separator=separator)
             break
     return ValueError(
-        f"Column {name!r} of {role} holds numbers as text, such as {value!r}. Read the file with "
-        f"pd.read_csv(..., {option}), or convert the column with pd.to_numeric."
+        f"Column {name!r} of {role} holds numbers as text, such as {value!r}. Use sv.read_table, "
+        f"pd.read_csv(..., {option}) or pd.to_numeric."
     )
 
 

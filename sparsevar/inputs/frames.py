@@ -126,7 +126,9 @@ def _is_table(data: Any) -> bool:
 
 def _is_time_last(data: Any) -> bool:
     """Neighbours in time are alike. Where neither axis shows it, a far longer one is suspect."""
-    middle, last = (np.nanmean(abs(np.diff(data.astype(float), axis=axis))) for axis in (1, 2))
+    data = np.ma.masked_invalid(data.astype(float))
+    with np.errstate(all="ignore"):
+        middle, last = (abs(np.ma.diff(data, axis=axis)).mean() for axis in (1, 2))
     return bool(last < middle * (1.1 if data.shape[2] >= 10 * data.shape[1] else 0.9))
 
 
@@ -170,7 +172,7 @@ def _from_fields(data: Any, role: str) -> pd.DataFrame:
 
 def _from_array(data: Any, role: str, prefix: str, width: int) -> pd.DataFrame:
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
-        raise TypeError(f"{role} must be the data, not a file name. Read it with pandas first.")
+        raise TypeError(f"{role} must be the data, not a file name. Read it with sv.read_table.")
     if hasattr(data, "toarray"):
         raise TypeError(f"{role} is a sparse matrix. Pass {role}.toarray().")
     if np.ma.isMaskedArray(data):

@@ -188,11 +188,11 @@ def _exog_rows(axes: Axes, rows: Ints, inputs: Axes | None) -> tuple[Floats, Cod
     return coding.encode(frame), coding
 
 
-def read_history(history: Any, like: Panel) -> Panel:
+def read_history(history: Any, like: Panel, role: str = "history") -> Panel:
     """New rows of a model's series. Missing cells and gaps are left for the caller to judge."""
     if (panel := _clean_history(history, like)) is not None:
         return panel
-    source = read_source(history, "history", like.columns)
+    source = read_source(history, role, like.columns)
     frame, names = source.frame, key_names(like.replicates)[source.stacked :]
     keys: Any = names if has_fields(frame, names) else None
     if names and keys is None and frame.index.nlevels > 1 + source.stacked:
@@ -201,7 +201,7 @@ def read_history(history: Any, like: Panel) -> Panel:
     axes = split_axes(source, keys, time_in(frame, like.time), "any", series, like.times)
     data = select_columns(axes.data, source, like.columns, like.named)
     if not data.notna().any(axis=None):
-        raise ValueError("history has only missing values.")
+        raise ValueError(f"{role} has only missing values.")
     panel, order = _arrange(
         axes, data, not like.joined_rows.size, "drop" if like.step else "trim", like
     )

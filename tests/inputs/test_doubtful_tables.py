@@ -1,6 +1,7 @@
 """Readable tables that are probably not what their owner meant, and those that only look so."""
 
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,17 @@ def test_99_is_an_answer_on_a_slider_and_a_code_on_a_short_scale():
     assert sv.SparseVAR(monthly(N).assign(sad=slider))._size[2] == 4
     with pytest.warns(sv.DataWarning, match="holds 99 in 'sad'"):
         sv.SparseVAR(monthly(N).assign(sad=rating))
+
+
+@pytest.mark.parametrize("name", ["x", "time", "year"])
+@pytest.mark.parametrize("cell", [np.inf, 1e308])
+def test_wild_cells_are_refused_without_a_warning_from_numpy(name, cell):
+    data = series(N).assign(month=np.arange(N) % 12 + 1, **{name: 2000.0 + np.arange(N) // 12})
+    data.loc[[N // 2, N // 2 + 1], name] = cell, -cell
+    for table in (data, np.tile(data[name].to_numpy(), (2, 3, 1))):
+        with pytest.raises(ValueError, match=r"infinite|Rescale|time"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", sv.DataWarning)
+            sv.SparseVAR(table)
 
 
 def test_heavy_loss_of_rows_names_the_column():

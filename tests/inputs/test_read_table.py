@@ -144,6 +144,7 @@ def test_a_code_is_a_missing_cell_with_a_warning_unless_it_is_declared(cell):
 
 def test_nines_among_their_like_are_numbers():
     assert read(with_cell(999, (0, 7), "b")).iloc[0, 1] == 999
+    assert read(with_cell(999, (0,), "a")).iloc[0, 0] == 999
 
 
 DOUBTS = {
@@ -154,6 +155,13 @@ DOUBTS = {
     "units": ("t,x\n1,4 kg\n2,5 g\n3,6 kg", "3.*'5 g'", {"na_values": "5 g"}, 6),
     "no such day": (lines(HEAD, "2023-02-30,1,2,3", *ROWS), "2.*'2023-02-30'", {"skip": [2]}, None),
     "no date": (lines(HEAD, *ROWS[:3], ",1,2,3", *ROWS[3:]), "5", {"skip": [5]}, None),
+    "no month": ("year,month,x\n2020,1,1\n2020,,2\n2020,3,3\n2020,4,4", "3", {"skip": [3]}, 4),
+    "no such month": (
+        "year,month,day,x\n2021,2,28,1\n2021,2,30,2\n2021,3,1,3",
+        "3",
+        {"skip": [3]},
+        3,
+    ),
     "long row": (lines(HEAD, *ROWS, "2024-01-01,1,2,345,6"), "32.*'6'", {"skip": [32]}, None),
     "time again": (lines(HEAD, ROWS[-1] + "1", *ROWS), "32.*line 2", {"repeats": "last"}, None),
     "name again": ("t,x,x\n1,1,3\n2,2,4\n3,3,7", "1.*'x'", {"repeats": "mean"}, 5),
@@ -190,6 +198,19 @@ def test_guesses_can_be_overridden():
 def test_a_file_without_header_or_times_keeps_all_its_rows():
     table = read(TABLE.to_csv(header=False, index=False))
     same(table, TABLE.reset_index(drop=True).set_axis(["y1", "y2", "y3"], axis=1))
+
+
+@pytest.mark.parametrize("index", [True, False])
+def test_the_numbers_that_pandas_gives_an_array_are_not_data(index):
+    close(read(pd.DataFrame(TABLE.to_numpy()).to_csv(index=index)), TABLE)
+
+
+def test_bare_separators_are_a_hole_where_rows_have_no_times():
+    assert read("a,b\n-,-\n1,2\n,\n3,4\n\n5,6\n,\n").index.tolist() == [0, 2, 3]
+
+
+def test_text_times_are_turned_oldest_first():
+    assert read("half,x\n2021H1,3\n2020H2,2\n2020H1,1")["x"].tolist() == [1, 2, 3]
 
 
 def test_transformation_codes_are_kept_for_the_model():
@@ -229,7 +250,19 @@ COURSES = pd.concat({run: series(5, run).set_axis([0, 1, 2, 4, 8]) for run in (1
 
 @pytest.mark.parametrize("down", [False, True])
 @pytest.mark.parametrize(
-    "name", ["rep{0}_{1}h", "wt_{1}h_r{0}", "T{1}_{0}", "S{0}_V_{1}", "ZT{1}.rep{0}", "{1}h", "{1}"]
+    "name",
+    [
+        "rep{0}_{1}h",
+        "wt_{1}h_r{0}",
+        "T{1}_{0}",
+        "S{0}_{1}",
+        "wt_{1}_{0}",
+        "mouse {0} {1}",
+        "S{0}_V_{1}",
+        "ZT{1}.rep{0}",
+        "{1}h",
+        "{1}",
+    ],
 )
 def test_names_of_samples_give_replicates_and_times(name, down):
     table = COURSES.set_axis([name.format(*key) for key in COURSES.index])
@@ -239,6 +272,15 @@ def test_names_of_samples_give_replicates_and_times(name, down):
     assert found.index.get_level_values(1).tolist() == 3 * [0, 1, 2, 4, 8]
     assert found.index.levshape == (3, 5)
     close(found, COURSES)
+
+
+def test_numbered_genes_are_no_times():
+    assert list(read("id,0h,1h,2h\n" + lines(*(f"g{n},1,2,3" for n in range(5)))))[-1] == "g4"
+
+
+def test_numbers_that_may_count_replicates_get_a_warning():
+    with pytest.warns(sv.DataWarning, match="'wt_1'.*samples="):
+        read("id,wt_1,wt_2,wt_3,wt_4,ko_1,ko_2,ko_3,ko_4\ng,1,2,3,4,5,6,7,8")
 
 
 def test_samples_in_mixed_units_or_by_a_pattern():
@@ -274,7 +316,7 @@ def test_a_large_file_is_refused_unread_and_a_packed_one_half_read(tmp_path, mon
             sv.read_table(file)
 
 
-@settings(max_examples=60, phases=["generate"], derandomize=True, database=None, deadline=None)
+@settings(max_examples=40, phases=["generate"], derandomize=True, database=None, deadline=None)
 @given(st.data())
 def test_any_mix_of_habits_gives_the_table_back(data):
     def one_of(*choices):

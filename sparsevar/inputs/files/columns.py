@@ -1,7 +1,9 @@
 """Telling the columns that say when and whose a row is from those that hold series."""
 
+import bisect
 import re
 from collections.abc import Hashable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -48,21 +50,27 @@ def parse_dates(frame: pd.DataFrame, layout: Layout, reading: Reading) -> None:
             frame[name] = frame[name] if numbers.hasnans else numbers
 
 
-def find_time(frame: pd.DataFrame, reading: Reading) -> tuple[pd.Index | None, list, list]:
+def find_time(
+    frame: pd.DataFrame, lines: Ints, reading: Reading
+) -> tuple[pd.Index | None, list, list]:
     """The rows' times, the columns that gave them, and those that tell the time again."""
     if reading.time:
         return _dated(_axis(frame, reading.time)), list(reading.time), []
-    labels = reading.replicates or _labelled(frame)
+    labels = [*(reading.replicates or ()), *(reading.names or ())] or _labelled(frame)
     keys = [_column(frame, name) for name in labels]
     course = pd.factorize(joined(keys))[0] if keys else np.zeros(len(frame), int)
     source = Source(frame, "the file", named=True, indexed=False)
     found = detection.time_columns(frame, source, course, "any", {*labels, *_worded(frame)}, None)
     axes = [(_axis(frame, [part.name]), [part.name]) for part in found]
     parts = {detection.part_name(part.name, part): part for part in reversed(found)}
-    for chain in (set(parts) - {None, "date"}, set(parts) & {"date", *detection.CLOCK_PARTS}):
-        own = [part for part in found if any(part is parts[name] for name in chain)]
-        if len(own) > 1 and (times := detection.from_named_parts(own)) is not None:
-            axes.append((times, [part.name for part in own]))
+    coarser = {"quarter", "week", "day of year"} if "month" in parts else set()
+    dated = set(parts) & {"date", *detection.CLOCK_PARTS}
+    for chain in (set(parts) - {None, "date"} - coarser, dated):
+        own = [part.name for part in found if any(part is parts[name] for name in chain)]
+        if len(own) < 2 or not chain & {"year", "date"}:
+            continue
+        if (times := _from_parts(frame, own, None if "date" in parts else lines)) is not None:
+            axes = [*(axis for axis in axes if axis[1][0] not in own), (times, own)]
     axes = axes or _by_name_alone(frame, reading)
     if not axes:
         return None, [], []
@@ -83,7 +91,32 @@ def find_time(frame: pd.DataFrame, reading: Reading) -> tuple[pd.Index | None, l
                 )
     # Other numbers that only happen to run like a clock remain series.
     again = [p.name for p in found if is_calendar(p) or detection.may_name_time(p.name)]
+    if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+        named = {name: str(detection.part_name(name)) for name in frame}
+        again += [
+            name
+            for name, part in named.items()
+            if hasattr(times, part) and np.array_equal(frame[name], getattr(times, part))
+        ]
     return _dated(times), names, [name for name in again if name not in names]
+
+
+def _from_parts(frame: pd.DataFrame, names: list, lines: Ints | None) -> pd.Index | None:
+    """The dates that columns make together. Given ``lines``, an impossible date is an error."""
+
+    def dates(rows: int) -> pd.Index | None:
+        with suppress(ValueError):
+            return _axis(frame[names][:rows], names)
+        return None
+
+    times = dates(len(frame))
+    if times is None and lines is not None:
+        row = bisect.bisect(range(1, len(frame)), False, key=lambda rows: dates(rows) is None)
+        raise ValueError(
+            f"Line {lines[row]} holds {listing(frame[names].iloc[row].tolist())} under "
+            f"{listing(names)}, which make no date. Correct it, or pass skip= or time=."
+        )
+    return times
 
 
 def _by_name_alone(frame: pd.DataFrame, reading: Reading) -> list[tuple[pd.Index, list]]:
@@ -107,7 +140,13 @@ def _column(frame: pd.DataFrame, name: Hashable) -> pd.Index:
 
 
 def _axis(frame: pd.DataFrame, names: list) -> pd.Index:
-    return named_time([_column(frame, name) for name in names], "the file")
+    """The times that these columns make, which are missing where a part is."""
+    whole = frame[names].notna().all(axis=1).to_numpy()
+    if not whole.any():
+        raise ValueError(f"No row has a time in {listing(names)}. Name other columns with time=.")
+    times = named_time([_column(frame, name)[whole] for name in names], "the file")
+    rows = np.where(whole, np.cumsum(whole) - 1, -1)
+    return times if whole.all() else pd.Index(pd.Series(times).reindex(rows), name=times.name)
 
 
 def _worded(frame: pd.DataFrame) -> list:
@@ -145,6 +184,8 @@ def counters(frame: pd.DataFrame) -> list:
 def find_keys(frame: pd.DataFrame, times: pd.Index | None, reading: Reading) -> list[pd.Index]:
     """The columns that tell apart the rows of one time."""
     given = [*(reading.replicates or ()), *(reading.names or ())]
+    if taken := [name for name in given if name not in frame or given.count(name) > 1]:
+        raise ValueError(f"{taken[0]!r} can be only one of time=, replicates= and names=.")
     keys = [_column(frame, name) for name in given or _labelled(frame)]
     if reading.replicates is not None or given or times is None:
         return keys

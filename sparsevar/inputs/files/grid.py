@@ -71,14 +71,14 @@ def shapes_of(cells: NDArray[np.object_]) -> tuple[Ints, list[str]]:
 
 def read_grid(path: Any, reading: Reading) -> Grid:
     text = _decode(_contents(path), reading).replace("\r\n", "\n").replace("\r", "\n")
-    text = unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\n\x1a")
+    text = unicodedata.normalize("NFC", text).lstrip("\ufeff").replace("\xa0", " ").rstrip("\n\x1a")
     if not text.strip():
         raise ValueError("The file is empty.")
     hint = re.match(r'"?sep=(.)"?\n', text)  # Excel's way to declare the separator.
     lines = text.split("\n")
     sep = reading.sep = reading.sep or (hint[1] if hint else _separator(lines))
     if sep == " ":
-        lines = [" ".join(line.split()) for line in lines]
+        lines = [" ".join(line.split()).replace("# ", "#", 1) for line in lines]
     # A quote in a comment opens no field.
     lines = [line.replace('"', "") if line.startswith("#") else line for line in lines]
     fields = np.array([line.count(sep) + 1 for line in lines])

@@ -15,7 +15,7 @@ from sparsevar.inputs.files.grid import BLANK, DATE, MISSING, NUMBER, WORD, Grid
 from sparsevar.inputs.files.record import Reading
 from sparsevar.inputs.time.detection import is_time_name
 
-_TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|mean|average):?|summe|gesamt")
+_TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|mean|average|summe|gesamt)\b:?")
 _CODES = re.compile(r"(?i)(transform(ation)?|t-?code)s?:?")
 _COMMENT = re.compile(r"!|#(?!N/A|DIV|VALUE|REF|NUM|NAME|NULL)")
 SHORT_TABLE = 9  # So few rows above a longer table are taken to describe it.
@@ -27,6 +27,7 @@ class Layout:
     kinds: Ints  # What most of each column's cells hold.
     names: list[Hashable]  # Tuples under a header of several lines.
     header_line: int
+    places: Ints  # The rows' numbers, where a line of bare separators counts as a row.
     codes: dict[Hashable, int]  # From a row of transformation codes.
     remarks: str  # The text around the table.
 
@@ -35,7 +36,9 @@ class Layout:
 
 
 def find_table(grid: Grid, reading: Reading) -> Layout:
-    grid = grid.take((grid.kinds != BLANK).any(axis=1) & ~np.isin(grid.lines, reading.skip or []))
+    written, skipped = (grid.kinds != BLANK).any(axis=1), np.isin(grid.lines, reading.skip or [])
+    bare = grid.lines[~written & ~skipped & (grid.fields > 1)]
+    grid = grid.take(written & ~skipped)
     comment = np.array([bool(_COMMENT.match(cell)) for cell in grid.cells[:, 0]], bool)
     start, stop = _extent(grid, comment, reading)
     inside = np.zeros(len(comment), bool)
@@ -56,10 +59,11 @@ def find_table(grid: Grid, reading: Reading) -> Layout:
     first, last = np.flatnonzero(data)[[0, -1]]
     codes = np.full(len(kinds), "", object)
     for row in np.flatnonzero(inside & ~data & (grid.kinds[:, kinds == NUMBER] == NUMBER).any(1)):
-        line, label = grid.lines[row], next(iter(grid.cells[row, grid.kinds[row] == WORD]), "")
+        words = grid.cells[row, (grid.kinds[row] == WORD) | (kinds == DATE) & (grid.kinds[row] > 0)]
+        line, label = grid.lines[row], next(iter(words), "")
         if _CODES.fullmatch(label):
             codes = grid.cells[row]
-        elif _TOTAL.fullmatch(label) or (
+        elif _TOTAL.match(label) or (
             ((row < first and label) or row > last) and not re.match(r"\W*\d", label)
         ):
             say = reading.note if row < first else reading.warn
@@ -79,12 +83,14 @@ def find_table(grid: Grid, reading: Reading) -> Layout:
     kept = np.flatnonzero((grid.kinds[data] != BLANK).any(axis=0) | [bool(h) for h in heads])
     names = [heads[j] or f"Unnamed: {place}" for place, j in enumerate(kept)]
     body = grid.take(data, kept)
+    places = np.arange(len(body.lines)) + np.searchsorted(bare, body.lines)
     coded = zip(names, codes[kept], strict=True)
     return Layout(
         body,
         body.column_kinds(),
         names,
         int(grid.lines[header[-1] if header.size else first]),
+        places - places[0],
         {name: int(code[0]) for name, code in coded if re.fullmatch(r"\d([.,]0*)?", code)},
         "\n".join(" ".join(row) for row in grid.cells[others].tolist()),
     )
@@ -115,7 +121,9 @@ def _extent(grid: Grid, comment: Bools, reading: Reading) -> tuple[int, int]:
     else:
         too_few = min(max(map(len, tables)) / 2, SHORT_TABLE)
         chosen = next(table for table in tables if len(table) > too_few)
+        described = (grid.kinds[:, 0] == WORD) & (grid.lines < grid.lines[chosen[0]])
         others = [t for t in tables if t is not chosen and (len(t) > 1 or t[0] > chosen[0])]
+        others = [t for t in others if len(t) > SHORT_TABLE or not described[t].all()]
         if heads := [grid.lines[max(table[0] - 1, 0)] for table in others]:
             reading.warn(
                 f"Read the table on lines {grid.lines[chosen[0]]} to {grid.lines[chosen[-1]]}, and "
@@ -137,9 +145,11 @@ def _data_rows(grid: Grid, kinds: Ints, reading: Reading) -> Bools:
     labels, worded = grid.cells[:, lead], grid.kinds[:, lead] == WORD
     numbers = (grid.kinds[:, kinds == NUMBER] == NUMBER).any(axis=1)
     if kinds[lead] == NUMBER:
-        note = worded & [re.search(r"\d", label) is None for label in labels]
+        note = worded & [
+            not re.search(r"\d", label) or bool(_TOTAL.match(label)) for label in labels
+        ]
         missing = ~worded & (grid.kinds == MISSING).any(axis=1) & (grid.fields >= (kinds > 0).sum())
-        return ~note & (numbers | missing)
+        return ~note & (numbers | missing & (np.cumsum(numbers) > 0))
     # A labelled row with no numbers is an empty series or time, unless it stands alone.
     data = numbers | (worded & (written > 1) & (np.cumsum(numbers) > 0))
     last = np.flatnonzero(numbers)[-1:]
@@ -165,11 +175,13 @@ def _header_rows(grid: Grid, kinds: Ints, data: Bools, reading: Reading) -> Ints
         bare = (grid.kinds[rows, 0] == BLANK).all() and (grid.kinds[data, 0] == BLANK).sum() == 1
         labels = grid.cells[rows[0] :, np.argmax(kinds == WORD)]
         labelled &= not labels[0] or labels[0] not in labels[1:]
-        return rows if labelled or bare else rows[:0]
+        # pandas numbers the columns of an array.
+        counted = grid.cells[rows[0]].tolist() == list(map(str, range(max(len(kinds), 2))))
+        return rows if labelled or bare or counted else rows[:0]
     # A header is the last block of such rows, and is below any other table's numbers.
-    starts = np.append(
-        False, (np.diff(grid.lines[rows]) > 1) | ~(grid.kinds[rows[:-1]] == WORD).any(1)
-    )
+    above = grid.kinds[rows[:-1]]
+    numbers = (above >= DATE).any(axis=1) & ~(above == WORD).any(axis=1)
+    starts = np.append(False, (np.diff(grid.lines[rows]) > 1) | numbers)
     rows = rows[np.max(np.flatnonzero(starts), initial=0) :]
 
     def merit(row: int) -> tuple:
@@ -177,15 +189,16 @@ def _header_rows(grid: Grid, kinds: Ints, data: Bools, reading: Reading) -> Ints
         cells = grid.cells[row]
         count, timed = len(set(cells[numeric]) - {""}), any(map(is_time_name, cells))
         described = cells[0].endswith(":") or bool(_COMMENT.match(cells[0]))
-        fullness = timed, not described, np.count_nonzero(grid.kinds[row])
+        fullness = timed, not described, np.count_nonzero(grid.kinds[row]), not cells[0]
+        worded = WORD in grid.kinds[row] and not _CODES.fullmatch(cells[0])
         return (
-            not _CODES.fullmatch(cells[0]),
+            worded,
             count,
             fullness,
             -row if timed or not cells[0] else row,
         )
 
-    best = max(rows, key=merit)
+    best = max(rows.tolist(), key=merit)
     if merit(best)[1] < np.count_nonzero(present[best]):
         for row in (best + 1, best - 1):
             pair = np.sort([row, best])
@@ -228,8 +241,10 @@ def _names(grid: Grid, header: Ints, data: Bools, kinds: Ints, reading: Reading)
             "taken to be the missing ones."
         )
     # The name of the time column may stand on any line of the header, or just below it.
-    for j in np.flatnonzero(kinds == DATE):
-        if timed := list(filter(is_time_name, grid.cells[header[0] : np.argmax(data), j])):
+    above = grid.cells[header[0] : np.argmax(data)]
+    alone = (above != "").sum(axis=1) == 1
+    for j in np.flatnonzero((kinds == DATE) | (above[alone] != "").any(axis=0)):
+        if timed := list(filter(is_time_name, above[alone | (kinds[j] == DATE), j])):
             cells[:, j] = [timed[-1], *[""] * (len(header) - 1)]
     parts = [[" ".join(cell.split()) for cell in column if cell] for column in cells.T.tolist()]
     return [tuple(name) if len(name) > 1 else "".join(name) for name in parts]

@@ -13,8 +13,8 @@ from sparsevar.inputs.files.record import Reading
 from sparsevar.inputs.files.rows import merged
 from sparsevar.inputs.files.samples import times_in
 from sparsevar.inputs.frames import text
-from sparsevar.inputs.keys import joined
 from sparsevar.inputs.time.dates import UnreadableDate
+from sparsevar.inputs.time.detection import plain
 
 
 def times_across(layout: Layout, reading: Reading) -> tuple[Ints, pd.Index] | None:
@@ -26,8 +26,9 @@ def times_across(layout: Layout, reading: Reading) -> tuple[Ints, pd.Index] | No
     numeric = [j for j in numeric if labels[j] not in (reading.names or ())]
     numbered = [j for j in numeric if re.search(r"\d", labels[j]) and layout.is_named(j)]
     insisted = reading.series_in == "rows" or reading.samples
-    # The series need names: a column of text, or one first column of numbers.
-    named = (kinds == WORD).any() or (numbered[:1] == [1] and len(numbered) == len(kinds) - 1)
+    # The series need names: a column of text, or a first column of numbers that do not count rows.
+    coded = numbered == list(range(1, len(kinds))) and layout.body.cells[0, 0] not in ("0", "1")
+    named = (kinds == WORD).any() or coded
     if reading.header and (named or insisted) and 2 * len(numbered) > max(len(numeric), 2):
         try:
             times = times_in([labels[j] for j in numbered], reading)
@@ -49,12 +50,12 @@ def times_down(layout: Layout, across: bool, reading: Reading) -> tuple[int, pd.
         return None
     labels = cells[:, j].tolist()
     try:
-        times = times_in(labels, reading)
+        times = times_in(labels, reading, bare=not across)
     except UnreadableDate:
         times = None
-    years = all(re.match(r"\D{0,3}(1[89]|20)\d\d(?!\d)", label) for label in labels)
+    years = all(re.search(r"(?<!\d)(1[89]|20)\d\d(?!\d)", label) for label in labels)
     if times is None and (reading.series_in or (years and not across)) and not reading.samples:
-        reading.note("Kept the rows in their order, since their labels are not read as times.")
+        reading.note("Kept the rows' labels as text, since they are not read as times.")
         times = pd.Index(labels, name=layout.names[j])
     if (times is not None) == across:
         raise ValueError(
@@ -76,25 +77,27 @@ def date_error(error: UnreadableDate, line: int) -> ValueError:
     return ValueError(f"Line {line} holds {error.cell!r}, which {problem}")
 
 
+def _names(layout: Layout, columns: list[int]) -> list[str]:
+    return ["_".join(filter(None, cells)) for cells in layout.body.cells[:, columns].tolist()]
+
+
 def transposed(
     frame: pd.DataFrame, layout: Layout, timed: Ints, times: pd.Index, reading: Reading
 ) -> pd.DataFrame:
     """The series that the rows of ``frame`` hold, in its columns ``timed``."""
     others = np.setdiff1d(range(frame.shape[1]), timed).tolist()
-    labels = {j: pd.Index(layout.body.cells[:, j].tolist()) for j in others}
     chosen = [j for j in others if layout.names[j] in (reading.names or ())]
     if not chosen:  # Take as few columns as tell the rows apart.
         worded, count = [j for j in others if layout.kinds[j] == WORD] or others[:1], 0
+        worded.sort(key=lambda j: "name" not in plain(layout.names[j]))
         while worded and count < 0.9 * len(frame):
-            counts = {j: joined([labels[i] for i in (*chosen, j)]).nunique() for j in worded}
+            counts = {j: len(set(_names(layout, [*chosen, j])) - {""}) for j in worded}
             best = next(j for j in worded if counts[j] >= 0.99 * max(counts.values()))
             if counts[best] == count:
                 break
             chosen, count = sorted([*chosen, best]), counts[best]
-    names = [
-        "_".join(filter(None, cells)) or f"line {line}"
-        for line, cells in zip(layout.body.lines, layout.body.cells[:, chosen], strict=True)
-    ]
+    lined = zip(_names(layout, chosen), layout.body.lines, strict=True)
+    names = [name or f"line {line}" for name, line in lined]
     source = listing([layout.names[j] for j in chosen]) or "its line"
     reading.note(f"Took each row for a series, named by {source}.")
     if unused := [j for j in others if j not in chosen]:

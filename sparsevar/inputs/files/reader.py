@@ -17,7 +17,7 @@ from sparsevar.inputs.files.orientation import times_across, times_down, transpo
 from sparsevar.inputs.files.record import Reading
 from sparsevar.inputs.files.rows import merged, oldest_first, widened
 from sparsevar.inputs.files.values import blank_codes, read_values
-from sparsevar.inputs.frames import is_number_dtype, levels_of
+from sparsevar.inputs.frames import is_calendar, is_number_dtype, levels_of
 from sparsevar.inputs.keys import joined
 from sparsevar.inputs.time.detection import is_dated, is_row_number
 
@@ -190,7 +190,7 @@ def _series(frame: pd.DataFrame, layout: Layout, reading: Reading) -> pd.DataFra
     sought = reading.series_in != "rows" and reading.time is not False
     if sought:
         parse_dates(frame, layout, reading)
-    times, used, again = find_time(frame, reading) if sought else (None, [], [])
+    times, used, again = find_time(frame, layout.body.lines, reading) if sought else (None, [], [])
     if reading.time is None and (times is None or (is_row_number(times) and not is_dated(times))):
         across = times_across(layout, reading)
         if down := times_down(layout, across is not None, reading):
@@ -222,7 +222,7 @@ def _labelled(
     """The series under the file's names, with one row for each replicate and time."""
     if times is None:
         reading.note("Found no times, and kept the rows in their order.")
-        times = pd.Index(frame.groupby(keys, dropna=False).cumcount()) if keys else frame.index
+        times = pd.Index(frame.groupby(keys, dropna=False).cumcount() if keys else layout.places)
     dated, lines = np.asarray(times.notna()), layout.body.lines
     for line in lines[~dated & frame.notna().any(axis=1).to_numpy()][:1]:
         raise ValueError(f"Line {line} has no time. Fill it in, or drop it with skip=[{line}].")
@@ -230,7 +230,8 @@ def _labelled(
         reading.note(f"Lines {listing(lines[~dated].tolist())} have no time and no numbers.")
     if re.fullmatch(r"Unnamed: \d+", str(times.name)):
         times = times.rename(None)
-    index = joined([*(as_labels(key[dated], lines[dated]) for key in keys), times[dated]])
+    times = times[dated] if is_calendar(times) else as_labels(times[dated], lines[dated])
+    index = joined([*(as_labels(key[dated], lines[dated]) for key in keys), times])
 
     names = [layout.names[name] if isinstance(name, int) else name for name in frame]
     if any(isinstance(name, tuple) for name in names):

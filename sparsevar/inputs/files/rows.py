@@ -51,11 +51,11 @@ def widened(table: pd.DataFrame, lines: Ints, reading: Reading) -> pd.DataFrame:
         reading.note(f"Took {listing(replicates)} to label replicates.")
     # Among replicates, a column such as a diary's prompt may still tell the rows apart.
     table = merged(table, lines, "time", reading, keep=bool(replicates) and not names)
-    if not names or table.empty:
-        return table
-    if value and table.shape[1] > 1:
+    if value and table.shape[1] > 1 and (names or plain(value[0]) == "obs value"):
         reading.warn(f"Left out {listing(list(table.drop(columns=value)))}, beside {value[0]!r}.")
         table = table[value]
+    if not names or table.empty:
+        return table
     reading.note(f"Made a series for each {listing(names)}.")
     order = joined([table.index.get_level_values(name) for name in names]).unique()
     wide = {name: table[name].unstack(names).reindex(columns=order) for name in table}
@@ -66,8 +66,9 @@ def widened(table: pd.DataFrame, lines: Ints, reading: Reading) -> pd.DataFrame:
 def oldest_first(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Sort by time within replicates, which keep the order in which they first appear."""
     *keys, times = levels_of(table.index)
-    if times.inferred_type == "string":
-        return table
+    if times.inferred_type == "string":  # Such as "2023H2", whose years show the direction.
+        years = times.str.extract(r"(\d{4})", expand=False).astype(float)
+        times = pd.RangeIndex(len(times))[:: -1 if years[0] > years[-1] else 1]
     replicate = pd.factorize(joined(keys))[0] if keys else np.zeros(len(times), int)
     order = np.lexsort((times.factorize(sort=True)[0], replicate))
     if (np.diff(order) > 0).all():

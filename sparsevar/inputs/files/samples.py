@@ -13,20 +13,23 @@ from sparsevar.inputs.time.detection import numeric_time
 _HOURS = {"s": 1 / 3600, "m": 1 / 60, "h": 1.0, "d": 24.0, "w": 168.0}
 _NUMBER = r"(?P<time>\d{1,4}(?:\.\d+)?)"
 _UNIT = r"(?P<unit>s|sec|m|mins?|h|hrs?|hours?|hp[if]|d|days?|dp[if]|w|wks?|weeks?)"
-# Where a sample's name has its time, in the order in which they are tried. 0_5 is read as 0.5.
+# Where a sample's name has its time, marked as one or bare. 0_5 is read as 0.5.
 _MARKED = (
     rf"(?<![\d.]){_NUMBER}[ _]?{_UNIT}(?![a-z])",
     rf"(?<![a-z])(?:t|tp|zt|ct|time|d|day|week|h|hour)[ _.]?{_NUMBER}(?!\d)",
 )
 _BARE = (
-    r"(?<!rep)(?<!rep[-_. ])(?<!\d)(?<!\d[._])(?P<time>\d{1,4}(?:[._]\d+)?)$",
-    rf"(?<=[-_. ]){_NUMBER}$",
-    rf"^{_NUMBER}(?!\d)",
+    rf"(?<![\d.])(?<!rep)(?<!rep[-_. ]){_NUMBER}$",
+    r"(?<=[^\W\d][-_. ])(?<!rep[-_. ])(?P<time>\d{1,4}(?:[._ ]\d+)?)$",
+    rf"(?<![\d.]){_NUMBER}(?=[-_. ][a-z]*\d*$)",
 )
 
 
-def times_in(labels: list[str], reading: Reading) -> pd.Index | None:
-    """Each label's time, after its replicate if there are several; None if they hold no times."""
+def times_in(labels: list[str], reading: Reading, bare: bool = True) -> pd.Index | None:
+    """Each label's time, after its replicate if there are several; None if they hold no times.
+
+    Without ``bare``, a number within a name needs a unit or a word such as "day" to be a time.
+    """
     names = pd.Series(labels, dtype=object)
     if reading.samples:
         keys = names.str.extract(reading.samples)
@@ -35,20 +38,49 @@ def times_in(labels: list[str], reading: Reading) -> pd.Index | None:
         time = _numbers(keys.pop("time"))
         return None if time is None else _index(dict(keys.items()), time)
     # R puts an X before a name that starts with a digit, and some add a code in brackets.
-    bare = names.str.replace(r"^(X|YR|FY)(?=\d{4})|\s*\[.*\]$", "", regex=True)
-    if (numbers := _numbers(bare)) is not None and "_" not in "".join(labels):
+    stripped = names.str.replace(r"^(X|YR|FY)(?=\d{4})|\s*\[.*\]$", "", regex=True)
+    if (numbers := _numbers(stripped)) is not None and not re.search("[_ ]", "".join(stripped)):
         return _numbered(numbers)
-    if (dates := as_dates(pd.Index(bare), "The header", dayfirst=reading.dayfirst)) is not None:
+    if (dates := as_dates(pd.Index(stripped), "The header", dayfirst=reading.dayfirst)) is not None:
         return dates
-    for pattern in (*_MARKED, *_BARE):
+    if names.str.match(r"(19|20)\d\d").all():  # Such as 2021H1.
+        return None
+    for pattern in _MARKED:
         if (index := _samples(names, pattern)) is not None:
             return index
-    return None
+    if not bare:
+        return None
+    found = [index for pattern in _BARE if (index := _samples(names, pattern)) is not None]
+    index = max(filter(_may_be_times, found), key=_merit, default=None)
+    if index is not None and _counts(index):
+        reading.warn(
+            f"Took the number in names such as {labels[0]!r} for the time. If it counts "
+            "replicates, describe the names with samples=."
+        )
+    return index
+
+
+def _counts(index: pd.Index) -> bool:
+    """Whether times run like 1, 2, 3, which with no unit more often count genes or replicates."""
+    times = np.unique(index.get_level_values("time"))
+    return bool(times[0] >= 1 and (np.diff(times) == 1).all())
+
+
+def _may_be_times(index: pd.Index) -> bool:
+    if index.nlevels > 1:
+        return index.levshape[1] > (3 if _counts(index) else 2)
+    whole = (index % 1 == 0).mean() >= 0.5 and index[0] < 100
+    return len(index) > 3 and whole and index.is_monotonic_increasing and set(np.diff(index)) != {1}
+
+
+def _merit(index: pd.Index) -> tuple[int, bool, float]:
+    cells = np.prod(index.levshape) if index.nlevels > 1 else len(index)
+    return index.nlevels, not _counts(index), len(index) / cells
 
 
 def _numbers(cells: pd.Series) -> pd.Index | None:
     with suppress(ValueError):
-        numbers = pd.Index(cells.str.replace("[_,]", ".", regex=True).astype(float), name="time")
+        numbers = pd.Index(cells.str.replace("[_, ]", ".", regex=True).astype(float), name="time")
         return numbers if np.isfinite(numbers).all() else None
     return None
 
@@ -81,10 +113,6 @@ def _samples(names: pd.Series, pattern: str) -> pd.Index | None:
         return _numbered(time)
     if pd.MultiIndex.from_arrays([replicate, time]).has_duplicates or len(time) < runs * times / 2:
         return None
-    if pattern in _BARE:  # With no unit, 1, 2, 3 more often count genes or replicates.
-        counts = (np.diff(np.unique(time)) == 1).all() and time.min() <= 1
-        if times < 4 or (runs == 1 and (counts or not time.is_monotonic_increasing)):
-            return None
     return _index({"replicate": replicate} if runs > 1 else {}, time) if times > 1 else None
 
 

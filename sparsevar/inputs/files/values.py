@@ -45,7 +45,7 @@ def read_values(grid: Grid, names: Sequence[Hashable], reading: Reading) -> Floa
 
     units = np.array([parts.unit for parts in parsed], object)
     if units.any():
-        _check_units(grid, np.where(number, units[codes], None), names, reading)
+        _check_units(grid, np.where(number, units[codes], np.array(None)), names, reading)
     return values
 
 
@@ -99,7 +99,7 @@ def _check_units(
     grid: Grid, units: np.ndarray, names: Sequence[Hashable], reading: Reading
 ) -> None:
     """A unit can be dropped if all of a column's numbers share it."""
-    for j in np.flatnonzero(units.astype(bool).any(axis=0)):
+    for j in np.flatnonzero(units.astype(bool).any(axis=0)).tolist():
         found = pd.Series(units[:, j]).value_counts().index.tolist()
         if len(found) > 1 and not all(map(_FLAG.fullmatch, found)):
             raise ValueError(
@@ -127,6 +127,10 @@ def blank_codes(values: Floats, remarks: str, reading: Reading) -> Floats:
     values = np.where(coded, np.nan, values)
     while reading.na_values is None:  # One code can hide another behind it.
         found = {code: held for code, held in find_codes(values).items() if is_customary(code)}
+        for code in [code for code in found if 0 < code < np.nanmax(values)]:
+            # Among larger numbers, as in a table of counts, 999 can come once by chance.
+            found[code] = [j for j in found[code] if np.count_nonzero(values[:, j] == code) > 1]
+        found = {code: held for code, held in found.items() if held}
         if not found:
             break
         for code, held in found.items():

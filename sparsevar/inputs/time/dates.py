@@ -148,7 +148,8 @@ def _parse(
     if all_match(_YEAR_LAST):
         return _parse_year_last(written, where, near, dayfirst)
     if all_match(_YEAR_FIRST) or all(re.search(r"\d{4}", cell) for cell in written):
-        return _to_datetime(written) if all_match(f"{_YEAR_FIRST}|.*[A-Za-z]{{3}}.*") else None
+        spaced = [re.sub(r"^(\d{4})(?=[A-Za-z])", r"\1 ", cell) for cell in written]
+        return _to_datetime(spaced) if all_match(f"{_YEAR_FIRST}|.*[A-Za-z]{{3}}.*") else None
     monthly = all_match(_MONTH_AND_YEAR)
     if monthly:
         written = [re.sub(_MONTH_AND_YEAR, r"1-\1\4-\2\3", cell) for cell in written]

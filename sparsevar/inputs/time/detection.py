@@ -117,7 +117,9 @@ def time_columns(
 
 def _may_be_time(name: Hashable, value: float) -> bool:
     """A cheap test, which spares most columns the full ones."""
-    large = pd.isna(value) or (value.real >= 1700 and (value.real % 1 == 0 or value.real < 2200))
+    large = pd.isna(value) or (
+        1700 <= value.real < np.inf and (value.real < 2200 or not value.real % 1)
+    )
     return large or may_name_time(name)
 
 
@@ -129,7 +131,7 @@ def _date_parts(columns: dict[str | None, pd.Index], course: Ints) -> list[pd.In
         if part not in columns or last not in follows:
             continue
         numbers = as_numbers(columns[part].dropna())
-        fits = ((numbers % 1 == 0) & (numbers >= lowest) & (numbers <= highest)).all()
+        fits = ((numbers == numbers.round()) & (numbers >= lowest) & (numbers <= highest)).all()
         if fits and (part in ("year", "day") or joined([pd.Index(course), *chain]).has_duplicates):
             chain, last = [*chain, columns[part]], part
     return chain if len(chain) > 1 else []
