@@ -31,6 +31,7 @@ from sparsevar.smoothing.fitting import FittedVAR
 # The common variance is a constant, mixed by one of these shares with a moving average of past
 # squared errors that has one of these memories.
 MOVING_SHARES, MEMORIES = (0.0, 0.3, 0.6, 0.8, 0.95), (0.5, 0.8, 0.93)
+KEPT_SHARE = 0.75  # Rows that cannot be whitened are dropped, unless fewer than this would stay.
 LEVEL_NOTES = {
     "clear": (
         "Each {0} has a level of its own, which would make false edges. The tests subtract its "
@@ -131,7 +132,7 @@ def prepare(problem: Problem, sampling: Sampling, inert: Ints) -> Prepared:
         controls.append(f"own lags up to {lags[wanted.any(axis=0)].max()}")
         # A course's first row has no further lag, so its errors stay as they were.
         whitened = np.flatnonzero(further[:, 0].any(axis=0))
-        rows = whitened if 2 * len(whitened) >= len(rows) else rows
+        rows = whitened if len(whitened) >= KEPT_SHARE * len(rows) else rows
     weights = weights * row_weights(problem)[rows].sum() / weights[rows].sum()
     problem = with_own_lags(replace(problem, row_weights=weights), lags, further, wanted)
     return Prepared(
