@@ -130,6 +130,12 @@ class Transform:
             moved = np.where(self._chained, values * (1 + change), values + change)
             return np.where(self.logged, values * np.exp(change), moved)
 
+    def change(self, values: Floats, moved: Floats) -> Floats:
+        """The inverse of ``shift``."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            linear = np.where(self._chained, moved / values - 1, moved - values)
+            return np.where(self.logged, np.log(moved / values), linear)
+
     def slopes(self, values: Floats) -> Floats:
         """How fast each value moves with its level: the delta method's factor."""
         return np.where(self.logged | self._chained, np.abs(values), 1.0)

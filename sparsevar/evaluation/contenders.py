@@ -100,7 +100,10 @@ class Contender:
 
         As in ``forecast_cov``, the model is taken as known.
         """
-        known, covariance = replace(self.forecaster, estimation_error=None), self.covariance()
+        known, covariance = (
+            replace(self.forecaster, estimation_error=None, posterior=None),
+            self.covariance(),
+        )
         deviations = known.roll(self._course, self.track.starts, self.track.ends, 1)[1][:, 0]
         scale = np.sqrt(covariance.diagonal())
         return deviations, covariance / scale / scale[:, None]

@@ -1,5 +1,6 @@
 """Forecasts on plain arrays, for a fit's results and for backtests alike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -10,6 +11,7 @@ from sparsevar.core.outliers import Outliers
 from sparsevar.design.timeline import TRENDS
 from sparsevar.design.transforms import Transform
 from sparsevar.forecasting.outliers import LOOK_BACK, correction
+from sparsevar.forecasting.posterior import mixture_deviation
 from sparsevar.forecasting.prediction import (
     ConditionalOutlook,
     FreeOutlook,
@@ -110,6 +112,7 @@ class Forecaster:
     estimation_error: EstimationError | None = None
     outliers: Outliers | None = None
     garch: Garch | None = None
+    posterior: Callable[[np.random.Generator], Process] | None = None  # Replaces estimation_error.
 
     @classmethod
     def of(cls, fitted: FittedVAR, dynamic: bool = False) -> "Forecaster":
@@ -119,6 +122,8 @@ class Forecaster:
         if timeline.elapsed is not None:  # The change over a long gap would pass for an outlier.
             outliers = None
         forecaster = cls(fitted.process, timeline.transform, usual, error, outliers)
+        if fitted.estimate.posterior is not None and timeline.elapsed is None:
+            forecaster = replace(forecaster, estimation_error=None, posterior=fitted.drawn_process)
         if not dynamic:
             return forecaster
         timeline.require_equal_gaps("volatility='dynamic'")
@@ -157,6 +162,7 @@ class Forecaster:
 
     def predict(self, course: Course, given: Floats | None = None) -> Prediction:
         """From the end of ``course``, through the cells of ``given`` [step, k] that are not NaN."""
+        redraw = self.posterior and partial(self._redrawn, course, given)
         course = self._following_level(course, np.zeros(1, int), np.array([len(course.values)]))[0]
         steps, variances = course.steps, self._variances(course)
         first, end = self._first_needed(course), len(course.values)
@@ -180,13 +186,30 @@ class Forecaster:
             now = None if variances is None else variances[-1]
             outlook = FreeOutlook(self.levels_process, levels[:rows], drift[rows:], self.garch, now)
         widening = partial(self._widening, course.inputs[rows:])
-        return Prediction(outlook, self.transform, values, steps, widening)
+        return Prediction(outlook, self.transform, values, steps, widening, redraw)
+
+    def _drawn(self, rng: np.random.Generator) -> "Forecaster":
+        assert self.posterior is not None
+        return replace(self, process=self.posterior(rng), posterior=None)
+
+    def _redrawn(
+        self, course: Course, given: Floats | None, rng: np.random.Generator
+    ) -> tuple[Prediction, Floats]:
+        drawn = self._drawn(rng)
+        mixing = np.linalg.solve(self.process.cholesky().T, drawn.process.cholesky().T)
+        return drawn.predict(course, given), mixing
 
     def roll(self, course: Course, starts: Ints, ends: Ints, steps: int) -> tuple[Floats, Floats]:
         """The ``mean`` and ``spread`` [end, step, k] of :meth:`predict`, from many stretches.
 
         Each is the rows of ``course`` from one of ``starts`` to its end, and both ascend.
         """
+        if self.posterior is not None:
+            stretches = course, starts, ends, steps
+            mean = replace(self, posterior=None).roll(*stretches)[0]
+            return mean, mixture_deviation(
+                mean, lambda rng: self._drawn(rng).roll(*stretches), self.transform
+            )
         levels = self.transform.to_levels(course.values)
         recent = ends[:, None] + np.arange(-self.depth, 0)
         pushes = self._drift(course)[ends[:, None] + np.arange(steps)]

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.design.transforms import Transform
+from sparsevar.forecasting.posterior import mixture_deviation
 from sparsevar.forecasting.volatility import Garch
 from sparsevar.process import Process
 from sparsevar.smoothing.conditioning import ConditionalLaw, condition
@@ -17,6 +18,7 @@ from sparsevar.smoothing.fitting import FittedVAR
 Sampler = Callable[[tuple[int, ...]], Floats]  # Rows of errors at their long-run variance.
 
 CELLS_AT_ONCE = 2**22  # Random paths are drawn in batches of 32 MB.
+POSTERIOR_DRAWS = 250  # More paths than this share their parameters.
 LEVEL_CELLS = 1000  # That a level remembers in a scenario. The work grows with their square.
 
 
@@ -151,6 +153,9 @@ class Prediction:
     values: Floats  # What is known of the outlook's rows, in the user's units.
     steps: int
     widening: Callable[[], Floats]  # Estimation error's factors, which point forecasts can spare.
+    # In their place: the same forecast under a draw from the fit's posterior, and what turns the
+    # fit's errors into that draw's.
+    redraw: "Callable[[np.random.Generator], tuple[Prediction, Floats]] | None" = None
 
     @cached_property
     def path(self) -> Floats:
@@ -165,8 +170,14 @@ class Prediction:
     @cached_property
     def spread(self) -> Floats:
         """The standard errors [step, series] of the levels, estimation error included."""
-        variances = self.outlook.covariances(diagonal=True)
-        return np.sqrt(variances) * self.widening()
+        if (redraw := self.redraw) is None:
+            return np.sqrt(self.outlook.covariances(diagonal=True)) * self.widening()
+
+        def moments(rng: np.random.Generator) -> tuple[Floats, Floats]:
+            drawn = redraw(rng)[0]
+            return drawn.mean, drawn.spread
+
+        return mixture_deviation(self.mean, moments, self.transform)
 
     @property
     def standard_errors(self) -> Floats:
@@ -188,6 +199,12 @@ class Prediction:
 
         With ``normal`` they get estimation error too, which is about normal whatever the shocks.
         """
+        if normal is not None and self.redraw is not None:
+            groups = []
+            for part in np.array_split(np.arange(count), min(count, POSTERIOR_DRAWS)):
+                drawn, mixing = self.redraw(rng)
+                groups.append(drawn.draws(len(part), partial(_mixed, sample, mixing), rng))
+            return rng.permutation(np.concatenate(groups))
         steps, centre = self.steps, self.outlook.mean[-self.steps :]
         added = np.zeros(1) if normal is None else np.sqrt(self.widening() ** 2 - 1)
         paths, size = np.empty((count, *centre.shape)), max(CELLS_AT_ONCE // self.values.size, 1)
@@ -198,6 +215,10 @@ class Prediction:
                 levels[:, -steps:] += added * noise
             batch[:] = self.transform.from_levels(levels, self.values)[:, -steps:]
         return paths
+
+
+def _mixed(sample: Sampler, mixing: Floats, shape: tuple[int, ...]) -> Floats:
+    return sample(shape) @ mixing
 
 
 def normal_interval(

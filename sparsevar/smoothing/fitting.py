@@ -94,6 +94,10 @@ class FittedVAR:
         posterior = self.estimate.posterior
         return None if posterior is None else posterior.sampler(self.estimate)
 
+    def drawn_process(self, rng: np.random.Generator) -> Process:
+        assert self.sampler is not None
+        return self.timeline.process(self.sampler(rng))
+
     @property
     def rows(self) -> Ints:
         """The rows fitted, as numbered in the timeline that was given."""

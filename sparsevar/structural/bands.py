@@ -9,8 +9,6 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_integer, check_jobs, check_number, check_resamples, check_size
-from sparsevar.core.estimate import Parameters
-from sparsevar.design.timeline import Timeline
 from sparsevar.exceptions import DataWarning, warn
 from sparsevar.inference.cautions import profile_notes
 from sparsevar.linalg.threads import threaded
@@ -85,14 +83,13 @@ def quantile_bands(values: Floats, alpha: float, axes: dict[int, pd.Index]) -> B
 
 @threaded()
 def _posterior_draws(
-    sample: Callable[[np.random.Generator], Parameters],
-    timeline: Timeline,
+    fitted: FittedVAR,
     identification: Identification,
     seeds: list[np.random.SeedSequence],
 ) -> list[Draw]:
     draws = []
     for rng in map(np.random.default_rng, seeds):
-        process = timeline.process(sample(rng))
+        process = fitted.drawn_process(rng)
         draws.append(Draw(process.coefs, identification.impact(process, rng)))
     return draws
 
@@ -122,7 +119,7 @@ def simulated(
     if fitted.sampler is None:
         draws = bootstrap_draws(fitted, shocks, columns, tasks, n_jobs)
     else:
-        shared = (fitted.sampler, fitted.timeline, shocks.identification)
+        shared = (fitted, shocks.identification)
         batches = parallel_map(_posterior_draws, shared, tasks, n_jobs)
         draws = (draw for batch in batches for draw in batch)
 

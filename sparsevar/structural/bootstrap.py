@@ -162,6 +162,11 @@ def bootstrap_draws(
             "bands() does not work with regulators=, because it lets every series be a source. Fit "
             "the series of interest without it."
         )
+    if fitted.problem.level == "moving":
+        raise ValueError(
+            "bands() does not work with trend='local', because its bootstrap holds the level "
+            "fixed. For series whose level wanders, use trend='c' with fit('minnesota')."
+        )
     estimator = _estimator(fitted, shocks.long_run)
     warn(level_notes(fitted.problem))
     world = fit_by(estimator.fit, fitted.timeline)

@@ -81,6 +81,26 @@ def test_draws_have_the_moments_of_the_mixture_over_tightnesses():
     assert matrices[:, 0, 0].std() / matrices[:, 0, 0].mean() == pytest.approx(0.13, abs=0.015)
 
 
+def test_intervals_and_paths_are_the_posterior_predictive():
+    _, rows, covariance, _ = textbook(*RESULTS._estimate.tuning.tightness)
+    far = DATA[-2:] + 6 * DATA.std() * [1, -1, 1]  # Here the coefficients' error matters.
+    x = np.append(1, far.to_numpy()[::-1])
+    expected = np.sqrt((1 + x @ rows @ x) * covariance.diagonal())
+    assert x @ rows @ x > 1
+    np.testing.assert_allclose(RESULTS.get_forecast(1, history=far).se_mean.iloc[0], expected, 0.12)
+    drawn = RESULTS.get_forecast(1, history=far, errors="bootstrap", n_resamples=1000)
+    np.testing.assert_allclose(drawn.se_mean.iloc[0], expected, rtol=0.1)
+
+
+def test_a_backtest_has_the_same_intervals():
+    backtest = RESULTS.model.backtest(
+        118, horizon=2, refit_every=2, fits={"m": {"method": "minnesota"}}
+    )
+    first = backtest.forecasts.query("model == 'm' and origin == 117 and series == 'y1'")
+    bounds = sv.SparseVAR(DATA[:118], 2).fit("minnesota").get_forecast(2).conf_int()
+    np.testing.assert_allclose(first["upper"], bounds["upper", "y1"], rtol=1e-6)
+
+
 def test_units_origins_and_the_order_of_columns_change_nothing():
     scale = np.array([1e4, 1e-3, 1.0])
     other = sv.SparseVAR((DATA * scale + [1e7, 5, -40]).iloc[:, ::-1], 2).fit("minnesota")
