@@ -1,7 +1,7 @@
 """The labels of a problem, and the one reader of the names that users give."""
 
 from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,12 @@ class Labels:
     groups: list[Hashable]  # By the problem's ``source``.
     nodes: list[Hashable]  # The sources of the directed network.
     node: Ints  # Each predictor's position in ``nodes``; -1 for a VAR's exog.
+
+    def with_nodes(self, kept: Ints) -> "Labels":
+        """With only these as the network's sources."""
+        place = np.full(len(self.nodes) + 1, -1)  # The last entry serves a predictor with no node.
+        place[kept] = np.arange(len(kept))
+        return replace(self, nodes=[self.nodes[j] for j in kept], node=place[self.node])
 
 
 def named(wanted: Any, names: Sequence[Hashable], argument: str) -> Ints:

@@ -105,8 +105,8 @@ def degree_table(graph: "nx.Graph") -> pd.DataFrame:
     return table.sort_values(["degree", "strength"], ascending=False, kind="stable")
 
 
-def by_node(squares: Floats, node: Ints, n_nodes: int) -> Floats:
+def by_node(squares: Any, node: Ints, n_nodes: int) -> Floats:
     """Sum [equation, predictor] over each node's predictors, giving [node, equation]."""
-    total = np.zeros((n_nodes, len(squares)))
-    np.add.at(total, node[node >= 0], squares.T[node >= 0])
+    total, kept = np.zeros((n_nodes, squares.shape[0])), squares[:, np.flatnonzero(node >= 0)]
+    np.add.at(total, node[node >= 0], (kept if isinstance(kept, np.ndarray) else kept.toarray()).T)
     return total

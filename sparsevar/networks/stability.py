@@ -14,6 +14,7 @@ from sparsevar.design.folds import draw_subsamples
 from sparsevar.estimation import pipeline
 from sparsevar.estimation.settings import Settings
 from sparsevar.exceptions import warn_of_failed_refits
+from sparsevar.inference.regulators import NO_CONTEMPORANEOUS
 from sparsevar.networks.graphs import (
     NETWORK_KINDS,
     NetworkKind,
@@ -38,9 +39,9 @@ def _refit(
 ) -> tuple[Floats, Floats, bool]:
     """Each edge's sign in one subsample, with NaN for no edge."""
     fit = pipeline.fit(problem.take(rows), settings)
-    found = by_node(np.abs(fit.coef), node, n_nodes) > 0
+    found = by_node(abs(fit.coef), node, n_nodes) > 0
     directed = np.where(found, np.sign(by_node(fit.coef, node, n_nodes)), np.nan)
-    precision = fit.covariance.graph_precision
+    precision = fit.covariance.graph_precision if problem.regulators is None else np.empty((0, 0))
     contemporaneous = np.where(precision != 0, -np.sign(precision), np.nan)
     np.fill_diagonal(contemporaneous, np.nan)
     return directed.astype(np.float16), contemporaneous.astype(np.float16), fit.report.converged
@@ -68,7 +69,8 @@ def count_edges(
     accuracy = settings.accuracy._replace(tol=max(settings.accuracy.tol, 1e-5))
     shared = (problem, replace(settings.sparse_member, accuracy=accuracy), node, n_nodes)
     q, failures = len(problem.names), 0
-    totals = (np.zeros((2, n_nodes, q)), np.zeros((2, q, q)))
+    paired = q * (problem.regulators is None)
+    totals = (np.zeros((2, n_nodes, q)), np.zeros((2, paired, paired)))
     for *signs, converged in parallel_map(_refit, shared, subsamples, n_jobs, "stability"):
         failures += not converged
         for total, sign in zip(totals, signs, strict=True):
@@ -95,6 +97,12 @@ class StabilityResults:
     _contemporaneous: Floats
 
     @property
+    def _paired(self) -> Floats:
+        if not self._contemporaneous.size:
+            raise ValueError(NO_CONTEMPORANEOUS)
+        return self._contemporaneous
+
+    @property
     def directed(self) -> pd.DataFrame:
         """The share of subsamples with each edge: sources in rows, targets in columns."""
         rows, columns = label_index(self._sources, "source"), label_index(self._targets, "target")
@@ -104,7 +112,7 @@ class StabilityResults:
     def contemporaneous(self) -> pd.DataFrame:
         """The share of subsamples with each contemporaneous edge."""
         names = label_index(self._targets)
-        return pd.DataFrame(self._contemporaneous[0].copy(), names, names)
+        return pd.DataFrame(self._paired[0].copy(), names, names)
 
     def edges(
         self, kind: NetworkKind = "directed", threshold: float = DEFAULT_THRESHOLD
@@ -132,7 +140,7 @@ class StabilityResults:
         ['y2']
         """
         directed = check_choice("kind", kind, NETWORK_KINDS) == "directed"
-        share, sign = self._directed if directed else self._contemporaneous
+        share, sign = self._directed if directed else self._paired
         present = (share > check_number("threshold", threshold, 0, 1)) | (share == 1)
         attributes = {"weight": share, "stability": share, "sign": np.where(sign < 0, -1, 1)}
         if directed:
@@ -223,7 +231,8 @@ class StabilityResults:
         kind = check_choice("kind", kind, NETWORK_KINDS)
         graphs = {
             "directed": self.directed_graph(threshold, self_loops=False),
-            "contemporaneous": self.contemporaneous_graph(threshold),
         }
+        if kind == "contemporaneous" or self._contemporaneous.size:
+            graphs["contemporaneous"] = self.contemporaneous_graph(threshold)
         title = f"Stable {kind} edges (frequency above {threshold:g})"
         return plot_network(graphs[kind], title, ax, list(graphs.values()))

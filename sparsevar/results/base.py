@@ -511,7 +511,8 @@ class Results(ABC):
                 "a sparse fit, or edges(fdr=)."
             )
         warn(self._tests.profile_notes)
-        labels = self._labels
+        labels, regulators = self._labels, self._problem.regulators
+        labels = labels if regulators is None else labels.with_nodes(regulators)
         settings = self._settings.with_shape(self._estimate.tuning.penalties.shape)
         counts = count_edges(
             self._evidence, settings, labels.node,

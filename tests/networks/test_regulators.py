@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,3 +141,19 @@ def test_tested_edges_run_from_the_regulators_and_match_least_squares():
     assert res.test_causality("g17", "g0").pvalue == pytest.approx(pvalues.loc["g0", "g17"])
     with pytest.raises(ValueError, match="'g5', which regulators= does not list"):
         res.test_causality("g17", "g5")
+
+
+def test_stability_has_a_row_for_each_regulator():
+    stability = sv.SparseVAR(DATA, regulators=REGULATORS).fit().edge_stability(4)
+    assert stability.directed.index.tolist() == REGULATORS
+    assert stability.directed.loc["g2", "g17"] == 1 and len(stability.plot().axes) == 1
+    with pytest.raises(ValueError, match="no contemporaneous network"):
+        stability.edges("contemporaneous")
+
+
+def test_workers_share_the_targets_and_change_nothing():
+    model = sv.SparseVAR(DATA, regulators=REGULATORS)
+    with joblib.parallel_config(backend="threading"):
+        np.testing.assert_allclose(model.fit(n_jobs=2).params, model.fit().params, atol=1e-10)
+    with pytest.raises(ValueError, match="n_jobs shares out the targets"):
+        sv.SparseVAR(DATA).fit(n_jobs=2)
