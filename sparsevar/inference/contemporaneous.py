@@ -12,13 +12,14 @@ from sparsevar.inference.normalised import restored
 from sparsevar.inference.regressions import (
     COLLINEAR,
     RIDGE,
+    bases,
     bordered,
     least_squares,
     leverages,
     partial_factors,
     positions,
 )
-from sparsevar.inference.units import correlation_variances, over_units
+from sparsevar.inference.units import correlation_variances, over_units, unshrunk
 
 
 class _Partials(NamedTuple):
@@ -26,6 +27,7 @@ class _Partials(NamedTuple):
     n_controls: Floats
     remainders: Floats  # [row, error]: what the other errors leave of each, at length one.
     leverage: Floats  # Of each row in those regressions.
+    regressions: list[tuple[Floats, Ints]]  # Their bases, as ``unshrunk`` takes them.
     flattery: Floats | float = 0.0  # [error, error]: as in ``Selection``, from both sides.
 
 
@@ -69,7 +71,10 @@ def partial_correlation_tests(
     tests = tests.no_rarer_than_coincidence(plain, np.outer(kurtosis, kurtosis) / n)
     above = np.triu(np.ones((q, q), bool), 1)
     if unit is not None:
-        found = correlation_variances(remainders, unit).beyond(plain, tests)
+        regressions = [(basis[:n], columns) for basis, columns in given.regressions]
+        found = correlation_variances(unshrunk(remainders, regressions, unit), unit).beyond(
+            plain, tests
+        )
         tests = over_units(tests, found, above)
     return partial, FTests(*(np.where(above, part, part.T) for part in tests))
 
@@ -92,7 +97,9 @@ def _given_all(errors: Floats) -> _Partials:
     remainders = unit_columns(errors @ precision)[0]
     # Each error's own direction is no control for it.
     leverage = np.sum(errors @ precision * errors, axis=1, keepdims=True) - remainders**2
-    return _Partials(-precision / np.outer(spread, spread), n_controls, remainders, leverage)
+    regressions = list(bases(errors, gram, np.ones(gram.shape, bool)))
+    partial = -precision / np.outer(spread, spread)
+    return _Partials(partial, n_controls, remainders, leverage, regressions)
 
 
 def _given_selected(errors: Floats, n_factors: int, df: int) -> _Partials:
@@ -115,5 +122,6 @@ def _given_selected(errors: Floats, n_factors: int, df: int) -> _Partials:
         n_controls + n_factors,
         remainders,
         leverage,
+        list(bases(errors, gram, chosen)),
         flattery + flattery.T,
     )

@@ -17,6 +17,7 @@ from sparsevar.inference.design import Design, orthonormal_basis, unit_columns
 from sparsevar.inference.ftests import FTests, excess_kurtosis, relative_variances
 from sparsevar.inference.regressions import (
     COLLINEAR,
+    bases,
     bordered,
     independent,
     least_squares,
@@ -24,7 +25,7 @@ from sparsevar.inference.regressions import (
     partial_factors,
     positions,
 )
-from sparsevar.inference.units import UnitVariances, slope_variances
+from sparsevar.inference.units import UnitVariances, slope_variances, unshrunk
 
 # The share that is subtracted of the noise which other equations' residuals predict. Two thirds
 # win eight ninths of the variance, and keep out a third of any effect that those equations missed.
@@ -68,14 +69,26 @@ class GrangerTests:
 
     @cached_property
     def _noise(self) -> Floats:
-        """The residuals less their loans, at a mean square of one."""
-        noise = self.residuals - self.residuals @ self._lending[0].T
-        return np.ascontiguousarray(unit_columns(noise)[0] * np.sqrt(len(noise)))
+        """The residuals less their loans."""
+        return self.residuals - self.residuals @ self._lending[0].T
 
     @cached_property
     def _variances(self) -> Floats:
         design = self.design
         return relative_variances(self._noise, leverages(design.x, design.gram, design.support))
+
+    @cached_property
+    def _unit_errors(self) -> Floats:
+        assert self.unit is not None
+        design = self.design
+        return unshrunk(self._noise, bases(design.x, design.gram, design.support), self.unit)
+
+    def _basis(self, predictors: Bools) -> Floats:
+        return next(bases(self.design.x, self.design.gram, predictors[None]))[0]
+
+    @cached_property
+    def _common_basis(self) -> Floats:
+        return self._basis(~self.design.private)
 
     @cached_property
     def _kurtosis(self) -> Floats:
@@ -154,7 +167,9 @@ class GrangerTests:
         tests = tests.no_rarer_than_coincidence(plain, kurtosis)
         units = None
         if self.unit is not None:
-            units = slope_variances(news, self._noise[:, chosen], self.unit).beyond(plain, tests)
+            basis = self._common_basis if design.is_ample else self._basis(shared | tested)
+            units = slope_variances(news, basis, self._unit_errors[:, chosen], self.unit)
+            units = units.beyond(plain, tests)
         return Slopes(tests, units, factors[:, first:stop, first:stop].copy(), effect)
 
     def _news(self, tested: Bools, controls: Bools) -> Floats:

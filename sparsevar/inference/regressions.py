@@ -1,5 +1,7 @@
 """Many small least-squares problems on the same columns, solved together."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
@@ -63,12 +65,17 @@ def least_squares(gram: Floats, cross: Floats, support: Bools, ridge: float = 0.
     return coef
 
 
+def bases(x: Floats, gram: Floats, support: Bools) -> Iterator[tuple[Floats, Ints]]:
+    """An orthonormal basis of each distinct regression's predictors, and its responses."""
+    for used, responses in _equal_rows(support):
+        yield x[:, used] @ np.linalg.inv(cholesky(gram[used[:, None], used])).T, responses
+
+
 def leverages(x: Floats, gram: Floats, support: Bools) -> Floats:
     """[row, response]: the diagonal of each regression's hat matrix."""
     found = np.zeros((len(x), len(support)))
-    for used, rows in _equal_rows(support):
-        basis = x[:, used] @ np.linalg.inv(cholesky(gram[used[:, None], used])).T
-        found[:, rows] = np.einsum("ij,ij->i", basis, basis)[:, None]
+    for basis, responses in bases(x, gram, support):
+        found[:, responses] = np.einsum("ij,ij->i", basis, basis)[:, None]
     return found
 
 

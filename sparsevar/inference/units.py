@@ -12,17 +12,20 @@ Ignatiadis and Sen (2023), "Empirical partially Bayes multiple testing and compo
 decisions", arXiv:2303.02887.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
 from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.inference.design import unit_columns
 from sparsevar.inference.ftests import FTests
 from sparsevar.inference.regressions import COLLINEAR, group_sums
 
 DESIGN_EFFECTS = np.geomspace(1, 1000, 30)  # The values that the prior may take. None is below one.
 PRIOR_ROUNDS = 100
+BINOMIAL_SERIES = (1 / 2, 3 / 8, 5 / 16)  # Of (1 - h) ** -1/2. Cut short, it stays finite at one.
 
 
 class UnitVariances(NamedTuple):
@@ -38,11 +41,27 @@ class UnitVariances(NamedTuple):
         return self._replace(ratio=self.ratio * kept)
 
 
-def between_units(sums: Floats, shares: Floats) -> UnitVariances:
+def unshrunk(residuals: Floats, regressions: Iterable[tuple[Floats, Ints]], unit: Ints) -> Floats:
+    """Residuals of length one, with what each unit's own rows took out of them put back.
+
+    Each regression is an orthonormal basis and the columns fitted on it. A unit's rows are
+    multiplied by (I - H) ** -1/2, with H its block of the hat matrix, as Bell and McCaffrey do.
+    Without that, a variance between 125 people is a fifth too small.
+    """
+    restored = residuals.copy()
+    for basis, columns in regressions:
+        for k in columns:
+            term = residuals[:, k]
+            for weight in BINOMIAL_SERIES:
+                term = np.einsum("tc,tc->t", basis, group_sums(basis, unit, term)[unit])
+                restored[:, k] += weight * term
+    return unit_columns(restored)[0]
+
+
+def _between_units(sums: Floats, shares: Floats) -> UnitVariances:
     """From each unit's standardised score ``sums`` and its ``shares`` of the information.
 
-    Both have the units on their first axis. The variance and its degrees of freedom are Bell and
-    McCaffrey's.
+    Both have the units on their first axis. The degrees of freedom are Bell and McCaffrey's.
     """
     rest = np.maximum(1 - shares, COLLINEAR)
     ratio = np.sum((sums - shares * sums.sum(axis=0)) ** 2 / rest, axis=0)
@@ -52,20 +71,21 @@ def between_units(sums: Floats, shares: Floats) -> UnitVariances:
     return UnitVariances(ratio, np.broadcast_to(df, ratio.shape))
 
 
-def slope_variances(news: Floats, errors: Floats, unit: Ints) -> UnitVariances:
-    """[equation], for the effect of the orthonormal ``news`` on ``errors`` of variance one."""
+def slope_variances(news: Floats, basis: Floats, errors: Floats, unit: Ints) -> UnitVariances:
+    """[equation], for the effect of the orthonormal ``news`` on ``unshrunk`` errors.
+
+    ``basis`` spans the news and their controls.
+    """
     if not news.size:
         return UnitVariances(*np.ones((2, errors.shape[1])))
-    shares = group_sums(news**2, unit)
-    each = [
-        between_units(group_sums(errors, unit, column), shares[:, [j]])
-        for j, column in enumerate(news.T)
-    ]
+    shares, every = group_sums(news**2, unit), np.arange(news.shape[1])
+    columns = unshrunk(news, [(basis, every)], unit) * np.sqrt(len(news))
+    each = [_between_units(group_sums(errors, unit, columns[:, j]), shares[:, [j]]) for j in every]
     return UnitVariances(*np.mean(each, axis=0))
 
 
 def correlation_variances(remainders: Floats, unit: Ints) -> UnitVariances:
-    """[series, series], for the correlations of ``remainders`` of length one."""
+    """[series, series], for the correlations of ``unshrunk`` remainders."""
     (n, q), squares = remainders.shape, group_sums(remainders**2, unit)
     found = np.empty((2, q, q))
     for j, column in enumerate(remainders.T):
@@ -74,7 +94,7 @@ def correlation_variances(remainders: Floats, unit: Ints) -> UnitVariances:
         influence = products - correlation * (squares[:, [j]] + squares) / 2
         scale = np.sqrt(n) / np.maximum(1 - correlation**2, COLLINEAR)
         sizes = np.sqrt(squares[:, [j]] * squares)
-        found[:, j] = between_units(influence * scale, sizes / np.maximum(sizes.sum(0), COLLINEAR))
+        found[:, j] = _between_units(influence * scale, sizes / np.maximum(sizes.sum(0), COLLINEAR))
     return UnitVariances(*found)
 
 
