@@ -3,6 +3,7 @@
 import ctypes
 import hashlib
 import os
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
@@ -59,6 +60,12 @@ def _source_digest() -> str:
     return hashlib.sha256(b"".join(sorted(file.read_bytes() for file in files))).hexdigest()[:12]
 
 
+def _raised_by_cache(error: Exception) -> bool:
+    """As opposed to the compiler, or to a signal's handler such as a timeout's."""
+    frames = traceback.extract_tb(error.__traceback__)
+    return any(Path(frame.filename).stem == "caching" for frame in frames)
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache the machine code if that is possible."""
     compiled = uncached = numba.njit(**OPTIONS)(function)
@@ -73,15 +80,15 @@ def kernel(function: Function) -> Function:
         nonlocal compiled
         if uncached is function:
             raise RuntimeError("sparsevar's solvers must be compiled. Unset NUMBA_DISABLE_JIT.")
-        # Kernels raise nothing, so any error but the compiler's comes from a full or damaged cache.
+        # A full or damaged cache raises before the kernel runs. It is emptied, and then given up.
         for _ in range(2):
             if (attempt := compiled) is uncached:
                 break
             try:
                 return attempt(*arguments)
-            except numba.NumbaError:
-                raise
-            except Exception:
+            except Exception as error:
+                if not _raised_by_cache(error):
+                    raise
                 with suppress(OSError):
                     for file in Path(attempt.stats.cache_path).glob(f"*.{function.__qualname__}-*"):
                         file.unlink()

@@ -85,8 +85,8 @@ def inverse(matrix: Floats) -> Floats:
     factored = Factored(matrix)
     if factored.definite:
         return factored.inverse()
-    spread = np.sqrt(matrix.diagonal())  # Rounding has cost it its definiteness.
-    units = spread * spread[:, None]
+    sd = np.sqrt(matrix.diagonal())  # Rounding has made it indefinite.
+    units = sd * sd[:, None]
     result = np.linalg.inv(matrix / units) / units
     return (result + result.T) / 2
 

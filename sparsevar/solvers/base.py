@@ -18,9 +18,9 @@ ENTRY_TOL = 1e-6  # For the fit of the unpenalised groups, which fixes a whole g
 
 
 class CoefficientSolver(ABC):
-    """A solution that can be moved, warm, to another lambda or precision.
+    """A solution that can be warm-started at another lambda or precision.
 
-    ``weights`` include the size factor. ``noise`` is each equation's unit for violations.
+    ``weights`` include the size factor. ``noise`` is each error's standard deviation.
     """
 
     precision: Floats

@@ -35,7 +35,7 @@ class Blocks(NamedTuple):
     starts: Ints  # Block j holds predictors starts[j] to starts[j + 1].
     eigenvalues: Floats  # Of each block of the Gram matrix, ascending; rounding noise is zeroed.
     eigenvectors: Floats  # Row starts[j] + e is eigenvector e of block j.
-    spread: Floats  # Root mean square of each block's predictors.
+    rms: Floats  # Root mean square of each block's predictors.
     nesting: Nesting | None
 
 
@@ -44,21 +44,21 @@ def decompose(gram: Gram, starts: Ints, kind: int = GROUP, mix: float = 0.0) -> 
     sizes = np.diff(starts)
     eigenvalues = np.zeros(starts[-1])
     eigenvectors = np.zeros((starts[-1], sizes.max(initial=1)))
-    spread = np.ones(len(sizes))
+    rms = np.ones(len(sizes))
     for size in set(sizes.tolist()):
         columns = starts[:-1][sizes == size, None] + np.arange(size)
         values, vectors = np.linalg.eigh(gram.diagonal_blocks(columns))
         values[values <= RANK_TOLERANCE * values[:, -1:]] = 0.0
         eigenvalues[columns] = values
         eigenvectors[columns, :size] = vectors.transpose(0, 2, 1)
-        spread[sizes == size] = np.sqrt(values.mean(axis=1))
-    spread[spread == 0] = 1.0
+        rms[sizes == size] = np.sqrt(values.mean(axis=1))
+    rms[rms == 0] = 1.0
     nesting = {
         GROUP: None,
         SPARSE_GROUP: Nesting(False, float(mix)),
         HIERARCHICAL: Nesting(True, 0.0),
     }[kind]
-    return Blocks(starts, eigenvalues, eigenvectors, spread, nesting)
+    return Blocks(starts, eigenvalues, eigenvectors, rms, nesting)
 
 
 def block_sums(matrix: Floats, starts: Ints) -> Floats:
@@ -78,7 +78,7 @@ def block_norms(matrix: Floats, starts: Ints) -> Floats:
 
 
 @inner
-def extent(block: int, starts: Ints) -> tuple[Any, Any]:
+def extent(block: Any, starts: Ints) -> tuple[Any, Any]:
     """A block's first predictor and its size, unsigned: numba tests signed indexes for a minus."""
     return np.uint32(starts[block]), np.uint32(starts[block + 1] - starts[block])
 
@@ -136,31 +136,31 @@ def minimize_block(
     that the block had. If that is at most ``enough``, the block stays as it is.
     """
     keep_loops_plain()
-    squares, pull = 0.0, 0.0
+    squares, gradient_sq = 0.0, 0.0
     for i in range(size):
         squares += coef[at + i] * coef[at + i]
-        pull += descent[at + i] * descent[at + i]
+        gradient_sq += descent[at + i] * descent[at + i]
         out[i] = coef[at + i]
-    if squares == 0.0 and pull <= threshold * threshold:
+    if squares == 0.0 and gradient_sq <= threshold * threshold:
         return 0.0
     norm, gap = sqrt(squares), 0.0
-    factor = threshold / (norm if squares > 0.0 else sqrt(pull))
+    factor = threshold / (norm if squares > 0.0 else sqrt(gradient_sq))
     for i in range(size):
         excess = descent[at + i] - factor * (coef[at + i] if squares > 0.0 else descent[at + i])
         gap += excess * excess
     if gap <= enough:
         return gap
-    pull = 0.0
+    gradient_sq = 0.0
     for e in range(size):
         total, eigenvalue = 0.0, eigenvalues[start + e]
         for i in range(size):
             total += eigenvectors[start + e, i] * (descent[at + i] + eigenvalue * coef[at + i])
         rotated[e], out[e] = total if eigenvalue > 0.0 else 0.0, 0.0
-        pull += rotated[e] * rotated[e]
-    if pull <= threshold * threshold:
+        gradient_sq += rotated[e] * rotated[e]
+    if gradient_sq <= threshold * threshold:
         return gap
 
-    lowest = (sqrt(pull) - threshold) / eigenvalues[start + size - 1]
+    lowest = (sqrt(gradient_sq) - threshold) / eigenvalues[start + size - 1]
     for _ in range(MAX_NEWTON_STEPS):
         total, slope = 0.0, 0.0
         for e in range(size):

@@ -28,7 +28,7 @@ STRIDE = 3  # Sweeps between the iterates that are extrapolated: the fast modes 
 
 
 class BlockSolver(CoefficientSolver):
-    """Block descent on working sets, hastened by extrapolation and by Newton steps."""
+    """Block descent on working sets, accelerated by extrapolation and by Newton steps."""
 
     def __init__(
         self,
@@ -145,7 +145,7 @@ class BlockSolver(CoefficientSolver):
         return polished
 
     def _extrapolate(self, support: Ints, iterates: Floats) -> None:
-        """Jump to where the sweeps are heading, and back again if the objective rose."""
+        """Jump to the sweeps' extrapolated limit, and back again if the objective rose."""
         mixture = mixture_of(np.diff(iterates, axis=0))
         if mixture is None:
             return

@@ -105,9 +105,9 @@ def load_rows(
         largest, total, count, listed = 0.0, 0.0, 0, 0
         for i in range(np.uint32(len(scales))):
             scale = scales[j] * scales[i]
-            centre, bound = (1.0, 0.0) if i == j else (scatter[j, i] * scale, penalty[j, i] * scale)
-            correlation[j, i], bounds[j, i] = centre, bound
-            move = soft_threshold(covariance[j, i] - centre, bound)
+            entry, bound = (1.0, 0.0) if i == j else (scatter[j, i] * scale, penalty[j, i] * scale)
+            correlation[j, i], bounds[j, i] = entry, bound
+            move = soft_threshold(covariance[j, i] - entry, bound)
             covariance[j, i] -= move
             largest = abs(move) if abs(move) > largest else largest
             total += abs(move)

@@ -1,4 +1,4 @@
-"""Newton's method on the nonzero coefficients, for designs so collinear that descent crawls.
+"""Newton's method on the nonzero coefficients, for designs so collinear that descent is slow.
 
 Away from zero the penalty is smooth. It is a sum of norms, one for each *term*: a whole block,
 or under nesting a part of one. Arrays here have a row for each nonzero block, padded with zeros.

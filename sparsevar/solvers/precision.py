@@ -135,8 +135,8 @@ class PrecisionSolver:
         if self._last is None:
             return np.eye(q)
         covariance = self._last.inverse()
-        spread = np.sqrt(covariance.diagonal())
-        return covariance / spread / spread[:, None]
+        sd = np.sqrt(covariance.diagonal())
+        return covariance / sd / sd[:, None]
 
 
 def _blend(correlation: Floats, anchor: Floats, penalty: Floats) -> Floats:

@@ -21,7 +21,7 @@ WATCH = 0.7
 # From this share on it joins the working set, because the others' moves may let it in.
 ADMIT = 0.95
 MIN_NEWCOMERS = 10  # Beyond these a working set at most doubles, taking the worst violators.
-RAISE, NEAR_WORST = 0.2, 0.99  # The bar for them rises by this share of its way to the worst.
+RAISE, NEAR_WORST = 0.2, 0.99  # Their cutoff rises by this share of its gap to the worst.
 SPARSE_ROW = 6  # Picking one entry from a row costs about as much as adding this many.
 
 
@@ -97,7 +97,7 @@ def check(
     with its negative gradient in ``descent``. All are divided by the diagonal precision.
     """
     keep_loops_plain()
-    starts, eigenvalues, _, spread, _ = blocks
+    starts, eigenvalues, _, rms, _ = blocks
     coef, weights, watched = state.coef[k], state.weights[k], state.watched[k]
     first, stop = coupling.starts[k], coupling.starts[k + 1]
     scale, p = lambda_ / coupling.diagonal[k], len(coef)
@@ -118,11 +118,11 @@ def check(
                 descent[i] = total
     if scanning:
         for j in range(len(watched)):
-            pull, bar = 0.0, WATCH * group_scale * weights[j]
+            gradient_sq, bar = 0.0, WATCH * group_scale * weights[j]
             start, size = extent(np.uint32(j), starts)
             for i in range(start, start + size):
-                pull += descent[i] * descent[i]
-            watched[j] |= pull > bar * bar
+                gradient_sq += descent[i] * descent[i]
+            watched[j] |= gradient_sq > bar * bar
         count = list_true(watched, members)
 
     # Until the working set is chosen, ``thresholds`` ranks the candidates for it.
@@ -131,12 +131,12 @@ def check(
         j = members[position]
         start, size = extent(j, starts)
         end, threshold = start + size, scale * weights[j]
-        squares, pull = 0.0, 0.0
+        squares, gradient_sq = 0.0, 0.0
         for i in range(start, end):
             squares += coef[i] * coef[i]
-            pull += descent[i] * descent[i]
+            gradient_sq += descent[i] * descent[i]
         bar, top = ADMIT * group_scale * weights[j], eigenvalues[end - 1]
-        if (squares == 0.0 and pull <= bar * bar) or top == 0.0:
+        if (squares == 0.0 and gradient_sq <= bar * bar) or top == 0.0:
             continue
         gap = 0.0
         if nesting is not None:  # The proximal step is zero exactly at the optimum.
@@ -149,13 +149,13 @@ def check(
                 gap += step * step
             gap = sqrt(gap)
         elif squares == 0.0:
-            gap = sqrt(pull) - threshold
+            gap = sqrt(gradient_sq) - threshold
         else:
             factor = threshold / sqrt(squares)
             for i in range(start, end):
                 gap += (descent[i] - factor * coef[i]) * (descent[i] - factor * coef[i])
             gap = sqrt(gap)
-        gap /= spread[j]
+        gap /= rms[j]
         worst = gap if gap > worst else worst
         members[n_candidates], thresholds[n_candidates] = j, np.inf if squares > 0.0 else gap
         n_candidates += 1

@@ -44,7 +44,7 @@ NEGLIGIBLE = 0.5  # A block whose violation is below this share of the goal is l
 # left once its violation has shrunk to this share.
 COUPLED_REDUCTION = 0.3
 # Equations that still move after a few sweeps are strongly coupled. Over-relaxation, which
-# anticipates the neighbours' answer, then saves a third to a half of the sweeps.
+# anticipates the neighbours' next move, then saves a third to a half of the sweeps.
 PLAIN_SWEEPS, OVERSHOOT = 3, 0.4
 CAUTION = 0.8  # Later blocks disturb earlier ones, so a cycle aims a little below the tolerance.
 MAX_CYCLES = 6 * MEMORY + 1  # Of one visit. After these the working set is due for a review.
@@ -138,8 +138,8 @@ def cycle(
     for position in range(count):
         block, threshold = members[position], thresholds[position]
         start, size = extent(block, blocks.starts)
-        top, spread = blocks.eigenvalues[start + size - 1], blocks.spread[block]
-        unit = spread * spread
+        top, rms = blocks.eigenvalues[start + size - 1], blocks.rms[block]
+        unit = rms * rms
         gap, moved = 0.0, 0.0
         if size == 1:  # The next block waits for this, so it stays in registers.
             new = soft_threshold(descent[at] + top * coef[at], threshold) * (1.0 / top)
@@ -176,7 +176,7 @@ def cycle(
 def extrapolate(
     equation: Equation, blocks: Blocks, nesting: Nesting | None, count: int, n: int
 ) -> None:
-    """Jump to where the last cycles are heading, if the objective is lower there."""
+    """Jump to the last cycles' extrapolated limit, if the objective is lower there."""
     keep_loops_plain()
     members, thresholds, _, coef, descent, history, scratch = equation
     mixture, guess, guess_descent = scratch[MEMORY], scratch[MEMORY + 1], scratch[MEMORY + 2]

@@ -65,6 +65,17 @@ def test_a_kernel_compiles_where_no_cache_can_be_written():
     assert compiled.kernel(namespace["double"])(4) == 8
 
 
+def test_an_error_that_is_not_the_caches_runs_no_kernel_twice():
+    def count_and_fail(calls):
+        calls[0] += 1
+        raise TimeoutError
+
+    calls = np.zeros(1)
+    with pytest.raises(TimeoutError):
+        compiled.kernel(count_and_fail)(calls)
+    assert calls[0] == 1
+
+
 def test_an_option_that_numba_lacks_is_left_out():
     assert compiled._if_known(nogil=True, _withdrawn=True) == {"nogil": True}
 
