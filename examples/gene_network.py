@@ -1,8 +1,8 @@
-"""Infer a gene network from time courses, and test its edges.
+"""Infer a gene network from time courses: rank its edges, and test them.
 
-python gene_network.py           simulated counts of 20 genes, whose true network is known
+python gene_network.py           a simulated study of 30 genes, whose true network is known
 python gene_network.py mine.csv  one row per gene and one column per sample, named like A_0_5 or
-                                 4h_rep2; or one row per sample, with "replicate" and "time"
+                                 ko_4h_rep2; or one row per sample, with "replicate" and "time"
 """
 
 # %% set-up
@@ -18,25 +18,34 @@ from textwrap import fill
 import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy.signal import lsim
 
 import sparsevar as sv
 
+# Where a label such as ko_rep2, ko_B or A_V names the replicate. The rest of it is the condition.
+REPLICATE_PARTS = [r"(^|[-_. ])(r[a-z]*_?)?\d+$", r"[-_. ][a-z]$", r"^([a-z]*\d+|[a-z])([-_. ]|$)"]
 
-def write_sample(path: Path) -> Path:
-    """Simulate a stimulus that moves every gene, and three regulators with four targets each."""
-    rng = np.random.default_rng(0)
-    regulators = ["TFA", "TFB", "TFC"]
-    targets = [f"{letter}{n}" for letter in "abc" for n in (1, 2, 3, 4)]
-    genes = [*regulators, *targets, *(f"x{n}" for n in (1, 2, 3, 4, 5))]
-    coefs = 0.4 * np.eye(20)
-    coefs[np.arange(3, 15), np.arange(12) // 4] = np.tile([0.7, -0.6, 0.5, 0.3], 3)
-    hours = np.arange(12)
-    response = np.exp(-(((hours[:, None] - rng.uniform(2, 9, 20)) / 2.5) ** 2))
-    profile = rng.uniform(6, 10, 20) + rng.choice([-2, 2], 20) * response
-    runs = [profile + 0.25 * sv.simulate_var(coefs, 12, seed=rng).to_numpy() for _ in range(10)]
-    samples = [f"rep{run}_{hour}h" for run in range(1, 11) for hour in hours]
-    pd.DataFrame(np.exp2(np.vstack(runs)).T, genes, samples).round().to_csv(path, sep="\t")
-    return path
+
+def write_sample(folder: Path) -> tuple[Path, Path]:
+    """Simulate six regulators that answer a stimulus, each with four targets that follow it."""
+    rng, grid, hours = np.random.default_rng(0), np.arange(0, 24.1, 0.1), [0, 0.5, 1, 2, 4, 8, 24]
+    regulators = [f"TF{letter}" for letter in "ABCDEF"]
+    genes = [*regulators, *(f"{letter}{n}" for letter in "abcdef" for n in (1, 2, 3, 4))]
+    levels, samples = rng.uniform(6, 10, 30), {}
+    for condition in ("wt", "ko"):
+        peaks = np.exp(rng.uniform(np.log(0.5), np.log(10), 6))
+        pulses = (
+            rng.choice([-3, 3], 6)
+            * (grid[:, None] / peaks * np.exp(1 - grid[:, None] / peaks)) ** 2
+        )
+        followers = [lsim(([0.7], [1, 0.7]), pulse, grid)[1] for pulse in pulses.T]
+        courses = np.hstack([pulses, np.kron(np.transpose(followers), [1.5, -1.2, 0.8, 0.4])])
+        for hour, run in np.ndindex(len(hours), 3):  # Every sample is another animal.
+            logs = levels + courses[round(10 * hours[hour])] + rng.normal(0, 0.3, 30)
+            samples[f"{condition}_{hours[hour]}h_rep{run + 1}"] = np.exp2(logs).round()
+    pd.DataFrame(samples, genes).to_csv(folder / "simulated_counts.tsv", sep="\t")
+    (folder / "simulated_regulators.txt").write_text("\n".join([*regulators, "TFZ"]))
+    return folder / "simulated_counts.tsv", folder / "simulated_regulators.txt"
 
 
 def stop(kind: type, error: BaseException, trace: object) -> None:
@@ -54,10 +63,18 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 parser.add_argument("csv", nargs="?", type=Path, help="your own time courses")
 parser.add_argument("--replicates", help="the column that tells them apart, if it is not found")
 parser.add_argument("--pattern", help="a regular expression for the names of the samples")
-parser.add_argument("--genes", type=int, default=100, help="keep the most variable genes (100)")
+parser.add_argument("--regulators", type=Path, help="a file with one regulator's name on each line")
+parser.add_argument(
+    "--paired",
+    action=argparse.BooleanOptionalAction,
+    help="whether a replicate is one individual throughout (yes, if there are more than three)",
+)
+parser.add_argument("--genes", type=int, help="keep the most variable (100 without --regulators)")
 parser.add_argument("--lags", type=int, default=1, help="the most lags to consider (1)")
 parser.add_argument("--fdr", type=float, default=0.1, help="the false discovery rate (0.1)")
-parser.add_argument("--keep-profile", action="store_true", help="leave the shared course in")
+parser.add_argument(
+    "--keep-profile", action="store_true", help="if paired, leave the shared course in"
+)
 parser.add_argument("--resamples", type=int, default=20, help="subsamples to refit on (20)")
 parser.add_argument("--read", type=json.loads, default={}, help="read_table's arguments, as JSON")
 parser.add_argument("--output", type=Path, default=Path(), help="the folder to write to")
@@ -70,75 +87,58 @@ else:
     print("Skipping the pictures, which need matplotlib: pip install 'sparsevar[plot]'")
 
 # %% read
-path = args.csv or write_sample(args.output / "simulated_counts.tsv")
+path, listed = (args.csv, args.regulators) if args.csv else write_sample(args.output)
+regulators = listed and listed.read_text("utf-8-sig").split()
 table = sv.read_table(path, **{"replicates": args.replicates, "samples": args.pattern} | args.read)
-if table.index.nlevels == 1:  # A single time course.
-    table = pd.concat({1: table})
-table = table.rename_axis(["replicate", "time"])
+keys = table.index.to_frame(index=False)
+labels = keys.iloc[:, :-1].astype(str).agg("_".join, axis=1) if keys.shape[1] > 1 else None
+labels = pd.Series("1", keys.index) if labels is None else labels
+stems = (labels.str.replace(part, "", case=False, regex=True) for part in REPLICATE_PARTS)
+conditions = keys.get("condition", min(stems, key=pd.Series.nunique).replace("", "all"))
+table.index = pd.MultiIndex.from_arrays([conditions, labels, keys.iloc[:, -1]])
+table = table.rename_axis(["condition", "replicate", "time"])
+
 are_counts = table.min().min() >= 0 and table.max().max() > 100
 logs = np.log2(table + 1) if are_counts else table
-genes = logs.loc[:, logs.var().rank(ascending=False, method="first") <= args.genes]
-
-replicates, times = (genes.index.unique(level) for level in ("replicate", "time"))
+most = args.genes or (np.inf if regulators else 100)
+variable = logs.var().rank(ascending=False, method="first") <= most
+genes = logs.loc[:, variable | logs.columns.isin(regulators or [])]
+design = genes.groupby(["condition", "time"]).size().unstack(fill_value=0)
 print(f"{path.name}: {'counts, as log2(count + 1)' if are_counts else 'values as they stand'}")
-print(f"{genes.shape[1]} of {table.shape[1]} genes, {len(genes)} samples")
-print(f"{len(replicates)} replicates: {', '.join(map(str, replicates[:12]))}")
-print(f"{len(times)} times: {', '.join(map(str, times[:12]))}")
-print(genes.iloc[:3, :6].round(2).to_string())
-
-# %% profile
-options = {"lags": args.lags, "replicates": "replicate", "time": "time", "missing": "em"}
-centred = len(replicates) > 1 and not args.keep_profile
-with warnings.catch_warnings():
-    if centred:  # This fit is only for comparison, and the next one does what its warnings ask.
-        warnings.simplefilter("ignore", sv.SparseVARWarning)
-    res = sv.SparseVAR(genes, **options).fit()
-    n_edges = len(res.directed_graph(self_loops=False).edges)
-print(f"Edges in a fit of the data as they are: {n_edges}")
-
-if centred:
-    res = sv.SparseVAR(genes, center_times=True, **options).fit()
-    print(f"Without the shared course: {len(res.directed_graph(self_loops=False).edges)}")
+print(f"{genes.shape[1]} of {table.shape[1]} genes. Samples by condition and time:")
+print(design.to_string(max_rows=12, max_cols=12))
 
 if can_plot:
     figure, axes = plt.subplots(1, 4, figsize=(10, 2.6), layout="constrained")
     for ax, gene in zip(axes, genes.var().nlargest(4).index, strict=False):
-        courses = genes[gene].unstack("replicate")
-        courses.plot(ax=ax, color="tab:blue", alpha=0.3, legend=False, title=gene)
-        courses.mean(axis=1).plot(ax=ax, color="black")
+        for condition, values in genes[gene].groupby("condition"):
+            [line] = ax.plot(values.groupby("time").mean(), label=condition)
+            ax.plot(values.index.get_level_values("time"), values, ".", color=line.get_color())
+        ax.set(title=gene, xlabel="time")
+    axes[0].legend(*(part[:6] for part in axes[0].get_legend_handles_labels()))
     figure.savefig(args.output / "genes_courses.png")
 
-# %% test
-tested = res.edges(fdr=args.fdr).query("source != target")
-n_pairs = res.neqs * (res.neqs - 1)
-print(f"Edges at a false discovery rate of {args.fdr:.0%}: {len(tested)} of {n_pairs} pairs")
-if len(tested):
-    columns = ["source", "target", "coefficient", "pvalue"]
-    formats = {"coefficient": "{:+.2f}".format, "pvalue": "{:.2g}".format}
-    print(tested[columns].head(15).to_string(index=False, formatters=formats))
-    if can_plot:
-        res.plot_network(fdr=args.fdr).savefig(args.output / "genes_directed.png")
+# %% fit
+paired = design.max(axis=None) > 3 if args.paired is None else args.paired
+options = {"replicates": ["condition", "replicate"], "time": "time", "missing": "drop"}
+if paired and design.max(axis=None) > 1 and not args.keep_profile:
+    options["center_times"] = "condition"
+step = "median" if args.lags == 1 else None
+model = sv.SparseVAR(genes, args.lags, step=step, paired=paired, regulators=regulators, **options)
+res = model.fit()
+if paired:
+    print("Each replicate is taken as one individual. If samples were destroyed, pass --no-paired.")
 else:
-    print(
-        "So there is no directed network to draw, which does not show that there are no edges.\n"
-        f"Among so many pairs, a lone edge needs a p-value near {args.fdr / n_pairs:.0e}, and the "
-        f"data hold only\n{res.nobs} steps from one sample to the next. More replicates would "
-        "help, and so would fewer genes,\nchosen beforehand. The ranking below says which pairs "
-        "to study first."
-    )
-if len(tested) and res.nobs < max(100, 2 * res.neqs):
-    print(
-        f"With {res.nobs} steps for {res.neqs} genes the tests have little power, and miss edges."
-    )
+    print("Each sample is taken as another individual. If replicates were followed, pass --paired.")
+print(f"{len(genes)} samples give {res.nobs} steps from one time to the next.")
 
 # %% rank
-pairs = pd.MultiIndex.from_product([res.names, res.names], names=["source", "target"])
-measures = {
-    "score": res.edge_scores(n_resamples=args.resamples),
-    "stability": res.edge_stability(args.resamples).directed,
-    "pvalue": res.edge_pvalues(),
-}
-ranking = pd.DataFrame({name: np.ravel(square) for name, square in measures.items()}, pairs)
+scores = res.edge_scores(n_resamples=args.resamples)
+pairs = pd.MultiIndex.from_product(scores.axes, names=["source", "target"])
+tested = res.edges(fdr=args.fdr).query("source != target")
+ranking = pd.DataFrame({"score": np.ravel(scores), "pvalue": np.ravel(res.edge_pvalues())}, pairs)
+if res.nobs >= 30:  # Halves of fewer steps find nothing.
+    ranking["stability"] = np.ravel(res.edge_stability(args.resamples).directed)
 ranking["passes"] = pairs.isin(list(zip(tested["source"], tested["target"], strict=True)))
 ranking = ranking.query("source != target").sort_values("score", ascending=False)
 print("The pairs with the highest scores")
@@ -153,18 +153,26 @@ if can_plot:
     ax.set(title="Best-ranked pairs. Grey ones do not pass the test.", xlabel="score")
     figure.savefig(args.output / "genes_ranking.png")
 
-# %% together
-together = res.edges("contemporaneous", fdr=args.fdr)
-print(f"Pairs that move together within a sample, at the same rate: {len(together)}")
-if len(together):
-    print(together.head(5).to_string(index=False, float_format="%.2g"))
+# %% test
+print(f"Edges at a false discovery rate of {args.fdr:.0%}: {len(tested)} of {len(ranking)} pairs")
+if len(tested):
+    columns = ["source", "target", "coefficient", "pvalue"]
+    formats = {"coefficient": "{:+.2f}".format, "pvalue": "{:.2g}".format}
+    print(tested[columns].head(15).to_string(index=False, formatters=formats))
     if can_plot:
-        figure = res.plot_network("contemporaneous", fdr=args.fdr)
-        figure.savefig(args.output / "genes_contemporaneous.png")
+        res.plot_network(fdr=args.fdr).savefig(args.output / "genes_directed.png")
+else:
+    print("So there is no directed network to draw, which does not show that there are no edges.")
+if res.nobs < 100:
+    print(
+        f"With {res.nobs} steps the tests miss most true edges: a lone edge needs a p-value near "
+        f"{args.fdr / max(len(ranking), 1):.0e}.\nTreat the best-ranked pairs as candidates."
+    )
 
 # %% save
 ranking.to_csv(args.output / "genes_edge_scores.csv")
 nx.write_graphml(res.directed_graph(fdr=args.fdr), args.output / "genes_directed.graphml")
-undirected = res.contemporaneous_graph(fdr=args.fdr)
-nx.write_graphml(undirected, args.output / "genes_contemporaneous.graphml")
+if not regulators:
+    undirected = res.contemporaneous_graph(fdr=args.fdr)
+    nx.write_graphml(undirected, args.output / "genes_contemporaneous.graphml")
 print(f"Wrote genes_* to the folder '{args.output}'")

@@ -106,12 +106,24 @@ GENE_FILES = {
 def test_every_layout_of_genes_gives_the_true_edges(run, layout):
     text, *options = GENE_FILES[layout]
     variables, _ = run("gene_network", text(), "--fdr=0.01", *options)
-    assert variables["genes"].index.levshape == (4, 20)
+    assert variables["genes"].index.levshape == (1, 4, 20)
     graph = nx.read_graphml("genes_directed.graphml")
     signs = {(one, other): sign for one, other, sign in graph.edges(data="sign") if one != other}
     assert signs == {("alpha", "beta"): 1, ("alpha", "gamma"): -1}
     ranking = pd.read_csv("genes_edge_scores.csv")
     assert ranking["passes"].tolist() == 2 * [True] + 10 * [False]
+
+
+@pytest.mark.filterwarnings("ignore::sparsevar.StabilityWarning")
+def test_three_replicates_rank_alike_under_any_labels(run, data_dir):
+    table = pd.read_csv(data_dir / "raw" / "cpm_V.txt", sep="\t", index_col=0)
+    late = {"A": "B", "B": "A", "C": "C"}
+    relabelled = table.rename(columns=lambda n: late[n[0]] + n[1:] if n[-1] in "248" else n)
+    first, second = (
+        run("gene_network", each.to_csv())[0]["ranking"] for each in (table, relabelled)
+    )
+    assert len(first) == 37 * 36
+    pd.testing.assert_frame_equal(first, second)
 
 
 def test_an_empty_gene_network_is_explained(run):
@@ -196,7 +208,6 @@ def test_expanding_window_on_replicates(run):
     [
         ("asset_returns", "48_Industry_Portfolios.CSV", ["--rows=100"], 48),
         ("asset_returns", "crypto_data_raw.csv", ["--rows=100"], 5),
-        ("gene_network", "cpm_V.txt", [], 37),
     ],
 )
 def test_files_as_they_were_published(run, data_dir, name, file, options, n_series):

@@ -84,12 +84,15 @@ class Paths:
             design.x[:, columns] * scale * root,
             design.y[:, targets] * root / self.noise[targets],
         )
-        coupling = np.eye(len(targets)) if self.coupling is None else self.coupling
+        identity = np.eye(len(targets))
         for rows in subsamples:
             gram = Gram(np.ascontiguousarray(x[rows]))
             groups = decompose(gram, np.append(firsts, len(columns)))
             solver = BlockSolver(gram, y[rows].T @ gram.x / len(rows), groups, weights)
-            solver.set_precision(coupling, np.ones(len(targets)))
+            solver.set_precision(identity, np.ones(len(targets)))
+            if self.coupling is not None:  # From zero, strongly coupled equations converge slowly.
+                solver.solve(THRESHOLDS[0] / np.sqrt(design.df), self.tolerance, MAX_SWEEPS)
+                solver.set_precision(self.coupling, solver.noise)
             yield solver
 
     def _places(self, columns: Ints) -> Ints:
