@@ -9,37 +9,7 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.core.level import Level
-
-UNIT_ROOT = 1 - 1e-10  # A root that is exactly one may be computed as slightly less.
-SMALL_COMPANION = 100  # Up to this size a few squarings take less than a tenth of a millisecond.
-
-
-def _companion(coefs: Floats) -> Floats:
-    lags, k, _ = coefs.shape
-    companion = np.eye(lags * k, k=-k)
-    companion[:k] = coefs.transpose(1, 0, 2).reshape(k, -1)
-    return companion
-
-
-def _powers_vanish(matrix: Floats) -> bool:
-    """A proof of stability that needs no eigenvalues. False proves nothing."""
-    for _ in range(8):
-        size = np.vdot(matrix, matrix)
-        if not 0.5 < size < 1e6:  # Beyond that, squaring would lose too many digits.
-            return bool(size <= 0.5)
-        matrix = matrix @ matrix
-    return False
-
-
-def _contracts(reach: Floats) -> bool:
-    """The same for a large sparse process, from its coefficients' absolute values."""
-    vector = np.ones(len(reach))
-    for _ in range(20):
-        image = reach @ vector
-        if (image < UNIT_ROOT * vector).all():
-            return True
-        vector = image / image.max() + 1e-3
-    return False
+from sparsevar.core.roots import spectral_radius, unstable_loops
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,23 +157,7 @@ class Process:
             yield total / total.sum(axis=1, keepdims=True)
 
     def is_stable(self) -> bool:
-        spread = np.sqrt(self.covariance.diagonal())
-        coefs = self.coefs * (spread / spread[:, None])
-        if 0 < len(coefs) * len(spread) <= SMALL_COMPANION:
-            shown = _powers_vanish(_companion(coefs))
-        else:
-            shown = _contracts(np.abs(coefs).sum(axis=0))
-        return shown or self.spectral_radius() < UNIT_ROOT
+        return not any(unstable_loops(self.coefs, self.error_spread))
 
     def spectral_radius(self) -> float:
-        """The largest root's modulus, from the companion matrix of each feedback loop alone."""
-        from scipy.sparse.csgraph import connected_components
-
-        if not self.coefs.any():
-            return 0.0
-        count, loop = connected_components(self.coefs.any(axis=0), connection="strong")
-        radius = 0.0
-        for members in (np.flatnonzero(loop == label) for label in range(count)):
-            companion = _companion(self.coefs[:, members[:, None], members])
-            radius = max(radius, float(np.abs(np.linalg.eigvals(companion)).max()))
-        return radius
+        return spectral_radius(self.coefs * (self.error_spread / self.error_spread[:, None]))

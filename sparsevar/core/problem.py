@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.linalg.passes import by_rows, summed, take_columns
@@ -51,7 +52,7 @@ class Problem:
     row_weights: Floats | None = None  # They count like frequencies; ones by default.
     observed: Bools | None = None  # The cells of ``y`` that are evidence; all by default.
     absorbed: float = 0.0  # Degrees of freedom that each equation has already spent.
-    seasonal: range = range(0)  # The columns of ``free`` that are seasonal dummies.
+    seasonal: range = range(0)  # The columns of ``free`` that are seasonal dummies, 0 or 1.
     regulators: Ints | None = None  # If only these series drive others. The rest keep own lags.
     # Whether the constant must stay, may move if the estimator sees fit, or must move.
     level: Literal["fixed", "optional", "moving"] = "fixed"
@@ -112,6 +113,16 @@ def effective_rows(problem: Problem) -> float:
     return max(float(row_weights(problem).sum()) - problem.absorbed, 1.0)
 
 
+def season_means(
+    season: Ints, period: int, weights: Floats, values: Floats
+) -> tuple[Floats, Floats]:
+    """Each season's share of the weight, and its weighted means; zeros if it has no rows."""
+    totals = np.bincount(season, weights, period)
+    shares = weights / np.where(totals > 0, totals, 1.0)[season]
+    average = csr_array((shares, (season, np.arange(len(season)))), (period, len(season)))
+    return totals / weights.sum(), average @ values
+
+
 class Projection:
     """Weighted least squares of ``values`` on the unpenalised terms.
 
@@ -125,13 +136,10 @@ class Projection:
         self.mean = mean(problem, values) if problem.intercept else np.zeros(values.shape[1])
         self.free_mean = np.zeros(free.shape[1])
         self.slopes = np.zeros((free.shape[1], values.shape[1]))
+        self._dummies = slice(problem.seasonal.start, problem.seasonal.stop)
         if free.shape[1]:
             self.free_mean = mean(problem, free) * problem.intercept
-            centred = (free - self.free_mean) * roots
-            spread = root_mean_square(centred)
-            spread[spread <= ROUNDING * root_mean_square(free)] = np.inf
-            targets = (values - self.mean) * roots
-            self.slopes = np.linalg.lstsq(centred / spread, targets, COLLINEAR)[0] / spread[:, None]
+            self._regress(problem, values - self.mean, roots)
         self.residuals = by_rows(
             lambda rows, terms, scale: self.remove(terms, rows) * scale, values, free, roots
         )
@@ -140,6 +148,30 @@ class Projection:
         self.constant: Bools = self.spread <= ROUNDING * size + 1e-120
         self.residuals[:, self.constant] = 0.0
 
+    def _regress(self, problem: Problem, targets: Floats, roots: Floats) -> None:
+        """Seasonal dummies are absorbed as means, so that a long period costs no more."""
+        others = np.delete(np.arange(len(self.slopes)), self._dummies)
+        terms, count = problem.free[:, others], len(problem.seasonal)
+        both = np.hstack([terms - self.free_mean[others], targets])
+        if count:
+            season = (problem.free[:, self._dummies] @ np.arange(1.0, count + 1)).astype(int)
+            means = season_means(season, count + 1, row_weights(problem), both)[1]
+            both -= means[season]
+        if others.size:
+            centred, net = np.hsplit(both * roots, [len(others)])
+            spread = root_mean_square(centred)
+            spread[spread <= ROUNDING * root_mean_square(terms)] = np.inf
+            solution = np.linalg.lstsq(centred / spread, net, COLLINEAR)[0]
+            self.slopes[others] = solution / spread[:, None]
+        if count:
+            pattern = means[:, len(others) :] - means[:, : len(others)] @ self.slopes[others]
+            self.slopes[self._dummies] = pattern[1:] - pattern[0]
+
     def remove(self, free: Floats, values: Floats) -> Floats:
-        centred = values - self.mean
-        return centred - (free - self.free_mean) @ self.slopes if free.shape[1] else centred
+        centred, dummies = values - self.mean, self._dummies
+        for part in (slice(dummies.start), slice(dummies.stop, None)) if free.shape[1] else ():
+            centred -= (free[:, part] - self.free_mean[part]) @ self.slopes[part]
+        if dummies.stop > dummies.start:
+            centred -= free[:, dummies] @ self.slopes[dummies]
+            centred += self.free_mean[dummies] @ self.slopes[dummies]
+        return centred

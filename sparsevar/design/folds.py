@@ -76,6 +76,7 @@ def _centred_on(problem: Problem, group: Ints, train: Ints) -> Problem:
     absorbed = max(len(np.unique(group[train])) * len(group) / len(train) - 1, problem.absorbed)
     x = problem.x - np.where(problem.own >= 0, shifts[:, problem.own], means(problem.x))
     free = problem.free - means(problem.free)
+    free[:, problem.seasonal] = problem.free[:, problem.seasonal]
     return replace(problem, y=problem.y - shifts, x=x, free=free, absorbed=absorbed)
 
 

@@ -21,7 +21,7 @@ from sparsevar.inputs.keys import joined, key_names
 from sparsevar.inputs.names import measured
 from sparsevar.inputs.panel import Panel
 
-MOST_SEASONS = 2016  # A week of five-minute steps. The work grows with the cube of the period.
+MOST_SEASONS = 2016  # A week of five-minute steps. Each season has a column in every row.
 
 
 @dataclass(frozen=True)

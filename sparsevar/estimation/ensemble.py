@@ -14,7 +14,7 @@ from sparsevar.core.arrangement import Arrangement
 from sparsevar.core.estimate import Estimate, Member, Tuning
 from sparsevar.core.problem import Problem
 from sparsevar.core.sample import Sample
-from sparsevar.estimation.level import locally_centred, with_moving_level
+from sparsevar.estimation.level import locally_centred
 from sparsevar.estimation.penalized import penalized_likelihood
 from sparsevar.estimation.ridge import SIGNALS, GaussianPrior, Ridge, calmed, centres
 from sparsevar.estimation.settings import Settings
@@ -89,11 +89,10 @@ def ensemble(problem: Problem, settings: Settings, tuning: Tuning | None = None)
         coef = coef + member.weight * arrangement.restore(dense)
         df = df + member.weight * arrangement.restore_each(ridge.df(prior), 0.0)
     average = Estimate.of(problem, coef, sparse.covariance)
-    estimate = replace(
+    return replace(
         sparse.choosing(members=members), coef=coef, free_coef=average.free_coef, df=df,
         intercept=average.intercept, sparse_coef=sparse.coef,
     )  # fmt: skip
-    return with_moving_level(problem, estimate, settings.robust) if LOCAL in rows else estimate
 
 
 def _validated(rows: dict[str, _Rows], sparse: Estimate, settings: Settings) -> tuple[Member, ...]:

@@ -7,6 +7,7 @@ columns. Each series then gets its own gains, from the likelihood of what the co
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from sparsevar.core.problem import Problem, Projection, effective_rows, mean, ro
 from sparsevar.core.sample import Sample
 from sparsevar.estimation.seasons import pooled_chances
 
-# From a fixed level to one that is an average of about the last three rows, or cycles.
+# From a fixed level to one that is an average of about the last three rows.
 GAINS = (0.0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.5)
+# Per cycle. A sample has too few cycles to show a smaller gain, and real patterns do move.
+SEASON_GAINS = (0.05, 0.1, 0.2, 0.3, 0.5)
 PILOT_LAGS = 12  # Of the autoregressions that choose the common gain.
 BOUND = 4.0  # Standard deviations beyond which an innovation is an outlier.
 
@@ -63,7 +66,7 @@ def common_gain(problem: Problem) -> float:
 
 
 def _posterior_gains(
-    problem: Problem, errors_at: Callable[[float], tuple[Floats, float]], gains: Sequence[float]
+    problem: Problem, errors_at: Callable[[float], tuple[Floats, Any]], gains: Sequence[float]
 ) -> Floats:
     """Each series' posterior mean, under a prior that is how common each gain is among the others.
 
@@ -116,16 +119,17 @@ def with_moving_level(problem: Problem, estimate: Estimate, robust: bool) -> Est
     return replace(estimate, intercept=estimate.intercept + start, free_coef=free_coef, level=level)
 
 
-def with_moving_seasons(problem: Problem, estimate: Estimate) -> Estimate:
-    """Let the pattern move too, from the one that was estimated."""
+def with_moving_seasons(problem: Problem, estimate: Estimate, df: Floats | int) -> Estimate:
+    """Let the pattern move too, from the one that was estimated with ``df`` parameters."""
     level = estimate.level
     assert level is not None
     errors = replace(estimate, level=None).residuals(problem)
+    cycles = np.arange(max(len(problem.rows.steps()[0]) // level.period, 1))
 
-    def errors_at(gain: float) -> tuple[Floats, float]:
+    def errors_at(gain: float) -> tuple[Floats, Floats]:
         moving = replace(level, season_gain=np.full(len(level.gain), gain))
         innovations = np.clip(moving.innovations(problem, errors), -level.bound, level.bound)
-        return innovations, 0.0
+        return innovations, df * np.log(np.sum((1 - gain) ** (2 * cycles)))
 
-    gains = _posterior_gains(problem, errors_at, GAINS) * estimate.varying
+    gains = _posterior_gains(problem, errors_at, SEASON_GAINS) * estimate.varying
     return replace(estimate, level=replace(level, season_gain=gains))

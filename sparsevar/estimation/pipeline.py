@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from sparsevar.arrays import Floats
 from sparsevar.checks import check_choice
 from sparsevar.core.estimate import Estimate, Tuning
 from sparsevar.core.problem import Problem
@@ -21,6 +22,7 @@ from sparsevar.estimation.penalized import penalized_likelihood
 from sparsevar.estimation.regulators import by_regulators
 from sparsevar.estimation.seasons import shrink_seasons
 from sparsevar.estimation.settings import Settings
+from sparsevar.estimation.stability import stabilised
 from sparsevar.linalg.threads import threaded
 from sparsevar.options import PENALTIES, SELECTORS, Joint
 
@@ -49,30 +51,41 @@ def fit(
             penalties = replace(penalties, start=start.selected_coef)
         tuning = replace(tuning, penalties=penalties, guide=start.parameters)
     own_variances = settings.precision is None
-    method = ESTIMATORS[settings.method] if problem.regulators is None else by_regulators
     cleans = settings.robust and settings.method != "minnesota"  # That one discounts whole rows.
     clean, outliers = without_outliers(problem) if cleans else (problem, None)
-    if problem.level == "moving":
-        gain = tuning.gain if tuning else common_gain(clean)
-        estimate = method(locally_centred(clean, gain), settings, tuning).choosing(gain=gain)
-        estimate = with_moving_level(clean, estimate, settings.robust)
-    else:
-        estimate = method(clean, settings, tuning)
+    estimate = _estimate(clean, settings, tuning)
     if outliers is not None:
         estimate = replace(estimate, outliers=outliers)
         if own_variances:  # Risk lives in the outlying rows, so the variances count them.
             covariance = estimate.covariance.times(real_scale(estimate, clean, problem))
             estimate = replace(estimate, covariance=covariance)
     estimate = refit_covariance(problem, estimate, settings, tuning)
+    season_df: Floats | int = len(problem.seasonal)
     if problem.seasonal and not settings.lambda_coef.fixed:
-        estimate = shrink_seasons(problem, estimate, own_variances)
+        shrunk = shrink_seasons(problem, estimate, own_variances)
+        estimate, season_df = shrunk, shrunk.df - estimate.df
     if problem.seasonal and estimate.level is not None:
-        estimate = with_moving_seasons(problem, estimate)
+        estimate = with_moving_seasons(problem, estimate, season_df)
     if tuning is None:
         return estimate
     return replace(
         estimate.choosing(guide=tuning.guide), report=replace(estimate.report, held=True)
     )
+
+
+def _estimate(problem: Problem, settings: Settings, tuning: Tuning | None) -> Estimate:
+    """The coefficients, around any moving level and stable if they should be; then that level."""
+    method = ESTIMATORS[settings.method] if problem.regulators is None else by_regulators
+    rows, gain = problem, 0.0
+    if problem.level == "moving":
+        gain = tuning.gain if tuning else common_gain(problem)
+        rows = locally_centred(problem, gain)
+    estimate = method(rows, settings, tuning).choosing(gain=gain)
+    if estimate.tuning.tuned and settings.method != "minnesota" and problem.regulators is None:
+        estimate = stabilised(rows, estimate)
+    if problem.level == "moving" or (problem.level == "optional" and estimate.tuning.members):
+        estimate = with_moving_level(problem, estimate, settings.robust)
+    return estimate
 
 
 def check_method(method: Any) -> Any:

@@ -7,54 +7,82 @@ is among the other series (empirical Bayes).
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.outliers import WIDER
-from sparsevar.core.problem import Problem, Projection, effective_rows
+from sparsevar.core.problem import (
+    Problem,
+    Projection,
+    effective_rows,
+    mean,
+    row_weights,
+    season_means,
+)
 
 DECAYS = (0.0, 1.0, 2.0, 4.0)  # From unrelated seasons to little more than one wave.
 SIZES = np.append(0.0, 10.0 ** np.arange(-2.0, 10.5, 0.5))  # Over the noise of a harmonic.
 POOLING_ROUNDS = 10  # Of EM for the priors' shares, which by then hardly move.
+LONGEST_EXACT = 400  # Period for which the exact posterior is found. Its work grows as the cube.
 
 
-def harmonics(period: int) -> tuple[Floats, Ints]:
-    """[season, wave]: cosines and sines of mean square one; and each one's cycles per period."""
-    order = np.arange(2, period + 1) // 2
-    angles = 2 * np.pi * np.arange(period)[:, None] * order / period
-    waves = np.where(np.arange(period - 1) % 2, np.sin(angles), np.cos(angles))
-    return waves / np.sqrt(np.mean(waves**2, axis=0)), order
+def _hartley(values: Floats) -> Floats:
+    """Sum the rows of ``values`` against the waves ``cos + sin``, which have mean square one."""
+    transform = np.fft.fft(values, axis=0)
+    return transform.real - transform.imag
 
 
-class Posterior(NamedTuple):
-    coef: Floats  # [wave, series]
-    survival: Floats  # Likewise: the share of the least-squares coefficient that is kept.
+def _orders(period: int) -> Ints:
+    """The cycles per period of each wave but the constant."""
+    return np.minimum(np.arange(1, period), np.arange(period - 1, 0, -1))
 
 
-def posterior(waves: Floats, order: Ints, values: Floats, rows: float) -> Posterior:
-    """``waves`` and ``values`` are net of all else, and their mean products rest on ``rows``."""
-    gram, cross = waves.T @ waves / len(waves), waves.T @ values / len(waves)
-    total = np.maximum(np.mean(values**2, axis=0), 1e-300)
+def _posterior(gram: Floats, cross: Floats, total: Floats, rows: float) -> tuple[Floats, Floats]:
+    """The waves' coefficients [wave, series], and each series' degrees of freedom.
+
+    The arguments are mean products of waves and values over ``rows``. ``gram`` may be a diagonal.
+    """
     priors, evidence = [], []
     for decay in DECAYS:
-        scale = order ** (-decay / 2)
-        strength, axes = np.linalg.eigh(gram * np.outer(scale, scale))
-        strength, axes = np.maximum(strength, 0), axes * scale[:, None]
+        scale = _orders(len(gram) + 1) ** (-decay / 2)
+        if gram.ndim == 1:
+            strength, axes = gram * scale**2, sparse.diags(scale)
+        else:
+            strength, axes = np.linalg.eigh(gram * np.outer(scale, scale))
+            strength, axes = np.maximum(strength, 0), axes * scale[:, None]
         gain = SIZES[:, None] / (1 + SIZES[:, None] * strength)  # [size, axis]
-        left = np.maximum(1 - gain @ (axes.T @ cross) ** 2 / total, 1e-14)
+        left = np.maximum(1 - gain @ (axes.T @ cross) ** 2 / np.maximum(total, 1e-300), 1e-14)
         price = np.log1p(SIZES[:, None] * strength).sum(axis=1, keepdims=True)
         evidence.append(-(price + rows * np.log(left)) / 2)
-        priors.append((axes, gain))
-    coef, survival = np.zeros((2, *cross.shape))
+        priors.append((axes, strength, gain))
+    coef, df = np.zeros(cross.shape), np.zeros(len(total))
     chances = np.split(pooled_chances(np.vstack(evidence)), len(DECAYS))
-    for (axes, gain), chance in zip(priors, chances, strict=True):
+    for (axes, strength, gain), chance in zip(priors, chances, strict=True):
         gain = gain.T @ chance
         coef += axes @ (gain * (axes.T @ cross))
-        survival += (axes * (gram @ axes)) @ gain
-    return Posterior(coef, survival)
+        df += strength @ gain
+    return coef, df
+
+
+def _moments(plain: Problem, season: Ints, period: int, values: Floats) -> tuple[Floats, ...]:
+    """The mean products of waves and ``values``, both net of the other unpenalised terms."""
+    waves = Projection(plain, _hartley(np.eye(period))[season, 1:]).residuals
+    values = Projection(plain, values).residuals
+    return waves.T @ waves / len(waves), waves.T @ values / len(waves), np.mean(values**2, axis=0)
+
+
+def _even_moments(plain: Problem, season: Ints, period: int, values: Floats) -> tuple[Floats, ...]:
+    """The same as if every season's mean were equally precise, which makes the waves orthogonal."""
+    values = values - mean(plain, values)
+    shares, means = season_means(season, period, row_weights(plain), values)
+    coef, seen = _hartley(means)[1:] / period, shares > 0
+    information = period**2 / np.sum(1 / shares[seen])
+    within = mean(plain, (values - means[season]) ** 2)
+    total = within + information * np.sum(coef**2, axis=0)
+    return np.full(period - 1, information), information * coef, total
 
 
 def pooled_chances(evidence: Floats) -> Floats:
@@ -75,9 +103,8 @@ def shrink_seasons(problem: Problem, estimate: Estimate, rescale: bool) -> Estim
     selected to stand in for it.
     """
     columns = list(problem.seasonal)
-    basis, order = harmonics(len(columns) + problem.intercept)
-    season = problem.free[:, columns] @ np.arange(problem.intercept, len(basis))
-    waves = basis[season.astype(int)]
+    period = len(columns) + problem.intercept
+    season = (problem.free[:, columns] @ np.arange(problem.intercept, period)).astype(int)
     residuals, outliers = estimate.residuals(problem), estimate.outliers
     if outliers:
         residuals = np.clip(residuals, -WIDER * outliers.bounds, WIDER * outliers.bounds)
@@ -86,12 +113,18 @@ def shrink_seasons(problem: Problem, estimate: Estimate, rescale: bool) -> Estim
     left = noise.remove(problem.free, residuals) + problem.free @ estimate.free_coef.T
     left += estimate.intercept
 
-    plain = replace(problem, free=np.delete(problem.free, columns, 1), intercept=True)
-    net_waves, net_left = (Projection(plain, part).residuals for part in (waves, left))
-    rows = effective_rows(plain) - 1 - plain.free.shape[1]
-    coef, survival = posterior(net_waves, order, net_left, rows)
-    rest = Projection(plain, left - waves @ coef)
-    pattern = rest.mean - rest.free_mean @ rest.slopes + basis @ coef
+    plain = replace(
+        problem, free=np.delete(problem.free, columns, 1), intercept=True, seasonal=range(0)
+    )
+    if period <= LONGEST_EXACT:
+        gram, cross, total = _moments(plain, season, period, left)
+    else:
+        others = plain.free @ np.delete(estimate.free_coef, columns, 1).T
+        gram, cross, total = _even_moments(plain, season, period, left - others)
+    coef, df = _posterior(gram, cross, total, effective_rows(plain) - 1 - plain.free.shape[1])
+    pattern = _hartley(np.vstack([np.zeros(len(df)), coef]))
+    rest = Projection(plain, left - pattern[season])
+    pattern += rest.mean - rest.free_mean @ rest.slopes
     intercept = pattern[0] * problem.intercept
     dummy_coef = (pattern - intercept)[int(problem.intercept) :]
 
@@ -102,7 +135,7 @@ def shrink_seasons(problem: Problem, estimate: Estimate, rescale: bool) -> Estim
         estimate = replace(estimate, covariance=estimate.covariance.times(ratio), outliers=outliers)
     return replace(
         estimate,
-        df=estimate.df + survival.sum(axis=0),
+        df=estimate.df + df,
         intercept=intercept,
         free_coef=np.insert(rest.slopes, [columns[0]] * len(columns), dummy_coef, axis=0).T,
     )

@@ -52,7 +52,7 @@ def without(problem: Problem, pattern: Pattern) -> Problem:
 
     y, x, free = map(centred, (problem.y, problem.x, problem.free))
     spent = problem.absorbed + group.max() + 1 - problem.intercept
-    return replace(problem, y=y, x=x, free=free, absorbed=spent)
+    return replace(problem, y=y, x=x, free=free, absorbed=spent, seasonal=range(0))
 
 
 def _numbered(labels: Ints | None) -> Ints:

@@ -9,12 +9,13 @@ from sparsevar.arrays import Floats, Ints
 from sparsevar.core.estimate import Estimate, Sampler, Tuning, entries
 from sparsevar.core.memory import DEFAULT_LIMIT, Workload, require_memory
 from sparsevar.core.problem import Problem
+from sparsevar.core.roots import UNIT_ROOT
 from sparsevar.design.timeline import Timeline
 from sparsevar.design.transforms import Transform
 from sparsevar.estimation import pipeline
 from sparsevar.estimation.level import locally_centred
 from sparsevar.estimation.settings import Settings
-from sparsevar.process import UNIT_ROOT, Process
+from sparsevar.process import Process
 from sparsevar.smoothing.em import Estimator, expectation_maximization
 from sparsevar.smoothing.expectation import expected_problem, expected_size
 from sparsevar.smoothing.holes import Holes

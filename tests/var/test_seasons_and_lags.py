@@ -127,3 +127,13 @@ def test_select_order_takes_the_models_options():
 def test_unusable_terms_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         sv.SparseVAR(DATA.to_numpy(), **options)
+
+
+def test_a_long_period_is_shrunk_nearly_as_the_exact_posterior_is(monkeypatch):
+    wave = np.sin(2 * np.pi * np.arange(700) / 45)[:, None]
+    data = wave + np.random.default_rng(0).standard_normal((700, 2))
+    model = sv.SparseVAR(data, 0, seasonal=True, period=450)
+    quick = model.fit().forecast(450).to_numpy()
+    monkeypatch.setattr("sparsevar.estimation.seasons.LONGEST_EXACT", 450)
+    exact, truth = model.fit().forecast(450).to_numpy(), wave[250:]
+    assert np.mean((quick - truth) ** 2) < 1.2 * np.mean((exact - truth) ** 2) < 0.25
