@@ -358,7 +358,9 @@ class Timeline:
             observed=None if self.observed is None else self.observed[rows],
             absorbed=max(float(absorbed), 0.0),
             seasonal=range(free)[self.terms.seasonal_columns],
-            regulators=None if self.terms.regulators is None else np.array(self.terms.regulators),
+            regulators=None
+            if self.terms.regulators is None
+            else np.array(self.terms.regulators, int),
             level=self.terms.level if self.decay is None else "fixed",
         )
 

@@ -154,7 +154,7 @@ def random_study(rng):
     def pick(**choices):
         return {name: values[rng.integers(len(values))] for name, values in choices.items()}
 
-    model = pick(lags=[1, [1, 3]], trend=["c", "ct"], missing=["em", "em", "drop"])
+    model = pick(lags=[1, [1, 3]], trend=["c", "ct", "local"], missing=["em", "em", "drop"])
     model |= pick(transform=[None, "log_diff"], period=[None, None, 4])
     model["seasonal"] = bool(model["period"])
     options = pick(
@@ -172,14 +172,29 @@ def random_study(rng):
     return model, options
 
 
-@pytest.mark.parametrize("seed", range(8))
+PLAIN = {"trend": "c", "lags": 1, "seasonal": False, "period": None, "missing": "drop"}
+NO_RISK = {"portfolio": None, "volatility": "constant", "errors": "gaussian", "n_resamples": None}
+# What a study fixes of the model's options and of the backtest's. The rest is drawn.
+STUDIES = [
+    *[({}, {})] * 4,
+    ({"trend": "local"}, {}),
+    ({"trend": "c"}, {"fits": {"fit": {"method": "minnesota"}}}),
+    ({"transform": "auto"}, {"portfolio": None, "transformed": False}),
+    (PLAIN | {"regulators": ["d"]}, {"fits": {"fit": {}}, "backfill": False}),
+    (PLAIN | {"step": 1.3, "transform": None}, NO_RISK | {"backfill": False}),
+]
+
+
+@pytest.mark.parametrize("seed", range(len(STUDIES)))
 def test_nothing_at_an_origin_depends_on_later_rows(seed):
     rng = np.random.default_rng(seed)
-    model_options, options = random_study(rng)
+    model_options, options = map(dict.__or__, random_study(rng), STUDIES[seed])
     data, origin = judges.chain(100, seed=seed) / 100, int(rng.integers(78, 92))
     data["d"] = 0.01 * rng.standard_normal(100)
     data.iloc[: rng.integers(35, 55), 0] = data.iloc[rng.integers(55, 66) :, 3] = np.nan
     data.iloc[[20, origin - 1], 1] += 0.15
+    if "step" in model_options:
+        data.index = pd.Index(np.arange(100) - rng.uniform(0, 0.8, 100), name="time")
     # The later rows are wilder, one series ends in them, and the one that had ended comes back.
     changed = data.copy()
     changed.iloc[origin + 1 :] = 0.1 * rng.standard_normal((99 - origin, 4))
@@ -194,9 +209,10 @@ def test_nothing_at_an_origin_depends_on_later_rows(seed):
             res = model.fit(**options["fits"]["fit"])
             rolling = res.rolling_connectedness(50, step=28, backfill=options["backfill"])
         forecasts = backtest.forecasts.set_index(["origin", "model", "horizon", "series"])
-        parts = [backtest.universe, backtest.portfolio.weights.swaplevel(), rolling.net]
+        parts = [backtest.universe, rolling.net]
+        parts += [backtest.portfolio.weights.swaplevel()] if options["portfolio"] else []
         parts.append(forecasts[["forecast", "lower", "upper"]])
-        return [part[part.index.get_level_values(0) <= origin] for part in parts]
+        return [part[part.index.get_level_values(0) <= data.index[origin]] for part in parts]
 
     (*before, forecasts), (*after, others) = map(known_at_the_origin, (data, changed))
     for one, other in zip(before, after, strict=True):
