@@ -198,13 +198,8 @@ class SparseVARForecaster(BaseForecaster):
         return self._at(fh, X, lambda f: f.se_mean.to_numpy() ** 2, columns)
 
     def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
-        def quantile(forecast: Forecast, level: float) -> pd.DataFrame:
-            if level == 0.5:
-                return forecast.predicted_mean
-            return forecast.conf_int(2 * min(level, 1 - level))["lower" if level < 0.5 else "upper"]
-
         def read(forecast: Forecast) -> np.ndarray:
-            stacked = np.stack([quantile(forecast, level) for level in alpha], axis=2)
+            stacked = np.stack([forecast.quantiles(level) for level in alpha], axis=2)
             return stacked.reshape(len(stacked), -1)
 
         return self._at(fh, X, read, self._get_columns(method="predict_quantiles", alpha=alpha))

@@ -43,32 +43,41 @@ def shock_share(z: Floats, bound: float = BOUND) -> Floats:
     return bound**2 / np.maximum(z * z, bound**2)
 
 
-def one_offs(z: Floats, later: Ints, effects: Effects, odds: Floats) -> tuple[Floats, Floats]:
-    """The expected one-off part of each innovation, and the log Bayes factor for a shock.
+class Weighed(NamedTuple):
+    """Each is [row, series]."""
 
-    ``z`` [row, series] are given the raw past, and NaN where unknown. ``later`` [row, lag] numbers
-    the rows after each, with -1 for none.
+    innovations: Floats  # Given the past without its one-off values.
+    one_off: Floats  # Their expected one-off parts.
+    evidence: Floats  # The log Bayes factor for a shock.
+
+
+def weigh(z: Floats, later: Ints, effects: Effects, odds: Floats, ahead: int) -> Weighed:
+    """``z`` [row, series] are the innovations given the raw past, and NaN where unknown.
+
+    ``later`` [row, lag] numbers the rows after each, with -1 for none. The first ``ahead`` of them
+    are evidence.
     """
     order = np.argsort(effects.source, kind="stable")
     starts = np.searchsorted(effects.source[order], np.arange(z.shape[1] + 1))
     lag, equation, _, value = (part[order] for part in effects)
-    parts, evidence = np.zeros(z.shape), np.zeros(z.shape)
-    arguments = (z, later, odds, starts, lag.astype(np.intp), equation.astype(np.intp), value)
-    _weigh(*(np.array(each, order="C") for each in arguments), parts, evidence)
-    return parts, evidence
+    found = Weighed(z.copy("C"), np.zeros(z.shape), np.zeros(z.shape))
+    numbers = (np.ascontiguousarray(each, np.intp) for each in (later, starts, lag, equation))
+    _weigh(*found, *numbers, value, np.array(odds, float), ahead)
+    return found
 
 
 @kernel
 def _weigh(
     z: Floats,
+    parts: Floats,
+    evidence: Floats,
     later: Ints,
-    odds: Floats,
     starts: Ints,
     lag: Ints,
     equation: Ints,
     value: Floats,
-    parts: Floats,
-    evidence: Floats,
+    odds: Floats,
+    ahead: int,
 ) -> None:
     for row in range(len(z)):
         for j in range(z.shape[1]):
@@ -76,7 +85,7 @@ def _weigh(
             if abs(size) > BOUND:
                 for i in range(starts[j], starts[j + 1]):
                     after = later[row, lag[i]]
-                    if after >= 0 and np.isfinite(z[after, equation[i]]):
+                    if after >= 0 and lag[i] < ahead and np.isfinite(z[after, equation[i]]):
                         if_shock = z[after, equation[i]]
                         if_one_off = if_shock + value[i] * size
                         ratio = (TAIL + if_one_off * if_one_off) / (TAIL + if_shock * if_shock)

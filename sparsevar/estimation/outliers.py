@@ -12,7 +12,7 @@ from scipy import sparse, special
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.estimate import Estimate
-from sparsevar.core.outliers import BOUND, TAIL, WIDER, Effects, Outliers, one_offs, shock_share
+from sparsevar.core.outliers import BOUND, TAIL, WIDER, Effects, Outliers, shock_share, weigh
 from sparsevar.core.problem import Problem, Projection, mean, row_weights
 from sparsevar.core.sample import RIDGE, ROWS_PER_COEFFICIENT
 from sparsevar.linalg.passes import by_rows
@@ -146,7 +146,9 @@ class _Pilot:
         effects = Effects(lag, equation, source, value * finite[source, 0] / scale[equation, 0])
         later, (rows, lags) = np.full(self.earlier.shape, -1), (self.earlier >= 0).nonzero()
         later[self.earlier[rows, lags][::-1], lags[::-1]] = rows[::-1]
-        one_off, evidence = one_offs(((y - matrix @ x) / scale).T, later, effects, odds)
+        _, one_off, evidence = weigh(
+            ((y - matrix @ x) / scale).T, later, effects, odds, len(self.lags)
+        )
         touched = one_off.any(axis=1)[self.earlier[rows, lags]]
         rows, lags = rows[touched], lags[touched]
         x[self.own[:, lags], rows] -= one_off[self.earlier[rows, lags]].T * finite

@@ -1,9 +1,9 @@
 """Forecasts with their uncertainty."""
 
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 import numpy as np
@@ -80,7 +80,8 @@ class Forecast:
     _observed: pd.DataFrame
     _future: pd.Index
     _prediction: Prediction
-    _paths: Floats | None
+    _draw: Callable[[int, np.random.Generator], Floats]
+    _paths: Floats | None  # Under the bootstrap, the draws that the intervals come from.
 
     def __repr__(self) -> str:
         steps, series = self._prediction.mean.shape
@@ -95,7 +96,10 @@ class Forecast:
         return self._prediction.standard_errors if self._paths is None else self._paths.std(axis=0)
 
     def _bounds(self, alpha: float) -> tuple[Floats, Floats]:
-        alpha, prediction = check_number("alpha", alpha, 0, 1, strict=True), self._prediction
+        return self._ends(check_number("alpha", alpha, 0, 1, strict=True))
+
+    def _ends(self, alpha: float) -> tuple[Floats, Floats]:
+        prediction = self._prediction
         if self._paths is not None:
             lower, upper = np.quantile(self._paths, [alpha / 2, 1 - alpha / 2], axis=0)
             return lower, upper
@@ -132,6 +136,73 @@ class Forecast:
         (3, 4)
         """
         return pd.concat(map(self._frame, self._bounds(alpha)), axis=1, keys=["lower", "upper"])
+
+    def quantiles(self, levels: float | Sequence[float]) -> pd.DataFrame:
+        """Quantiles of the future values, from the same distribution as :meth:`conf_int`.
+
+        Parameters
+        ----------
+        levels : float or sequence of float
+            Probabilities, strictly between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            ``[level]`` is laid out like ``predicted_mean``. So is the result for one number.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data).fit()
+        >>> res.get_forecast(3).quantiles([0.1, 0.5, 0.9])[0.9].shape
+        (3, 4)
+        """
+        listed = [
+            check_number("Each of levels", level, 0, 1, strict=True)
+            for level in (levels if np.iterable(levels) else [levels])  # type: ignore[union-attr]
+        ]
+        if not listed or len(set(listed)) < len(listed):
+            raise ValueError(f"levels must list at least one level, each only once; got {listed}.")
+        frames = [self._frame(self._ends(2 * min(p, 1 - p))[p > 0.5]) for p in listed]
+        if not np.iterable(levels):
+            return frames[0]
+        return pd.concat(frames, axis=1, keys=listed, names=["quantile"])
+
+    def paths(self, n: int = DEFAULT_PATHS, *, seed: int | None = None) -> pd.DataFrame:
+        """Random futures of all the series together, for questions about several steps or series.
+
+        They have the errors, the volatility and the estimation error of the intervals, are in the
+        forecast's units, and pass through any ``given`` cells.
+
+        Parameters
+        ----------
+        n : int
+            The number of paths.
+        seed : int, optional
+            Makes them repeatable.
+
+        Returns
+        -------
+        DataFrame
+            One row per path and time, and one column per series. ``[name].unstack()`` has one row
+            per path and one column per time.
+
+        Examples
+        --------
+        >>> import sparsevar as sv
+        >>> res = sv.SparseVAR(sv.simulate_network(4, 100, seed=0).data).fit()
+        >>> y1 = res.get_forecast(4).paths(1000, seed=0)["y1"].unstack()
+        >>> bool(0 < (y1 < 0).all(axis=1).mean() < 0.5)  # The chance of four negative values.
+        True
+        """
+        n = check_integer("n", n, 1)
+        check_size(n * self._prediction.mean.size, f"steps={len(self._future)} with n={n} paths")
+        rng = np.random.default_rng(None if seed is None else check_integer("seed", seed, 0))
+        rows = pd.MultiIndex.from_product(
+            [range(n), self._future], names=["path", self._future.name]
+        )
+        values = self._draw(n, rng).reshape(len(rows), -1)
+        return pd.DataFrame(values, rows, self._observed.columns.copy())
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Points, standard errors and intervals in one table.
@@ -241,17 +312,29 @@ class Forecasting:
         if gaussian and (n_resamples is not None or seed is not None):
             raise ValueError("n_resamples and seed have no effect without errors='bootstrap'.")
         (origin, prediction), paths = self.predict(request), None
+        draw = partial(self._draws, prediction, errors, request)
         if not gaussian:
             count = DEFAULT_PATHS if n_resamples is None else check_resamples(n_resamples)
             what = f"steps={request.steps} with n_resamples={count}"
             check_size(count * prediction.mean.size, what)
             rng = np.random.default_rng(0 if seed is None else check_integer("seed", seed, 0))
-            normal = gaussian_sampler(self.fitted.process, rng)
-            paths = prediction.draws(count, self._sampler(errors, request, rng), rng, normal)
+            paths = draw(count, rng)
         transform = self.timeline.transform
         values = transform.apply(origin.values) if request.transformed else origin.values
         observed = pd.DataFrame(values, origin.times, self.panel.columns)
-        return Forecast(observed, origin.future, prediction, paths)
+        return Forecast(observed, origin.future, prediction, draw, paths)
+
+    def _draws(
+        self,
+        prediction: Prediction,
+        errors: str,
+        request: Request,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """With estimation error."""
+        normal = gaussian_sampler(self.fitted.process, rng)
+        return prediction.draws(count, self._sampler(errors, request, rng), rng, normal)
 
     def covariances(self, request: Request, cumulative: bool) -> Floats:
         steps = check_steps("steps", request.steps)

@@ -7,10 +7,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.core.outliers import Outliers
+from sparsevar.core.outliers import BOUND, Outliers
 from sparsevar.design.timeline import TRENDS
 from sparsevar.design.transforms import Transform
-from sparsevar.forecasting.outliers import LOOK_BACK, correction
+from sparsevar.forecasting.outliers import LOOK_BACK, correction, without_echoes
 from sparsevar.forecasting.posterior import mixture_deviation
 from sparsevar.forecasting.prediction import (
     ConditionalOutlook,
@@ -131,7 +131,10 @@ class Forecaster:
 
     def with_volatility(self, errors: Floats, replicate: Ints) -> "Forecaster":
         """Let the variances move as they did in these past ``errors``, which may have holes."""
-        return replace(self, garch=fit_garch(errors / self.process.error_spread, replicate))
+        deviations, outliers = self.process.error_spread, self.outliers
+        errors = without_echoes(outliers, self.process, errors, replicate) / deviations
+        ordinary = None if outliers is None else (outliers.bounds / BOUND / deviations) ** 2
+        return replace(self, garch=fit_garch(errors, replicate, ordinary))
 
     def of_modelled_series(self, course: Course) -> "tuple[Forecaster, Course]":
         """The forecaster and the course that leave the user's units behind."""
@@ -179,7 +182,7 @@ class Forecaster:
             scale = self.usual_inputs.scale(self.process, course.inputs)
             if self.garch is not None and variances is not None:
                 expected = self.garch.expected(variances[-1], steps)
-                scale *= np.sqrt(np.concatenate([variances[first:-1], expected]))
+                scale *= np.sqrt(np.concatenate([variances[first:-1, 1], expected]))
             differences = self.transform.differences
             outlook = conditional_outlook(self.process, levels, drift, differences, scale, steps)
         else:
@@ -299,10 +302,12 @@ class Forecaster:
         return correction(self.outliers, self.process, *self._errors(recent), course.steps)
 
     def _variances(self, course: Course) -> Floats | None:
-        """Each row's error variances and the next one's, over the long-run ones."""
+        """The state of ``garch`` at each row and at the next one."""
         if self.garch is None:
             return None
-        return self.garch.variances(self._errors(course)[1] / self.process.error_spread)
+        errors, one_run = self._errors(course)[1], np.zeros(len(course.values), int)
+        errors = without_echoes(self.outliers, self.process, errors, one_run)
+        return self.garch.states(errors / self.process.error_spread)
 
     def _variances_after(self, course: Course, starts: Ints, ends: Ints) -> list[Floats | None]:
         """The next step's at each end. Under constant volatility one None serves all ends."""

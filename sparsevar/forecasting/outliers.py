@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparsevar.arrays import Floats
-from sparsevar.core.outliers import BOUND, Effects, Outliers, one_offs
+from sparsevar.arrays import Floats, Ints
+from sparsevar.core.outliers import BOUND, Effects, Outliers, weigh
 from sparsevar.process import Process
 
 LOOK_BACK = 50  # Rows before the lags. What earlier outliers were no longer matters.
@@ -31,7 +31,7 @@ def correction(
         removed = _format_2_excesses(outliers.bounds, series, errors, lags, effect)[::-1]
         carried, new = removed[:lags].copy(), removed[0] * removed[1] <= 0
     else:
-        removed = one_off_values(outliers, process, errors)[::-1]
+        removed = _weighed(outliers, process, errors, np.zeros(len(errors), int), lags)[1][::-1]
         carried, new = np.vstack([removed[:1], np.zeros((lags - 1, k))]), np.True_
     carried[0] *= np.where(new, np.minimum(np.abs(outliers.carry.sum(axis=0)), 1), 1.0)
     removed = removed[:lags]
@@ -42,16 +42,32 @@ def correction(
     return pushes
 
 
-def one_off_values(outliers: Outliers, process: Process, errors: Floats) -> Floats:
-    """The expected one-off part of each of these successive rows."""
+def without_echoes(
+    outliers: Outliers | None, process: Process, errors: Floats, replicate: Ints
+) -> Floats:
+    """The errors that are left once one-off values no longer serve as lags.
+
+    Only the next row judges an outlier here, so that no error depends on later ones.
+    """
+    if outliers is None or outliers.odds is None:
+        return errors
+    return _weighed(outliers, process, errors, replicate, ahead=1)[0]
+
+
+def _weighed(
+    outliers: Outliers, process: Process, errors: Floats, replicate: Ints, ahead: int
+) -> tuple[Floats, Floats]:
+    """The innovations of these successive rows, and their one-off parts, in the series' units."""
     assert outliers.odds is not None
-    scale, rows = outliers.bounds / BOUND, np.arange(len(errors))
+    scale = outliers.bounds / BOUND
     unit = np.where(scale < np.inf, scale, 0)
-    later = rows[:, None] + np.arange(1, len(process.coefs) + 1)
+    later = np.arange(len(errors))[:, None] + np.arange(1, len(process.coefs) + 1)
+    later[later >= np.searchsorted(replicate, replicate, side="right")[:, None]] = -1
     lag, equation, source = process.coefs.nonzero()
     values = process.coefs[lag, equation, source] * unit[source] / scale[equation]
-    effects, later = Effects(lag, equation, source, values), np.where(later < len(rows), later, -1)
-    return unit * one_offs(errors / scale, later, effects, outliers.odds)[0]
+    effects = Effects(lag, equation, source, values)
+    found = weigh(errors / scale, later, effects, outliers.odds, ahead)
+    return np.where(unit > 0, unit * found.innovations, errors), unit * found.one_off
 
 
 def _format_2_excesses(

@@ -15,7 +15,7 @@ from sparsevar.process import Process
 from sparsevar.smoothing.conditioning import ConditionalLaw, condition
 from sparsevar.smoothing.fitting import FittedVAR
 
-Sampler = Callable[[tuple[int, ...]], Floats]  # Rows of errors at their long-run variance.
+Sampler = Callable[[tuple[int, ...]], Floats]  # Rows of errors at their constant variance.
 
 CELLS_AT_ONCE = 2**22  # Random paths are drawn in batches of 32 MB.
 POSTERIOR_DRAWS = 250  # More paths than this share their parameters.
@@ -59,7 +59,7 @@ class FreeOutlook:
     recent: Floats
     pushes: Floats
     garch: Garch | None = None
-    first_variances: Floats | None = None  # With ``garch``: over the long-run ones.
+    first_variances: Floats | None = None  # The state of ``garch`` at the first step.
 
     @cached_property
     def mean(self) -> Floats:
@@ -75,10 +75,11 @@ class FreeOutlook:
         usual = self.process.cholesky()
         if self.garch is None or self.first_variances is None:
             return of(usual)
-        # The shocks' covariance returns from the present one to the usual one.
-        present, decay = np.sqrt(self.first_variances)[:, None] * usual, self.garch.persistence
+        # The shocks' covariance moves from the present one to the slow one, and on to the long run.
+        states, (a, b) = (self.garch.long_run, *self.first_variances), self.garch.decays
+        long_run, slow, present = (np.sqrt(variances)[:, None] * usual for variances in states)
         with np.errstate(invalid="ignore"):
-            return of(usual) - of(usual, decay) + of(present, decay)
+            return of(long_run) - of(long_run, a) + of(slow, a) - of(slow, b) + of(present, b)
 
     def draws(self, count: int, sample: Sampler, rng: np.random.Generator) -> Floats:
         """[draw, row, series], over the rows of ``mean``."""
@@ -108,16 +109,11 @@ class ConditionalOutlook:
         return drawn if self.around is None else self.around + drawn[..., -len(self.around) :, :]
 
     def covariances(self, *, diagonal: bool = False, cumulative: bool = False) -> Floats:
-        rows, k = self.law.mean.shape
-        first = rows - self.steps
+        first = len(self.law.mean) - self.steps
         if not cumulative:
             return self.law.variances()[first:] if diagonal else self.law.covariances(first)
-        weights, sums = np.zeros((k, rows, k), bool), []
-        for row in range(first, rows):
-            weights[:, row] = np.eye(k)
-            covariance = self.law.covariance_of(weights)
-            sums.append(covariance.diagonal() if diagonal else covariance)
-        return np.array(sums)
+        sums = self.law.cumulative_covariances(first)
+        return np.einsum("tkk->tk", sums) if diagonal else sums
 
     def draws(self, count: int, sample: Sampler, rng: np.random.Generator) -> Floats:
         return self._paths(self.law.draws(count, rng, sample((count, len(self.law.mean)))))

@@ -1,110 +1,149 @@
-"""Error variances that change over time: one GARCH(1, 1) recursion for all series."""
+"""Error variances that change over time: a GARCH with a slow and a fast component.
 
-from dataclasses import dataclass
+Each series' variance is a weighted mean of its long-run variance and of two exponential averages
+of its squared errors. Errors and variances are in units of the fit's constant ones.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Literal
 
 import numpy as np
+from scipy.special import softmax
 
 from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.core.outliers import BOUND
+from sparsevar.linalg.compiled import kernel
 
 Volatility = Literal["constant", "dynamic"]
 VOLATILITIES = ("constant", "dynamic")
 
-# A sample that happens to be calm is weak evidence that the future will be. So the fit leans on a
-# Dirichlet prior for (reaction, memory, the rest), whose mode is the textbook GARCH of returns.
-PRIOR_MODE = np.array([0.08, 0.90, 0.02])
-PRIOR_WEIGHT = 5.0  # Weak: a few hundred rows of clustered errors overrule it.
-MOST_PERSISTENCE = 0.999  # Below one, so that variances return to their long-run value.
-STILL = 0.01  # Shocks of unit variance that span less than this are a constant's rounding.
-TAIL_RANGE = (3.0, 200.0)  # Student's degrees of freedom: from a safely finite variance to normal.
+SLOW_RATE, FAST_RATE = 0.04, 0.2  # Half-lives of 17 rows and of 3.
+# The weights that a series can have. None is zero: a calm sample does not promise a calm future.
+SLOW_WEIGHTS = (0.2, 0.5, 0.75, 0.9, 0.98)  # Of the slow average, against the long-run variance.
+FAST_WEIGHTS = (0.1, 0.25, 0.4, 0.6)  # Of the fast average, against those two.
+COMMON_WEIGHTS = (0.0, 0.3, 0.6)  # Of the panel's averages, against the series' own.
+TAIL = 8.0  # Student's degrees of freedom, so that one crash does not decide the weights.
+MIXTURE_ROUNDS = 20  # Of EM, for the distribution of the weights over the series.
+STILL = 0.01  # Errors that span less than this are a constant's rounding.
+WILDEST = 3.0  # The panel's average is at most this many medians, whatever one series does.
 
 
 @dataclass(frozen=True, eq=False)
 class Garch:
-    """The variances ``v`` of shocks ``z``, both in units in which the long-run variance is one.
+    """Each field has one entry per series. A *state* is [(slow, present), series] variances."""
 
-    ``v[t + 1] - 1 = reaction * (news[t] - 1) + memory * (v[t] - 1)``. A series' news is its own
-    ``z[t] ** 2``, mixed with a share ``common`` of the mean of that over all series.
-    """
-
-    reaction: float
-    memory: float
-    common: float
-    varying: Bools | bool = True  # A constant's shocks are no news, however large they look.
+    varying: Bools  # A constant's errors are no news, however large they look.
+    ordinary: Floats  # An error is judged against this variance, or a greater recent one.
+    long_run: Floats
+    slow: Floats
+    fast: Floats
+    common: Floats
 
     @property
-    def persistence(self) -> float:
-        """The share of an excess variance that is expected to last another step."""
-        return self.reaction + self.memory
+    def decays(self) -> tuple[float, float]:
+        """Per step: of the slow variance toward the long run, and of the present one toward it."""
+        slow, fast = (np.median(weights[self.varying]) for weights in (self.slow, self.fast))
+        return 1 - SLOW_RATE * (1 - slow), 1 - FAST_RATE * (1 - fast)
 
-    def _news(self, shocks: Floats) -> Floats:
-        squares, seen = shocks**2, ~np.isnan(shocks) & self.varying
-        count = np.maximum(seen.sum(axis=-1, keepdims=True), 1)
-        panel = squares.sum(axis=-1, where=seen, keepdims=True) / count
-        return np.where(seen, squares + self.common * (panel - squares), panel)
+    def _averages(self, errors: Floats, replicate: Ints) -> tuple[Floats, Floats, Floats]:
+        """The own and the panel's [row, (slow, fast), series] over the long run; and the news."""
+        news = np.where(self.varying, errors**2 / self.long_run, np.nan).copy("C")
+        own = np.ones((len(news) + 1, 2, news.shape[1]))
+        _average(news, np.append(np.diff(replicate) == 0, True), self.ordinary / self.long_run, own)
+        others = np.sort(own[..., self.varying])
+        median = others[..., (others.shape[-1] - 1) // 2]
+        return own, np.minimum(others.mean(axis=-1), WILDEST * median)[..., None], news
 
-    def variances(self, shocks: Floats) -> Floats:
-        """For each row of ``shocks`` [rows, k] and the row after them, given the earlier rows.
+    def states(self, errors: Floats, replicate: Ints | None = None) -> Floats:
+        """For each row of ``errors`` and the one after, given its replicate's earlier rows.
 
-        NaN marks a shock that was not seen. Time stands still in a row where none was.
+        NaN marks an error that was not seen. It leaves its series' averages as they were.
         """
-        seen = ~np.isnan(shocks).all(axis=1)
-        excess = self._excess(np.vstack([shocks[seen], np.ones(shocks.shape[1])]))
-        return 1 + excess[np.append(0, np.cumsum(seen))]
+        replicate = np.zeros(len(errors), int) if replicate is None else replicate
+        own, panel, _ = self._averages(errors, replicate)
+        mixed = own + self.common * self.varying * (panel - own)
+        return self.long_run * np.stack(_combined(mixed, self.slow, self.fast), axis=1)
 
-    def _excess(self, shocks: Floats) -> Floats:
-        from scipy.signal import lfilter
+    def within_replicates(self, errors: Floats, replicate: Ints) -> Floats:
+        """The variance of each of ``errors``."""
+        return self.states(errors, replicate)[:-1, 1]
 
-        return lfilter([0, self.reaction], [1, -self.memory], self._news(shocks) - 1, axis=0)
+    def expected(self, state: Floats, steps: int) -> Floats:
+        """The variances [step, series] from ``state`` on."""
+        (slow, present), (a, b), step = state, self.decays, np.arange(steps)[:, None]
+        return self.long_run + a**step * (slow - self.long_run) + b**step * (present - slow)
 
-    def expected(self, first: Floats, steps: int) -> Floats:
-        """The variances [step, k] that are expected from ``first`` on."""
-        return 1 + (first - 1) * self.persistence ** np.arange(steps)[:, None]
+    def simulate(self, state: Floats, draws: Floats) -> Floats:
+        """Errors with the expected variances from unit ``draws`` [..., step, series].
 
-    def simulate(self, first: Floats, draws: Floats) -> Floats:
-        """Shocks from unit ``draws`` [..., steps, k], starting at the variances ``first``."""
-        shocks, variance = np.empty(draws.shape), first
-        for step in range(draws.shape[-2]):
-            shocks[..., step, :] = shock = np.sqrt(variance) * draws[..., step, :]
-            variance = 1 + self.reaction * (self._news(shock) - 1) + self.memory * (variance - 1)
-        return shocks
-
-    def within_replicates(self, shocks: Floats, replicate: Ints) -> Floats:
-        """The variances of ``shocks``, if each replicate starts at the long-run one."""
-        excess, first = self._excess(shocks), np.searchsorted(replicate, replicate)
-        inherited = self.memory ** (np.arange(len(first)) - first)[:, None] * excess[first]
-        return 1 + excess - inherited
+        A large draw raises the next variances of its path, as it would in the data.
+        """
+        reaction = self.fast * FAST_RATE + (1 - self.fast) * self.slow * SLOW_RATE
+        errors, factor, decay = np.empty(draws.shape), np.ones(1), self.decays[1]
+        for step, variances in enumerate(self.expected(state, draws.shape[-2])):
+            draw = draws[..., step, :]
+            errors[..., step, :] = np.sqrt(variances * factor) * draw
+            factor = 1 - decay + factor * (decay + reaction * (np.minimum(draw**2, BOUND**2) - 1))
+        return errors
 
 
-def fit_garch(shocks: Floats, replicate: Ints) -> Garch:
-    """The most probable recursion for ``shocks`` [rows, k], sorted by replicate and time.
+def _combined(averages: Floats, slow: Floats, fast: Floats) -> tuple[Floats, Floats]:
+    level = 1 + slow * (averages[:, 0] - 1)
+    return level, level + fast * (averages[:, 1] - level)
 
-    The likelihood is Student's, so that one crash does not decide the fit. It is averaged over
-    series, which are far from independent witnesses.
+
+@kernel
+def _average(squares: Floats, linked: Bools, ordinary: Floats, averages: Floats) -> None:
+    """An outlier enters the fast average at the bound, and the slow one the less the larger it is.
+
+    So a lone one is soon forgotten, and a run of them raises the bound. ``squares`` become what
+    the slow average took from them.
     """
-    from scipy.optimize import minimize
-    from scipy.special import betaln
+    for row in range(len(squares)):
+        for j in range(squares.shape[1]):
+            slow, fast, square = averages[row, 0, j], averages[row, 1, j], squares[row, j]
+            if not np.isnan(square):
+                usual = max(slow, ordinary[j])
+                bound = BOUND**2 * max(usual, fast)
+                believed = square if square <= bound else bound * (bound / square)
+                squares[row, j] = min(believed, BOUND**2 * usual)
+                slow += SLOW_RATE * (squares[row, j] - slow)
+                fast += FAST_RATE * (min(square, bound) - fast)
+            if linked[row]:
+                averages[row + 1, 0, j], averages[row + 1, 1, j] = slow, fast
 
-    rows = ~np.isnan(shocks).all(axis=1)
-    shocks, replicate = shocks[rows], replicate[rows]
-    highest = np.fmax.reduce(shocks, initial=-np.inf)
-    varying = highest - np.fmin.reduce(shocks, initial=np.inf) > STILL
-    seen, squares = ~np.isnan(shocks) & varying, shocks**2
 
-    def garch_at(point: Floats) -> Garch:
-        persistence, share, common, _ = map(float, point)
-        return Garch(persistence * share, persistence * (1 - share), common, varying)
+def fit_garch(errors: Floats, replicate: Ints, ordinary: Floats | None = None) -> Garch | None:
+    """Each series' posterior mean weights, or None if no series varies.
 
-    def loss(point: Floats) -> float:
-        garch, tail = garch_at(point), 1 / point[-1]
-        scale = (tail - 2) * garch.within_replicates(shocks, replicate)
-        cells = np.log(scale) + (tail + 1) * np.log1p(squares / scale)
-        parts = np.array([garch.reaction, garch.memory, 1 - garch.persistence])
-        prior = PRIOR_WEIGHT * PRIOR_MODE @ np.log(parts) / len(shocks)
-        return float(cells.mean(where=seen) / 2 + betaln(0.5, tail / 2) - prior)
+    ``errors`` [row, series] are sorted by replicate and time. Their common prior is estimated too,
+    so series with few rows borrow from the others.
+    """
+    ones = np.ones(errors.shape[1])
+    ordinary = ones if ordinary is None else np.where(ordinary < np.inf, ordinary, 1.0)
+    spans = np.fmax.reduce(errors, initial=-np.inf) - np.fmin.reduce(errors, initial=np.inf)
+    varying = spans > STILL
+    if not varying.any():
+        return None
+    seen = ~np.isnan(errors) & varying
+    garch = Garch(varying, ordinary, np.minimum(ordinary, 1), ones, ones, ones)
+    news = garch._averages(errors, replicate)[2].sum(axis=0, where=seen)
+    long_run = garch.long_run * news / np.maximum(seen.sum(axis=0), 1)
+    garch = replace(garch, long_run=np.where(varying, long_run, 1.0))
 
-    persistence = 1 - PRIOR_MODE[2]
-    start = np.array([persistence, PRIOR_MODE[0] / persistence, 0.5, 0.1])
-    inside = (1 - MOST_PERSISTENCE, MOST_PERSISTENCE)
-    bounds = [inside, inside, (0, 1), (1 / TAIL_RANGE[1], 1 / TAIL_RANGE[0])]
-    return garch_at(minimize(loss, start, bounds=bounds).x if seen.any() else start)
+    own, panel, _ = garch._averages(errors, replicate)
+    squares = errors**2 / garch.long_run / (TAIL - 2)
+    grid, loglikes = np.array([*product(COMMON_WEIGHTS, SLOW_WEIGHTS, FAST_WEIGHTS)]), []
+    for common in COMMON_WEIGHTS:
+        mixed = (own + common * (panel - own))[:-1]
+        for weights in grid[grid[:, 0] == common, 1:]:
+            variances = _combined(mixed, *weights)[1]
+            cells = TAIL * np.log(variances) - (TAIL + 1) * np.log(variances + squares)
+            loglikes.append(cells.sum(axis=0, where=seen) / 2)
+    shares = np.full((len(grid), 1), 1 / len(grid))
+    for _ in range(MIXTURE_ROUNDS):
+        posterior = softmax(loglikes + np.log(shares), axis=0)
+        shares = posterior[:, varying].sum(axis=1, keepdims=True) + 1 / len(grid)
+    common, slow, fast = grid.T @ posterior
+    return replace(garch, slow=slow, fast=fast, common=common)

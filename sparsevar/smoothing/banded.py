@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from sparsevar.arrays import Floats
+from sparsevar.arrays import Floats, Ints
 
 REFLECTORS = 32  # Applied together, as LAPACK does by default.
 
@@ -81,6 +81,25 @@ class BandedFactor:
             own = (own + own.T) / 2  # Any asymmetry from rounding would grow from front to front.
             covariance = np.vstack([np.hstack([own, cross]), np.hstack([cross.T, later])])
             yield Front(start, done, stop), covariance
+
+    def running_covariances(self, weights: Floats, ends: Ints) -> Floats:
+        """The covariance of ``weights[:end].T @ unknowns[:end]`` for each of the ascending ends.
+
+        All the sums share one forward substitution, up to the front in which each ends.
+        """
+        found, count = np.zeros((len(ends), *weights.shape[1:] * 2)), 0
+        settled, carried = np.zeros(found.shape[1:]), np.zeros(weights.shape)
+        fronts = zip(list(self.covariances())[::-1], self.rows, strict=True)
+        for ((start, done, stop), covariance), rows in fronts:
+            while count < len(ends) and ends[count] <= stop:
+                rest = carried[start:stop].copy()
+                rest[: ends[count] - start] += weights[start : ends[count]]
+                found[count] = settled + rest.T @ covariance @ rest
+                count += 1
+            root = _solve_triangle(rows, weights[start:done] + carried[start:done], transposed=True)
+            carried[done:stop] -= rows[:, done - start :].T @ root
+            settled += root.T @ root
+        return found
 
 
 def _solve_triangle(rows: Floats, right: Floats, transposed: bool = False) -> Floats:

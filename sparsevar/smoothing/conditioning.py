@@ -178,10 +178,11 @@ class ConditionalLaw:
                 total[holes[:, None], holes] += covariance[cells[:, None], cells]
         return total
 
-    def covariance_of(self, weights: Floats) -> Floats:
-        """The covariance of weighted sums of the path. ``weights`` is [sum, row, series]."""
-        root = self._factor.solve_transposed(weights[:, self._pattern.unknown].T.astype(float))
-        return root.T @ root
+    def cumulative_covariances(self, first_row: int) -> Floats:
+        """[row, series, series]: of the path's sums from ``first_row`` to each row."""
+        weights = np.eye(self.mean.shape[1])[self._cell_series]
+        weights[self._cell_row < first_row] = 0.0
+        return self._factor.running_covariances(weights, self._pattern.before[first_row + 1 :])
 
     def draws(
         self,

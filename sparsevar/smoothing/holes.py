@@ -172,9 +172,19 @@ class Holes:
         return law.draws(count, np.random.default_rng(0), run_keys=signature)
 
     def in_user_units(self, levels: Floats) -> Floats:
-        """A complete path of the grid's levels, as values of the given rows."""
-        runs = zip(self._runs(levels), self._runs(self.grid.original), strict=True)
-        return np.vstack([self.transform.from_levels(*run) for run in runs])[self.rows]
+        """A complete path of the grid's levels, as values of the given rows.
+
+        Differences do not tell the level of a series that a replicate lacks. It starts at the
+        median of that series' observed values.
+        """
+        paths, transform = [], self.transform
+        for run, values in zip(self._runs(levels), self._runs(self.grid.original), strict=True):
+            if (lacking := ~np.isfinite(values).any(axis=0) & (transform.differences > 0)).any():
+                values = values.copy()
+                values[0, lacking] = np.nanmedian(self.grid.original[:, lacking], axis=0)
+                run = np.where(lacking, run - run[0] + transform.to_levels(values[:1]), run)
+            paths.append(transform.from_levels(run, values))
+        return np.vstack(paths)[self.rows]
 
 
 def _require_room_for_gaps(absent: int, series: int, limit: float) -> None:

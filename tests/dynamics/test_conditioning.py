@@ -62,9 +62,10 @@ def test_agrees_with_the_kalman_smoother_from_the_first_row_on():
     assert_allclose(law.covariances(110), covariances[110:, :3, :3], atol=1e-8)
     assert_allclose(law.variances(), np.einsum("tii->ti", covariances)[:, :3], atol=1e-8)
     assert law.loglike == pytest.approx(densities[2:].sum(), abs=1e-7)
-    weights = np.zeros((6, *path.shape))
-    weights[:, [-1, -2]] = np.eye(6).reshape(6, 2, 3)
-    assert_allclose(law.covariance_of(weights), covariances[-1], atol=1e-8)
+    both = np.tile(np.eye(3), 2)
+    assert_allclose(
+        law.cumulative_covariances(len(path) - 2)[-1], both @ covariances[-1] @ both.T, atol=1e-8
+    )
 
 
 def test_levels_with_changing_volatility_agree_with_the_kalman_smoother():

@@ -1,48 +1,57 @@
 import numpy as np
-from arch import arch_model
+import pandas as pd
+from numpy.testing import assert_allclose
 
-from sparsevar.forecasting.volatility import Garch, fit_garch
+from sparsevar.forecasting.volatility import FAST_RATE, SLOW_RATE, Garch, fit_garch
 
-TRUTH = Garch(reaction=0.15, memory=0.75, common=0.6)
-
-
-def shocks_of(garch, rows, count, seed=0):
-    draws = np.random.default_rng(seed).standard_t(8, (rows, count)) * np.sqrt(6 / 8)
-    return garch.simulate(np.ones(count), draws), draws
+ONES = np.ones(2)
+GARCH = Garch(ONES > 0, ONES, ONES, 0.9 * ONES, 0.25 * ONES, 0 * ONES)
+NOISE = np.random.default_rng(0).standard_normal((3000, 2)).clip(-3.5, 3.5)
 
 
-def test_one_series_follows_archs_recursion():
-    shocks, _ = shocks_of(TRUTH, 300, 1)
-    theirs = arch_model(shocks[:, 0], mean="Zero").fix([0.1, 0.15, 0.75])
-    ours = TRUTH.variances(shocks)[:, 0]
-    np.testing.assert_allclose(ours[100:-1], theirs.conditional_volatility[100:] ** 2)
-    np.testing.assert_allclose(ours[-1], theirs.forecast().variance.iloc[-1, 0])
+def test_the_variance_weighs_pandas_exponential_averages():
+    squares = pd.DataFrame(np.vstack([ONES, NOISE**2]))
+    slow, fast = (squares.ewm(alpha=rate, adjust=False).mean() for rate in (SLOW_RATE, FAST_RATE))
+    assert_allclose(GARCH.states(NOISE)[:, 1], 0.75 * (0.1 + 0.9 * slow) + 0.25 * fast)
 
 
-def test_one_series_gets_archs_estimates():
-    shocks, _ = shocks_of(TRUTH, 8000, 1)
-    theirs = arch_model(shocks[:, 0], mean="Zero", dist="t").fit(disp="off").params
-    ours = fit_garch(shocks, np.zeros(8000, int))
-    np.testing.assert_allclose(
-        [ours.reaction, ours.memory], theirs[["alpha[1]", "beta[1]"]], atol=0.025
-    )
+def test_each_series_gets_its_own_weights():
+    spells = np.repeat(np.exp(np.random.default_rng(1).standard_normal(30)), 100)
+    errors = NOISE * np.column_stack([spells, np.ones(3000)])
+    garch = fit_garch(errors / errors.std(axis=0), np.zeros(3000, int))
+    assert garch.slow[0] > 0.9 > 0.3 > garch.slow[1]
+    variances = garch.states(errors / errors.std(axis=0))[99::100, 1]
+    assert np.corrcoef(np.log(variances[:, 0]), np.log(spells[::100]))[0, 1] > 0.9
+    assert variances[:, 1].std() < 0.15
 
 
-def test_a_panel_with_holes_gives_back_its_recursion():
-    shocks, _ = shocks_of(TRUTH, 10_000, 4)
-    shocks[np.random.default_rng(1).random(shocks.shape) < 0.05] = np.nan
-    fitted = fit_garch(shocks, np.zeros(10_000, int))
-    np.testing.assert_allclose([fitted.reaction, fitted.memory], [0.15, 0.75], atol=0.04)
-    assert abs(fitted.common - 0.6) < 0.12
+def test_a_lone_outlier_is_forgotten_and_a_run_of_them_is_followed():
+    errors = np.ones((60, 2))
+    errors[20, 0] = errors[20:, 1] = 50
+    lone, run = GARCH.states(errors)[:, 1].T
+    assert lone[21] > 1.5
+    assert lone[28] < 1.2
+    assert run[28] > 500
+
+
+def test_one_wild_series_does_not_inflate_the_others():
+    errors = np.ones((60, 2)) * [1, 1e3]
+    shared = Garch(ONES > 0, ONES, ONES, 0.9 * ONES, 0.25 * ONES, 0.3 * ONES)
+    assert shared.states(errors)[-1, 1, 0] < 2
+
+
+def test_paths_have_the_expected_variances_and_cluster():
+    state = np.array([[2.0, 0.3], [6.0, 0.1]])
+    errors = GARCH.simulate(state, np.random.default_rng(0).standard_normal((40_000, 8, 2)))
+    assert_allclose(errors.var(axis=0), GARCH.expected(state, 8), rtol=0.04)
+    assert np.corrcoef(errors[:, 3, 0] ** 2, errors[:, 4, 0] ** 2)[0, 1] > 0.05
 
 
 def test_no_volatility_crosses_from_one_replicate_to_the_next():
-    shocks, draws = zip(*(shocks_of(TRUTH, 7, 3, seed) for seed in range(4)), strict=True)
-    variances = TRUTH.within_replicates(np.vstack(shocks), np.arange(28) // 7)
-    np.testing.assert_allclose(np.sqrt(variances) * np.vstack(draws), np.vstack(shocks))
+    apart = [GARCH.states(part)[:-1, 1] for part in np.split(3 * NOISE[:28], 4)]
+    assert_allclose(GARCH.within_replicates(3 * NOISE[:28], np.arange(28) // 7), np.vstack(apart))
 
 
 def test_an_empty_row_changes_no_variance():
-    shocks, _ = shocks_of(TRUTH, 20, 2)
-    gapped = TRUTH.variances(np.insert(shocks, 12, np.nan, axis=0))
-    np.testing.assert_allclose(np.delete(gapped, 12, axis=0), TRUTH.variances(shocks))
+    gapped = GARCH.states(np.insert(NOISE[:20], 12, np.nan, axis=0))
+    assert_allclose(np.delete(gapped, 12, axis=0), GARCH.states(NOISE[:20]))

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import sparsevar as sv
-from sparsevar.core.outliers import Effects, one_offs
+from sparsevar.core.outliers import Effects, weigh
 from sparsevar.estimation.outliers import without_outliers
 from tests import judges
 
@@ -205,7 +205,7 @@ def test_what_follows_tells_a_one_off_value_from_a_shock(rows):
 def test_the_weighing_is_bayes_rule_with_students_density():
     z, phi = np.array([[9.0], [3.0]]), 0.6
     effects = Effects(*np.zeros((3, 1), int), np.array([phi]))
-    parts, _ = one_offs(z, np.array([[1], [-1]]), effects, np.ones(1))
+    parts = weigh(z, np.array([[1], [-1]]), effects, np.ones(1), 1).one_off
     shock, one_off = 16 / 81 * stats.t.pdf(3, 4), 65 / 81 * stats.t.pdf(3 + phi * 9, 4)
     assert parts[0, 0] == pytest.approx(9 * one_off / (shock + one_off))
 

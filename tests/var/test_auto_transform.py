@@ -62,3 +62,11 @@ def test_the_choice_is_kept_by_a_file_and_by_append(tmp_path):
     assert "auto: " in str(loaded.summary())
     later = KINDS[300:].assign(noise=50 + WALKS[300:, 0] * 5)
     assert loaded.append(later, refit=True).transform.tolist() == res.transform.tolist() == CODES
+
+
+@pytest.mark.parametrize("code", [2, 5, 7])
+def test_a_differenced_series_that_one_replicate_lacks_starts_at_its_usual_level(code):
+    runs = 100 * np.exp(NOISE[:90, :3].reshape(3, 30, 3).cumsum(axis=1) / 100)
+    runs[1, :, 1] = np.nan
+    imputed = sv.SparseVAR(runs, transform=code, missing="em").fit().imputed
+    assert np.abs(np.asarray(imputed).reshape(3, 30, 3)[1, :, 1] - 100).max() < 25

@@ -55,12 +55,6 @@ def test_dynamic_variances_of_one_series_are_archs():
     res = sv.SparseVAR(series, 1).fit(**LEAST_SQUARES)
     model = arch_model(series, mean="AR", lags=1)
 
-    garch = res._forecasting.forecaster("dynamic").garch
-    constant = (1 - garch.persistence) * res.sigma_u.iloc[0, 0]
-    same = model.fix([*res.params["data"], constant, garch.reaction, garch.memory])
-    ours = res.forecast_cov(10, volatility="dynamic")[:, 0, 0]
-    assert_allclose(ours, same.forecast(horizon=10).variance.iloc[-1])
-
     theirs = model.fit(disp="off").forecast(start=3000).variance["h.1"]
     for row in (theirs.idxmin(), theirs.idxmax()):
         ours = res.forecast_cov(history=series[: row + 1], volatility="dynamic")
@@ -74,6 +68,27 @@ def test_volatility_follows_the_history_and_then_fades():
     assert_allclose(dynamic[-1], constant[-1], rtol=1e-3)
     forecast = RESULTS.get_forecast(3, history=ROUGH, volatility="dynamic")
     assert_array_equal(forecast.predicted_mean, RESULTS.forecast(3, history=ROUGH))
+
+
+def test_a_one_off_value_and_its_echoes_leave_the_fan_within_a_few_rows():
+    spiked = DATA.copy()
+    spiked.iloc[-8] += 70
+    calm, after = (
+        sv.SparseVAR(data, 6).fit().get_forecast(12, volatility="dynamic").se_mean
+        for data in (DATA, spiked)
+    )
+    assert_allclose(after, calm, rtol=0.2)
+
+
+def test_cumulative_covariances_under_a_scenario_are_the_gaussian_ones():
+    steps, psi = 150, RESULTS.irf(149).irfs
+    blocks = [[psi[t - s] * (s <= t) for s in range(steps)] for t in range(steps)]
+    root = np.block(blocks) @ np.kron(np.eye(steps), np.linalg.cholesky(RESULTS.sigma_u))
+    given = np.where(np.random.default_rng(0).random((steps, 3)) < 0.2, 0.0, np.nan)
+    pinned = root[~np.isnan(given).ravel()]
+    sums = (root - root @ np.linalg.pinv(pinned) @ pinned).reshape(steps, 3, -1).cumsum(axis=0)
+    ours = RESULTS.forecast_cov(steps, cumulative=True, given=given)
+    assert_allclose(ours, sums @ sums.transpose(0, 2, 1), atol=1e-8)
 
 
 def test_a_broken_peg_leaves_the_others_volatility_alone():
