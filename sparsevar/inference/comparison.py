@@ -65,7 +65,7 @@ def directed_differences(first: EdgeTests, second: EdgeTests, order: Ints) -> Di
 
     ``order`` finds each of the first fit's series in the second.
     """
-    both: Bools = first.tested & second.tested[np.ix_(order, order)]
+    both: Bools = first.tested[: len(order)] & second.tested[np.ix_(order, order)]
     found = np.full((3, *both.shape), np.nan)
     for j in np.intersect1d(first.problem.source, np.flatnonzero(both.any(axis=1))):
         targets = np.flatnonzero(both[j])

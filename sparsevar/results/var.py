@@ -17,6 +17,7 @@ from sparsevar.checks import (
 )
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import MIN_ROWS, Problem
+from sparsevar.design.specification import numbered_by
 from sparsevar.design.timeline import Timeline
 from sparsevar.estimation.common_variance import Errors
 from sparsevar.evaluation.rolling import (
@@ -37,6 +38,7 @@ from sparsevar.inference.edges import EdgeTests
 from sparsevar.inference.preparation import Sampling
 from sparsevar.inference.regulators import RegulatorTests
 from sparsevar.inputs.alignment import positions_of
+from sparsevar.inputs.keys import key_names
 from sparsevar.inputs.names import named
 from sparsevar.networks.graphs import EdgeKind
 from sparsevar.networks.scores import padded_problem
@@ -825,9 +827,10 @@ class SparseVARResults(Results):
     def between_graph(self, *, lambda_precision: float | None = None) -> "nx.Graph":
         """Build the graph of partial correlations between the subjects' means.
 
-        A subject is what ``center_replicates`` names, or else the first key of ``replicates``. An
-        edge says that subjects with a high mean in one series have a high (or low) one in another,
-        given the rest. Means of few rows also carry some of the correlation within subjects.
+        A subject is what ``center_replicates`` names, or else the first key of ``replicates`` that
+        ``center_times`` does not. An edge says that subjects with a high mean in one series have a
+        high (or low) one in another, given the rest. Means of few rows also carry some of the
+        correlation within subjects.
 
         Parameters
         ----------
@@ -852,19 +855,21 @@ class SparseVARResults(Results):
         return self._between_fit(lambda_precision).contemporaneous_graph()
 
     def _between_fit(self, lambda_precision: float | None) -> "SparseVARResults":
-        timeline = self._timeline
-        subject = timeline.subject if timeline.centring.group is None else timeline.centring.group
+        timeline, panel = self._timeline, self.model._panel
+        subject = timeline.centring.group
+        if subject is None:
+            conditions, keys = set(timeline.centring.condition_keys), key_names(panel.replicates)
+            first = next((key for key in range(len(keys)) if key not in conditions), 0)
+            subject = numbered_by(panel, (*conditions, first))
         means = replace(timeline, centring=replace(timeline.centring, group=subject)).means
         means = means[np.unique(subject, return_index=True)[1]]
         means = means[np.isfinite(means).all(axis=1)]
         if len(means) < MIN_ROWS:
             raise ValueError(
-                f"between_graph and kind='between' need replicates= with at least {MIN_ROWS} "
-                f"subjects, and the model has {len(means)}."
+                f"between_graph needs replicates= with at least {MIN_ROWS} subjects, as does "
+                f"kind='between', and the model has {len(means)}."
             )
-        between = type(self.model)(
-            pd.DataFrame(means, columns=self.model._panel.columns), 0, time=False
-        )
+        between = type(self.model)(pd.DataFrame(means, columns=panel.columns), 0, time=False)
         return between.fit(lambda_precision=lambda_precision, factors=0)
 
     def test_whiteness(self, nlags: int = 10, signif: float = 0.05, adjusted: bool = False) -> Any:
