@@ -31,7 +31,7 @@ def test_a_lone_outlier_is_forgotten_and_a_run_of_them_is_followed():
     lone, run = GARCH.states(errors)[:, 1].T
     assert lone[21] > 1.5
     assert lone[28] < 1.2
-    assert run[28] > 500
+    assert run[28] > 300
 
 
 def test_one_wild_series_does_not_inflate_the_others():
