@@ -87,7 +87,10 @@ class Specification:
             raise ValueError(f"step= works with one lag, not lags={self.lags}. Pass lags=1.")
         holes = not (np.isfinite(panel.values).all() and np.isfinite(panel.exog).all())
         refused = {
-            f"trend={self.trend!r}": (self.trend not in ("n", "c"), "Put the time in exog="),
+            f"trend={self.trend!r}": (
+                self.trend not in ("n", "c"),
+                "Pass trend='c', and any trend in exog=",
+            ),
             "seasonal=True": (self.period, "Put the seasons in exog="),
             "exog_lags": (terms.exog_lags != (0,), "Lag exog's columns yourself"),
             "a transform that takes differences": (transform.depth, "Model levels or logs"),
@@ -153,7 +156,8 @@ def read_period(panel: Panel, seasonal: Any, period: Any) -> int | None:
 def read_centred_keys(panel: Panel, option: Any) -> bool | tuple[Hashable, ...]:
     if isinstance(option, bool | np.bool_) and not option:
         return False
-    if not panel.paired and (panel.replicates is None or isinstance(option, bool | np.bool_)):
+    keys = option if isinstance(option, list) else [option]
+    if not panel.paired and any(key not in key_names(panel.replicates) for key in keys):
         raise ValueError(
             "With paired=False a replicate has no mean of its own, so center_replicates can only "
             "name a key of replicates= that tells conditions apart."

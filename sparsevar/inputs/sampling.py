@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from sparsevar.arrays import Bools, Floats
 from sparsevar.checks import check_number
@@ -18,7 +19,8 @@ from sparsevar.inputs.keys import joined
 from sparsevar.inputs.time.calendar import Calendar
 
 LONGEST_STEP = 50  # Median gaps. Effects over a longer step are too small to represent.
-MONTHS_DIFFER = 0.11  # A calendar's step is this near to any one of its lengths.
+DAY = 86400.0
+MONTHS_DIFFER = 0.11  # The most by which two months, or two days, differ in length.
 
 
 def _has_clock(times: pd.Index) -> bool:
@@ -78,12 +80,14 @@ def _seconds(step: Any) -> float:
 
 def stepped_calendar(own: Calendar, times: pd.Index, linked: Bools, size: float) -> Calendar:
     """The calendar whose step has this size. That of the dates serves if it has, as months do."""
-    if isinstance(times, pd.DatetimeIndex) and own.step is not None and not own.has_holidays:
+    dated = isinstance(times, pd.DatetimeIndex)
+    if dated and own.step is not None and not own.has_holidays:
         lengths = _gaps(times, linked) / own.strides(times, linked) / size
-        if np.abs(lengths - 1).max() < MONTHS_DIFFER * (size > 86400 * 0.9):
+        if size >= DAY and np.abs(lengths - 1).max() < MONTHS_DIFFER:
             return own
     if _has_clock(times):
-        return Calendar(pd.Timedelta(seconds=size), _elapsed, size)
+        duration = pd.Timedelta(seconds=size)
+        return Calendar(to_offset(duration) if dated else duration, _elapsed, size)
     whole = size % 1 == 0 and times.dtype != float
     labelled = whole or not isinstance(times, pd.PeriodIndex)
     return Calendar((int(size) if whole else size) if labelled else None, _elapsed, size)

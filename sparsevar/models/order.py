@@ -79,6 +79,7 @@ def select_order(
     time: Any = None,
     center_times: Any = False,
     transform: Any = None,
+    paired: bool = True,
     **fit_options: Any,
 ) -> OrderSelection:
     """Fit orders 0 to ``maxlags``, all on the rows that ``maxlags`` leaves.
@@ -91,7 +92,7 @@ def select_order(
         The longest order.
     exog, trend, replicates, missing, center_replicates, penalize_exog : optional
         As in :class:`SparseVAR`.
-    exog_lags, seasonal, period, time, center_times, transform : optional
+    exog_lags, seasonal, period, time, center_times, transform, paired : optional
         Likewise.
     **fit_options
         Passed to :meth:`SparseVAR.fit` at every order.
@@ -116,7 +117,7 @@ def select_order(
         endog, check_integer("maxlags", maxlags, 0), exog=exog, trend=trend, replicates=replicates,
         missing=missing, center_replicates=center_replicates, penalize_exog=penalize_exog,
         exog_lags=exog_lags, seasonal=seasonal, period=period, time=time, center_times=center_times,
-        transform=transform,
+        transform=transform, paired=paired,
     )  # fmt: skip
     if fit_options.get("tuning") is not None:
         raise ValueError("A tuning belongs to one lag order, so select_order takes no tuning=.")

@@ -82,6 +82,14 @@ def test_only_the_ratio_of_gaps_to_the_step_matters():
     assert not np.allclose(sv.SparseVAR(nearer, step=1, **KEYS).fit().params, expected, atol=0.01)
 
 
+def test_a_weekend_is_a_gap_of_three_days():
+    data = DATA[:59].set_axis(pd.bdate_range("2024-01-01", periods=59))
+    results = sv.SparseVAR(data, step="1D").fit()
+    days = data.set_axis(pd.Index((data.index - data.index[0]).days, name="time"))
+    assert_frame_equal(results.params, sv.SparseVAR(days, step=1).fit().params)
+    assert results.forecast(2).index.day_name().tolist() == ["Friday", "Saturday"]
+
+
 def test_an_absent_sample_is_a_longer_gap():
     emptied = DATA.copy()
     emptied.iloc[3::10] = np.nan
@@ -184,6 +192,8 @@ def test_unpaired_samples_may_be_stacked_and_have_holes_and_exog():
     np.testing.assert_allclose(
         sv.SparseVAR(cube, paired=False).fit().params, sv.SparseVAR(cube.mean(axis=0)).fit().params
     )
+    orders = sv.select_order(cube, 2, paired=False), sv.select_order(cube.mean(axis=0), 2)
+    assert orders[0].selected_orders == orders[1].selected_orders
     cube[1, 5, 2], exog = np.nan, np.random.default_rng(0).random((90, 1))
     with pytest.raises(ValueError, match="missing='drop'"):
         sv.SparseVAR(cube, paired=False)

@@ -57,6 +57,7 @@ def refuse_repeats(axes: Axes, times: pd.Index, replicate: Ints, labels: pd.Inde
     repeats = np.flatnonzero(joined([pd.Index(replicate), times]).duplicated())
     for row in repeats[:1]:
         where, way_out = "", "If the rows are several time courses, label them with replicates=;"
+        way_out += " if they are samples of different individuals, pass paired=False;"
         if labels is not None:
             where = f" in replicate {row_text(labels[replicate[row]])}"
             way_out = "If a key is missing from replicates=, list it there;"
