@@ -42,11 +42,11 @@ SWITCHES = {
         "estimation.prior_means._have_own_lags": lambda odds: np.ones(len(odds), bool)
     },
     "prior mean: Nickell's correction": {"estimation.prior_means._mean_bias": _returning(0.0)},
-    "prior mean: other predictors as controls": {"estimation.prior_means.MAX_CAUSES": 0},
+    "prior mean: other predictors as controls": {"estimation.prior_means.MAX_CONTROLS": 0},
     "prior mean: a control's next lag": {
         "estimation.prior_means._next_lags": lambda _, c: c[:, :0]
     },
-    "prior mean: controls take the first turn": {"estimation.prior_means.NEARLY": np.inf},
+    "prior mean: controls take the first turn": {"estimation.prior_means.EVIDENCE_SHARE": np.inf},
     "prior mean: decay over lags": {"estimation.prior_means.DECAY": 0.0},
     "BIC: AIC for the pilot": {"selection.scorers.CriterionScorer.lenient": lambda self: self},
     "BIC: short-sample corrections": _settings(select=sv.BIC(corrected=False)),

@@ -18,7 +18,7 @@ FIRST_TOL = 1e-2  # The first residuals are far from the last, so their precisio
 # Each subproblem is solved to a share of the violation that the round starts from. Rough
 # coefficients would cost more rounds than they save in each.
 FORCING, COEF_FORCING = 0.3, 0.03
-# The graphical lasso climbs its dual, so a rough solution can be worse than the last one. It is
+# The graphical lasso maximises its dual, so a rough solution can be worse than the last one. It is
 # then solved again, to these shares of the tolerance.
 REFINEMENTS = (1.0, 0.03, 0.001)
 ROUNDING = 1e-13  # An objective that rose by a smaller share has not risen.
@@ -26,7 +26,7 @@ LAST_GOAL = 0.5  # Of the tolerance, so that the precision's certificate has roo
 
 
 class Extrapolation:
-    """Anderson's mixture near an optimum, and momentum where the rounds still gather speed."""
+    """Anderson's mixture near an optimum, and momentum while the steps still grow."""
 
     def __init__(self) -> None:
         self._support: Ints = np.empty(0, int)

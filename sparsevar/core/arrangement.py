@@ -61,7 +61,7 @@ class Arrangement:
         )
         if self.columns.size:
             return arranged
-        zero = np.zeros(1, int)  # One column of zeros spares all later code a special case.
+        zero = np.zeros(1, int)  # One column of zeros avoids a special case in later code.
         return replace(
             arranged, x=np.zeros((len(problem.y), 1)), source=zero, lag=zero, own=zero - 1
         )

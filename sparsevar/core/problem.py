@@ -13,7 +13,7 @@ from sparsevar.options import CV
 
 MIN_ROWS = 3  # Beyond one for each unpenalised predictor: a mean, a slope and a variance.
 
-ROUNDING = 1e-13  # A spread below this share of a column's size is only rounding.
+ROUNDING = 1e-13  # A standard deviation below this share of a column's size is rounding error.
 COLLINEAR = 1e-12  # Of the largest singular value: a term below it repeats the others.
 
 
@@ -37,7 +37,7 @@ class RowStructure(Protocol):
 
 @dataclass(frozen=True)
 class Problem:
-    """A multivariate regression, with whatever its model knows about it as plain data."""
+    """A multivariate regression, with its structure as plain data."""
 
     y: Floats
     x: Floats  # Penalised predictors.
@@ -50,7 +50,7 @@ class Problem:
     rows: RowStructure
     partition: Ints | None = None  # Numbers each coefficient's group, overriding ``source``.
     row_weights: Floats | None = None  # They count like frequencies; ones by default.
-    observed: Bools | None = None  # The cells of ``y`` that are evidence; all by default.
+    observed: Bools | None = None  # The cells of ``y`` that were observed; all by default.
     absorbed: float = 0.0  # Degrees of freedom that each equation has already spent.
     seasonal: range = range(0)  # The columns of ``free`` that are seasonal dummies, 0 or 1.
     regulators: Ints | None = None  # If only these series drive others. The rest keep own lags.
@@ -159,10 +159,10 @@ class Projection:
             both -= means[season]
         if others.size:
             centred, net = np.hsplit(both * roots, [len(others)])
-            spread = root_mean_square(centred)
-            spread[spread <= ROUNDING * root_mean_square(terms)] = np.inf
-            solution = np.linalg.lstsq(centred / spread, net, COLLINEAR)[0]
-            self.slopes[others] = solution / spread[:, None]
+            sd = root_mean_square(centred)
+            sd[sd <= ROUNDING * root_mean_square(terms)] = np.inf
+            solution = np.linalg.lstsq(centred / sd, net, COLLINEAR)[0]
+            self.slopes[others] = solution / sd[:, None]
         if count:
             pattern = means[:, len(others) :] - means[:, : len(others)] @ self.slopes[others]
             self.slopes[self._dummies] = pattern[1:] - pattern[0]

@@ -21,11 +21,11 @@ from sparsevar.solvers.partition import PartitionSolver
 VARIANCE_FLOOR = 1e-13
 CLOSE_FIT = 1e-3  # Below this unexplained share, a difference of moments loses too many digits.
 EXACT_FIT = 10  # Times the floor, which leaves room for the rounding on top of it.
-RANK_TOLERANCE = 1e-11  # Least squares ignores directions with a smaller share of the spread.
+RANK_TOLERANCE = 1e-11  # Least squares ignores directions with a smaller relative singular value.
 
 
 class Regression:
-    """Lags scaled by their decay, and responses net of what the centre predicts.
+    """Lags scaled by their decay, and responses net of the prior mean's prediction.
 
     Solvers work in these coordinates; ``restore`` leads back to the sample's.
     """
@@ -90,19 +90,19 @@ class Regression:
 
     def least_squares(self, allowed: Bools) -> Floats:
         """Each equation's least-squares fit on the ``allowed`` predictors."""
-        spread = root_mean_square(self.gram.x)
-        spread[spread == 0] = 1.0
-        x = self.gram.x / spread
+        sd = root_mean_square(self.gram.x)
+        sd[sd == 0] = 1.0
+        x = self.gram.x / sd
         if allowed.all():
-            return np.ascontiguousarray(np.linalg.lstsq(x, self.y, RANK_TOLERANCE)[0].T / spread)
+            return np.ascontiguousarray(np.linalg.lstsq(x, self.y, RANK_TOLERANCE)[0].T / sd)
         coef = np.zeros(allowed.shape)
         for k in np.flatnonzero(allowed.any(axis=1)):
             columns = allowed[k]
             coef[k, columns] = np.linalg.lstsq(x[:, columns], self.y[:, k], RANK_TOLERANCE)[0]
-        return coef / spread
+        return coef / sd
 
     def start(self, weights: Floats, lambda_coef: float, guess: Floats | None) -> Floats | None:
-        """The guess, or least squares when nothing is shrunk: descent would only approach that."""
+        """The guess, or least squares when nothing is shrunk: descent would only approximate it."""
         allowed = weights < np.inf
         if lambda_coef > 0 and weights[allowed].any():
             return guess

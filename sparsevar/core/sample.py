@@ -14,17 +14,17 @@ from sparsevar.solvers.blocks import Blocks, decompose
 from sparsevar.solvers.gram import Gram
 
 ROWS_PER_COEFFICIENT = 4  # With fewer, least squares' residuals say little about the noise.
-RIDGE = 1e-10  # Of a variance: lifts it clear of the rounding in a Gram matrix.
-TINY = 1e-300  # Stands in for the variance of a constant.
+RIDGE = 1e-10  # Of a variance: a ridge just above a Gram matrix's rounding error.
+TINY = 1e-300  # Replaces the variance of a constant.
 
 
 class Centre(NamedTuple):
-    """The entries of B0, on a sample's scale: row i holds some of equation ``equations[i]``."""
+    """A prior mean on a sample's scale. Row i holds entries of equation ``equations[i]``."""
 
     equations: Ints
     columns: Ints
     values: Floats
-    df: Floats | float = 0.0  # What estimating it has cost each equation.
+    df: Floats | float = 0.0  # The degrees of freedom that it uses in each equation.
 
 
 class Centred(NamedTuple):
@@ -58,16 +58,16 @@ class Sample:
     ) -> None:
         self.lag, self.own, self.intercept = problem.lag, problem.own, problem.intercept
         self.n, self.p, self.q = effective_rows(problem), len(problem.lag), len(problem.names)
-        self.n_observed = self.n * mean(problem, _evidence(problem))
-        # Rows left to estimate the penalised coefficients from.
+        self.n_observed = self.n * mean(problem, _observed(problem))
+        # Residual degrees of freedom after the unpenalised terms.
         self.room = max(self.n - problem.intercept - problem.free.shape[1], 1)
         x, y = Projection(problem, problem.x), Projection(problem, problem.y)
         self.constant = y.constant
         self.x_scale = np.where(x.constant | (not standardize), 1.0, x.spread)
-        spread = y.spread.copy()
-        spread[y.constant] = (parent.spread * parent.y_scale)[y.constant] if parent else 1.0
-        self.y_scale: Floats = spread if standardize is True else np.ones(self.q)
-        self.spread: Floats = spread / self.y_scale
+        sd = y.spread.copy()
+        sd[y.constant] = (parent.spread * parent.y_scale)[y.constant] if parent else 1.0
+        self.y_scale: Floats = sd if standardize is True else np.ones(self.q)
+        self.spread: Floats = sd / self.y_scale
         self.x = by_rows(np.divide, x.residuals.T, self.x_scale[:, None]).T
         self.y = by_rows(np.divide, y.residuals.T, self.y_scale[:, None]).T
         self.holdout = Holdout(self.x[:0], self.y[:0], self.y[:0])
@@ -77,9 +77,9 @@ class Sample:
             self.holdout = Holdout(
                 x.remove(holdout.free, holdout.x) / self.x_scale,
                 y.remove(holdout.free, holdout.y) / self.y_scale,
-                (row_weights(holdout) * ~unseen.any(axis=1))[:, None] * _evidence(holdout),
+                (row_weights(holdout) * ~unseen.any(axis=1))[:, None] * _observed(holdout),
             )
-        self.prior_means: dict[str, Centred] = {}  # Kept here, since each shape asks again.
+        self.prior_means: dict[str, Centred] = {}  # Kept here, because every shape needs them.
         self._grams: dict[float, Gram] = {}
         self._blocks: dict[tuple, Blocks] = {}
 
@@ -108,7 +108,7 @@ class Sample:
         return product(self.y.T / len(self.y), self.x)
 
     def cross_left(self, equations: Ints, columns: Ints, values: Floats) -> Floats:
-        """Rows of ``cross``, for what coefficients at each equation's row of columns leave."""
+        """Rows of ``cross``, for the residuals of these coefficients on these columns."""
         coef = np.zeros((len(equations), self.p))
         np.add.at(coef, (np.arange(len(equations))[:, None], columns), values)
         return self.gram(0).multiply(coef, self.cross[equations])
@@ -149,7 +149,7 @@ class Sample:
 
     @cached_property
     def noise(self) -> Floats:
-        """A first guess at each equation's error: what its own lags, if any, leave unexplained."""
+        """Each equation's residual standard deviation after its own lags, if it has any."""
         equations, columns = self.own_lags(self.room // ROWS_PER_COEFFICIENT)
         noise = self.spread.copy()
         noise[equations] = self.least_squares(equations, columns)[1]
@@ -159,5 +159,5 @@ class Sample:
 BySample = dict[Sample, Floats]
 
 
-def _evidence(problem: Problem) -> Floats:
+def _observed(problem: Problem) -> Floats:
     return np.broadcast_to(1.0, problem.y.shape) if problem.observed is None else problem.observed

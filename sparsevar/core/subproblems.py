@@ -19,7 +19,7 @@ from sparsevar.linalg.passes import by_rows, copied, largest_ratio, summed
 from sparsevar.solvers.base import CoefficientSolver
 from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver
 
-LEAST_NOISE = 1e-6  # Of a response's spread: violations in smaller units would be rounding.
+LEAST_NOISE = 1e-6  # Of a response's standard deviation: smaller units would be rounding error.
 SINGULAR = 1e-11  # A residual that the others explain to this share has no inverse covariance.
 CORNER = 200  # Series whose scatter is factored in under a millisecond.
 
@@ -89,8 +89,8 @@ class PrecisionSubproblem:
         scatter = self.scatters[sample]
         for size in (min(CORNER, len(scatter)), len(scatter)):
             if (sample, size) not in self._ranks:
-                spread = np.sqrt(scatter.diagonal()[:size])
-                correlation = scatter[:size, :size] / spread / spread[:, None]
+                sd = np.sqrt(scatter.diagonal()[:size])
+                correlation = scatter[:size, :size] / sd / sd[:, None]
                 self._ranks[sample, size] = lapack.dpstrf(correlation, tol=SINGULAR)[2]
             if self._ranks[sample, size] >= least:
                 return True

@@ -21,8 +21,8 @@ from sparsevar.linalg.definite import Factored
 from sparsevar.linalg.passes import by_rows, placed, rescaled, submatrix, take_columns
 from sparsevar.linalg.threads import second_moments
 
-FALSE_ALARMS = 1e-3  # How often unrelated series may pass for related ones.
-TRACY_WIDOM = 3.3  # The law of their largest eigenvalue exceeds this just that often.
+FALSE_ALARMS = 1e-3  # The level of the tests that the series are uncorrelated.
+TRACY_WIDOM = 3.3  # The Tracy-Widom quantile of their largest eigenvalue at that level.
 SERIES_PER_LANCZOS_AXIS = 100  # With more, Lanczos' method beats a full reduction of the matrix.
 
 
@@ -59,11 +59,11 @@ class Errors:
         least = estimate.covariance.precision.diagonal()[varying] ** -0.5
         variances = by_rows(partial(np.var, axis=1), problem.y.T)[varying]
         exact = residuals.spread**2 < ROUNDING * variances
-        spread = np.where(exact | residuals.constant, least, residuals.spread)
-        scale = ~exact / (spread * np.sqrt(len(problem.y)))
+        sd = np.where(exact | residuals.constant, least, residuals.spread)
+        scale = ~exact / (sd * np.sqrt(len(problem.y)))
         rows = by_rows(np.multiply, residuals.residuals.T, scale[:, None]).T
         order = np.argsort(by_rows(lambda part: root_mean_square(part.T**2), rows.T), kind="stable")
-        self.series, self.spread = varying[order], spread[order]
+        self.series, self.spread = varying[order], sd[order]
         self.rows = take_columns(rows, order)
         self.n = max(effective_rows(problem) - problem.intercept - problem.free.shape[1], 1)
 
@@ -72,7 +72,7 @@ class Errors:
         return rescaled(submatrix(precision, self.series, self.series), self.spread)
 
     def restored(self, scaled: Floats, precision: Floats) -> Floats:
-        """The way back. Constant series keep their entries of ``precision``."""
+        """The inverse of ``scaled``. Constant series keep their entries of ``precision``."""
         whole = np.diag(precision.diagonal())
         return placed(rescaled(scaled, 1 / self.spread), self.series, self.series, whole)
 
@@ -88,7 +88,7 @@ class Errors:
 
     @property
     def clear_common_variance(self) -> float:
-        """What is left of it without the noise's part (Baik and Silverstein, 2006), if anything.
+        """The common variance less its sampling bias (Baik and Silverstein, 2006), or zero.
 
         An eigenvalue l shows in a sample as ``l + ratio l / (l - 1)``.
         """
@@ -105,7 +105,7 @@ class Errors:
 
     @property
     def noise_edge(self) -> float:
-        """An eigenvalue that as many unrelated series would hardly reach (Johnstone, 2001)."""
+        """A critical value for uncorrelated series' largest eigenvalue (Johnstone, 2001)."""
         roots = np.sqrt([self.n, len(self.series)])
         scale = roots.sum() * (1 / roots).sum() ** (1 / 3)
         return float(roots.sum() ** 2 + TRACY_WIDOM * scale) / self.n

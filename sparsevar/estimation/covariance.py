@@ -1,8 +1,8 @@
 """The errors' covariance after the coefficients: without the penalty's bias, and with factors.
 
 The penalty that selects well shrinks too much, and no penalty at all overshoots, because the edges
-were selected for being large. In between lies the penalty that leaves the common variance whole.
-Where a sparse precision O cannot hold that variance, the covariance is ``L L' + inverse(O)``.
+were selected for being large. In between lies the penalty that preserves the common variance.
+Where a sparse precision O cannot reproduce that variance, the covariance is ``L L' + inverse(O)``.
 """
 
 from dataclasses import replace
@@ -35,7 +35,7 @@ PROBE_TOL = 1e-3  # The ends of that range only place the penalty within it.
 
 LOST = 0.1  # A sparse precision that misses this share of the common variance needs factors.
 ROUNDS = 8  # Of factor analysis. The sparse precision takes up what later rounds would change.
-LEAST_OWN_SHARE = 0.01  # Of a series' variance, so that no factor becomes one series alone.
+LEAST_OWN_SHARE = 0.01  # Of a series' variance, which prevents Heywood cases.
 
 
 def _debiased(estimate: Estimate, errors: Errors, settings: Settings) -> Estimate:
@@ -60,8 +60,8 @@ def _refit(errors: Errors, selected: Covariance, settings: Settings) -> Precisio
     correlation *= len(errors.rows)
     np.fill_diagonal(correlation, 1.0)
     # The selected precision for errors of unit variance, whatever residuals it was fitted to.
-    spread = np.sqrt(selected.variances[series])
-    before = rescaled(submatrix(selected.precision, series, series), spread)
+    sd = np.sqrt(selected.variances[series])
+    before = rescaled(submatrix(selected.precision, series, series), sd)
     edges = by_rows(lambda rows: np.where(rows == 0, np.inf, errors.n**-0.5), before)
     weights = rescaled(edges, before.diagonal() ** -0.5)
     if (given := settings.precision_weights) is not None:
@@ -82,7 +82,7 @@ def _refit(errors: Errors, selected: Covariance, settings: Settings) -> Precisio
 
 
 def count_factors(errors: Errors) -> int:
-    """The principal components that stand clear of the noise."""
+    """The principal components above the noise's largest eigenvalue."""
     values = principal_axes(errors.rows, min(errors.rows.shape))[0]
     return int(np.count_nonzero(values > errors.noise_edge))
 

@@ -21,7 +21,7 @@ from sparsevar.estimation.settings import Settings
 from sparsevar.options import CV
 from sparsevar.selection.scorers import ValidationScorer
 
-FAILING = 1.05  # Of the best member's validation error. A member that is this bad spoils the mean.
+FAILING = 1.05  # Of the best member's validation error. A worse member is dropped.
 DOUBT = 0.5  # Standard errors by which a looser prior must win. Regimes change after validation.
 LOCAL_GAIN = 0.1  # The local member's level is an average of about the last twenty rows.
 

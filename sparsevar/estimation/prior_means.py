@@ -18,11 +18,11 @@ from sparsevar.core.sample import Centre, Centred, Sample
 from sparsevar.linalg.passes import by_rows, copied, solve_each
 
 # Standard deviations of a first lag around the common mean: from none to practically unlimited.
-SPREADS = np.append(0.0, 0.02 * 2.0 ** np.arange(8))
+PRIOR_SDS = np.append(0.0, 0.02 * 2.0 ** np.arange(8))
 DECAY = 0.5  # Prior variances fall as 1 / lag: recent lags matter more, but seasonal ones survive.
-MAX_CAUSES = 10  # Few series in a sparse network have more strong ones.
-ROWS_PER_SEARCH = 3  # Times log p, for each cause found. With under 2 no method can find one.
-NEARLY = 0.75  # Of what pooled own lags explain: causes found one by one are at a disadvantage.
+MAX_CONTROLS = 10  # Few series in a sparse network have more strong predictors.
+ROWS_PER_SEARCH = 3  # Times log p, for each control found. With under 2 no method can find one.
+EVIDENCE_SHARE = 0.75  # Of pooled own lags' evidence. Controls are not pooled, so they need less.
 MIXTURE_ROUNDS = 20  # Of EM, for a single share that only has to fall on the right side of a half.
 
 
@@ -40,10 +40,10 @@ def _pool(precisions: Floats, bases: Floats, scores: Floats, members: Bools) -> 
     The common mean has a standard normal prior, and is estimated from the ``members``.
     """
     scores = np.einsum("kle,kl->ke", bases, scores)
-    variances = SPREADS[:, None, None] ** 2
-    kept = 1 / (1 + variances * precisions)  # [spread, series, direction]
+    variances = PRIOR_SDS[:, None, None] ** 2
+    kept = 1 / (1 + variances * precisions)  # [prior sd, series, direction]
     stacked = bases.transpose(0, 2, 1).reshape(-1, bases.shape[1])
-    weights = (members[:, None] * kept).reshape(len(SPREADS), 1, -1)
+    weights = (members[:, None] * kept).reshape(len(PRIOR_SDS), 1, -1)
     information = weights * precisions.ravel() * stacked.T @ stacked + np.eye(bases.shape[1])
     common = np.linalg.solve(information, (weights * scores.ravel() @ stacked).transpose(0, 2, 1))
     means = (stacked @ common).reshape(kept.shape)
@@ -79,60 +79,62 @@ def _mean_bias(coef: Floats, lags: Ints, n: int) -> Floats:
     return bias if (np.abs(bias) < n).all() else np.zeros(len(lags))  # Not if it is explosive.
 
 
-def _likeliest_causes(
-    sample: Sample, equations: Ints, own: Ints, given: Ints, price: float
+def _select_controls(
+    sample: Sample, equations: Ints, own: Ints, given: Ints, penalty: float
 ) -> tuple[Ints, float]:
-    """Other predictors, taken greedily after those ``given``, while each is worth its ``price``.
+    """Forward selection of other predictors, while each lowers the deviance by ``penalty``.
 
-    Also returns their log evidence: what they gain beyond BIC's price, or beyond what the best of
-    so many would gain by chance. Rows are padded with -1.
+    Also returns their log evidence: their gain beyond BIC's penalty, or beyond the largest gain
+    that chance gives among so many. Rows are padded with -1.
     """
-    spread, n = np.maximum(root_mean_square(sample.x), 1e-300), sample.n_observed[equations]
+    sd, n = np.maximum(root_mean_square(sample.x), 1e-300), sample.n_observed[equations]
     coef, noise = sample.least_squares(equations, given)
-    going, causes, evidence = np.arange(len(own)), own[:, :0], 0.0
+    active, controls, evidence = np.arange(len(own)), own[:, :0], 0.0
     spare = int((sample.room - given.shape[1]) / (ROWS_PER_SEARCH * np.log(sample.p + 1)))
 
     def strongest(equations: Ints, used: Ints, coef: Floats, barred: Ints) -> Ints:
-        pull = np.abs(sample.cross_left(equations, used, coef)) / spread
-        pull[np.arange(len(pull))[:, None], barred] = -1.0
-        return pull.argmax(axis=1)
+        scores = np.abs(sample.cross_left(equations, used, coef)) / sd
+        scores[np.arange(len(scores))[:, None], barred] = -1.0
+        return scores.argmax(axis=1)
 
-    for _ in range(min(MAX_CAUSES, spare, sample.p - own.shape[1])):
-        used, barred = np.hstack([given, causes])[going], np.hstack([own, causes])[going]
-        best = by_rows(strongest, equations[going], used, coef, barred, row_size=sample.p)
-        coef, lower = sample.least_squares(equations[going], np.column_stack([used, best]))
-        gain = 2 * n[going] * np.log(noise[going] / lower)
-        worth = gain > price
-        going, best, coef = going[worth], best[worth], coef[worth]
-        if not going.size:
+    for _ in range(min(MAX_CONTROLS, spare, sample.p - own.shape[1])):
+        used, barred = np.hstack([given, controls])[active], np.hstack([own, controls])[active]
+        best = by_rows(strongest, equations[active], used, coef, barred, row_size=sample.p)
+        coef, lower = sample.least_squares(equations[active], np.column_stack([used, best]))
+        gain = 2 * n[active] * np.log(noise[active] / lower)
+        worth = gain > penalty
+        active, best, coef = active[worth], best[worth], coef[worth]
+        if not active.size:
             break
-        causes = np.column_stack([causes, np.full(len(own), -1)])
-        causes[going, -1], noise[going] = best, lower[worth]
+        controls = np.column_stack([controls, np.full(len(own), -1)])
+        controls[active, -1], noise[active] = best, lower[worth]
         evidence += np.maximum(gain[worth] - np.log(max(sample.n, sample.p**2)), 0).sum() / 2
-    return np.hstack([causes, _next_lags(sample, causes)]), evidence
+    return np.hstack([controls, _next_lags(sample, controls)]), evidence
 
 
-def _next_lags(sample: Sample, causes: Ints) -> Ints:
-    """A cause acts over several lags, and own lags would stand in for the one that is left out."""
+def _next_lags(sample: Sample, controls: Ints) -> Ints:
+    """Each control's next lag. If it were left out, own lags would proxy for it."""
     lags, following = sample.own_lags(np.inf)[1], np.full(sample.p + 1, -1)
     following[lags] = np.roll(lags, -1, axis=1)
-    found = following[causes]
-    return np.where((found[:, :, None] == causes[:, None]).any(axis=2), -1, found)
+    found = following[controls]
+    return np.where((found[:, :, None] == controls[:, None]).any(axis=2), -1, found)
 
 
 def _posterior(
-    sample: Sample, equations: Ints, own: Ints, causes: Ints, select: bool = True
+    sample: Sample, equations: Ints, own: Ints, controls: Ints, select: bool = True
 ) -> _Posterior:
-    """Of the own lags, given the ``causes``, in the data's units.
+    """Of the own lags, given the ``controls``, in the data's units.
 
     With ``select``, series may have none.
     """
-    order, lags, columns = own.shape[1], sample.lag[own[0]], np.hstack([own, causes])
+    order, lags, columns = own.shape[1], sample.lag[own[0]], np.hstack([own, controls])
     gram, cross = sample.moments(equations, columns)
     slopes = solve_each(gram[:, order:, order:], gram[:, order:, :order])
     cross = cross[:, :order] - np.einsum("kj,kjl->kl", cross[:, order:], slopes)
     gram = gram[:, :order, :order] - gram[:, :order, order:] @ slopes
-    noise = sample.least_squares(equations, columns)[1] if causes.size else sample.noise[equations]
+    noise = (
+        sample.least_squares(equations, columns)[1] if controls.size else sample.noise[equations]
+    )
 
     prior_scale = lags**-DECAY
     scale = sample.x_scale[own] / sample.y_scale[equations, None] * prior_scale
@@ -144,11 +146,11 @@ def _posterior(
         common = pool(scores, members).common * prior_scale
         scores += _mean_bias(common, lags, int(sample.n)) * prior_scale
     posterior = pool(scores, members)
-    # The mean and the spread must pay BIC's price too.
+    # BIC's penalty for the prior's mean and variance.
     evidence = posterior.evidence - np.log(sample.n * len(own))
     if select and evidence < 0:
         members[:] = False
-    # Series without own lags inflate the spread, so the others' prior is sharper a second time.
+    # Series without own lags inflate the prior variance, so it is estimated again without them.
     for _ in range(2 if select and evidence >= 0 else 0):
         if (members == (likely := _have_own_lags(posterior.log_odds))).all():
             break
@@ -157,7 +159,7 @@ def _posterior(
     return posterior._replace(coef=coef, df=posterior.df * members, evidence=evidence)
 
 
-def _centre(sample: Sample, equations: Ints, own: Ints, posterior: _Posterior) -> Centre:
+def _prior_mean(sample: Sample, equations: Ints, own: Ints, posterior: _Posterior) -> Centre:
     """A sum above one would be explosive, and is scaled back."""
     coef = posterior.coef / np.maximum(posterior.coef.sum(axis=1, keepdims=True), 1.0)
     df = np.zeros(sample.q)
@@ -166,31 +168,33 @@ def _centre(sample: Sample, equations: Ints, own: Ints, posterior: _Posterior) -
 
 
 def marginal_autoregression(sample: Sample) -> Centre:
-    """The best that own lags can do alone, for a fit that selects nothing."""
+    """Pooled own lags without controls, for a dense fit."""
     equations, own = sample.own_lags(np.inf)
     if not len(equations):
         return Centre(equations, own, np.zeros(own.shape))
-    return _centre(sample, equations, own, _posterior(sample, equations, own, own[:, :0], False))
+    return _prior_mean(
+        sample, equations, own, _posterior(sample, equations, own, own[:, :0], False)
+    )
 
 
 def pooled_autoregression(sample: Sample, longest: float = np.inf) -> Centre:
-    """The own lags, up to ``longest``, that are real: zero for a series that has none."""
+    """Pooled own lags up to ``longest``, given controls. Zero for a series that has none."""
     equations, own = sample.own_lags(longest)
     if not len(equations):
         return Centre(equations, own, np.zeros(own.shape))
     none, n, p = own[:, :0], sample.n, sample.p
-    # A series that others drive is autocorrelated with no own lags. So own lags are judged beside
-    # the causes that clearly add to them: those that pay the extended BIC's price.
-    causes = _likeliest_causes(sample, equations, own, own, np.log(n * p**2))[0]
-    posterior = _posterior(sample, equations, own, causes)
+    # A series that others drive is autocorrelated with no own lags. So own lags are estimated with
+    # controls: the other predictors that the extended BIC adds to them.
+    controls = _select_controls(sample, equations, own, own, np.log(n * p**2))[0]
+    posterior = _posterior(sample, equations, own, controls)
     if posterior.coef.any():
-        # In short samples few causes are that clear. So they also get the first turn: if they
-        # then explain nearly as much as own lags, and leave those nothing, there are none.
-        causes, evidence = _likeliest_causes(sample, equations, own, none, np.log(max(n, p)))
-        beaten = evidence > NEARLY * _posterior(sample, equations, own, none).evidence
-        if beaten and not _posterior(sample, equations, own, causes).coef.any():
+        # In short samples few controls pass that test. So they are also selected first: if they
+        # explain nearly as much as own lags, and own lags then add nothing, the prior mean is zero.
+        controls, evidence = _select_controls(sample, equations, own, none, np.log(max(n, p)))
+        beaten = evidence > EVIDENCE_SHARE * _posterior(sample, equations, own, none).evidence
+        if beaten and not _posterior(sample, equations, own, controls).coef.any():
             return Centre(equations, own, np.zeros(own.shape))
-    return _centre(sample, equations, own, posterior)
+    return _prior_mean(sample, equations, own, posterior)
 
 
 def random_walk(sample: Sample) -> Centre:
@@ -205,7 +209,7 @@ def persistent(sample: Sample) -> Centre:
     return Centre(equations, columns, one * (changes < sample.spread[equations])[:, None])
 
 
-CENTRES: dict[str, Callable[[Sample], Centre]] = {
+PRIOR_MEANS: dict[str, Callable[[Sample], Centre]] = {
     "autoregression": pooled_autoregression,
     "first_lag": partial(pooled_autoregression, longest=1),
     "marginal": marginal_autoregression,
@@ -220,7 +224,7 @@ def centred(sample: Sample, name: str, allowed: Bools | bool = True) -> Centred:
         nothing = Centre(np.empty(0, int), np.empty((0, 0), int), sample.y[:0, :0])
         return Centred(nothing, sample.y, sample.cross)
     if name not in sample.prior_means:
-        equations, columns, values, df = CENTRES[name](sample)
+        equations, columns, values, df = PRIOR_MEANS[name](sample)
         values = values * np.broadcast_to(allowed, sample.cross.shape)[equations[:, None], columns]
         y = copied(sample.y.T).T
         y[:, equations] -= np.einsum("tkj,kj->tk", sample.x[:, columns], values)

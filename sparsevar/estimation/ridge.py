@@ -1,4 +1,4 @@
-"""Dense, shrunken fits: ridge regressions of what the centre leaves, for all equations at once."""
+"""Dense, shrunken fits: ridge regressions toward a prior mean, for all equations at once."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +12,7 @@ from sparsevar.core.problem import Problem, root_mean_square, row_weights
 from sparsevar.core.sample import Sample
 from sparsevar.estimation.prior_means import centred
 
-# Prior variances of what all features explain together, over the noise's: from nothing to a lot.
+# Prior variances of what all features explain together, over the error variance.
 SIGNALS = np.append(0.0, 2.0 ** np.arange(-8, 7))
 TAIL_DF = 4  # Of the Student t rows that the volatility weights assume: heavy, with a variance.
 
@@ -26,7 +26,7 @@ def _lags(sample: Sample) -> Features:
 
 
 def _innovations(sample: Sample) -> Features:
-    """What was new in each series' last value, given its older ones.
+    """The innovation in each series' last value, given its older lags.
 
     In smooth series that is a tiny part of the lags, which the Minnesota prior shrinks away.
     """
@@ -35,23 +35,23 @@ def _innovations(sample: Sample) -> Features:
     slopes = np.linalg.solve(gram[:, 1:, 1:], gram[:, 1:, :1])[..., 0]
     filters = np.column_stack([np.ones(len(own)), -slopes])
     innovations = np.einsum("tkl,kl->tk", sample.x[:, own], filters)
-    spread = root_mean_square(innovations)
-    spread[spread <= 1e-7] = np.inf
+    sd = root_mean_square(innovations)
+    sd[sd <= 1e-7] = np.inf
 
     def back(coef: Floats) -> Floats:
         lags = np.zeros((len(coef), sample.p))
-        lags[:, own] = (coef[:, : len(own)] / spread)[:, :, None] * filters
+        lags[:, own] = (coef[:, : len(own)] / sd)[:, :, None] * filters
         lags[:, others] = coef[:, len(own) :]
         return lags
 
-    return np.hstack([innovations / spread, sample.x[:, others]]), back
+    return np.hstack([innovations / sd, sample.x[:, others]]), back
 
 
 FEATURES = {"Minnesota ridge": _lags, "innovation ridge": _innovations}
 
 
 def centres(sample: Sample) -> tuple[str, ...]:
-    """The usual centre first. Zero wins where series are so alike that own lags are not special."""
+    """The prior means to try. Zero wins if series are so alike that own lags are not special."""
     return ("marginal", "zero") if sample.lag.any() else ("zero",)
 
 
@@ -61,7 +61,7 @@ class GaussianPrior(NamedTuple):
 
 
 def calmed(problem: Problem) -> Problem:
-    """Weight rows down by the panel's common volatility, or a few would decide a dense fit."""
+    """Inverse-volatility row weights. Without them a few rows would dominate a dense fit."""
     given = row_weights(problem)
     sample = Sample(problem, standardize=True)
     errors = centred(sample, centres(sample)[0])[1]
@@ -103,7 +103,7 @@ class Ridge:
 
     @cached_property
     def _holdout(self) -> tuple[Floats, dict[str, Floats]]:
-        """Its components, and what each centre leaves of it."""
+        """The holdout's components, and its residuals under each prior mean."""
         x, y, _ = self.sample.holdout
         left = {name: y - x @ self.coef(GaussianPrior(name, 0.0)).T for name in self._projections}
         return x @ self._directions.T, left

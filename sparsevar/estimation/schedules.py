@@ -49,14 +49,14 @@ class Solution:
     violation: float
     choice: PrecisionChoice | None = None  # Absent if the precision was given or ignored.
     objectives: tuple[float, ...] = ()  # Empty unless the subproblems were alternated.
-    precision_first: bool = False  # Whether it rests on other residuals than those of ``coef``.
+    precision_first: bool = False  # Whether the precision was fitted to earlier residuals.
 
 
 Outcome = tuple[Solution, tuple[Candidate, ...]]
 
 
 def solve_coefficients(tuner: Tuner, fit: CoefficientFit) -> Solution:
-    """The precision is the subproblem's if it has a real one, and otherwise diagonal."""
+    """The precision is the subproblem's if that uses one, and otherwise diagonal."""
     subproblem, full = fit.subproblem, tuner.full
     solver = subproblem.solver(full, subproblem.start(full, fit.lambda_coef, fit.coefs[full]))
     violation = solver.solve(fit.lambda_coef, *tuner.settings.accuracy)
@@ -296,8 +296,8 @@ def _stacked(tuner: Tuner, separate: CoefficientSubproblem) -> PrecisionSubprobl
     for sample in tuner.scorer.samples:
         usable = (tuner.grouping.spread(separate.weights[sample]) < np.inf).any(axis=0)
         stacked = np.hstack([sample.y, sample.x * usable])
-        spread = root_mean_square(stacked)
-        floor = np.where(spread > 0, VARIANCE_FLOOR * spread**2, 1.0)
+        sd = root_mean_square(stacked)
+        floor = np.where(sd > 0, VARIANCE_FLOOR * sd**2, 1.0)
         scatters[sample] = second_moments(stacked) + np.diag(floor)
         weights[sample] = entries = np.ones(scatters[sample].shape)
         if tuner.settings.precision_weights is not None:

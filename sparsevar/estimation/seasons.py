@@ -1,4 +1,4 @@
-"""Seasonal patterns that are shrunk as far as the rows leave them in doubt.
+"""Seasonal patterns shrunk by empirical Bayes.
 
 A pattern is a sum of harmonics. Harmonic j has the prior variance ``size * j ** -decay``, in units
 of the error variance, so a smooth pattern needs few parameters and a spiky one keeps them all. Each
@@ -49,21 +49,21 @@ def _posterior(gram: Floats, cross: Floats, total: Floats, rows: float) -> tuple
     for decay in DECAYS:
         scale = _orders(len(gram) + 1) ** (-decay / 2)
         if gram.ndim == 1:
-            strength, axes = gram * scale**2, sparse.diags(scale)
+            eigenvalues, axes = gram * scale**2, sparse.diags(scale)
         else:
-            strength, axes = np.linalg.eigh(gram * np.outer(scale, scale))
-            strength, axes = np.maximum(strength, 0), axes * scale[:, None]
-        gain = SIZES[:, None] / (1 + SIZES[:, None] * strength)  # [size, axis]
+            eigenvalues, axes = np.linalg.eigh(gram * np.outer(scale, scale))
+            eigenvalues, axes = np.maximum(eigenvalues, 0), axes * scale[:, None]
+        gain = SIZES[:, None] / (1 + SIZES[:, None] * eigenvalues)  # [size, axis]
         left = np.maximum(1 - gain @ (axes.T @ cross) ** 2 / np.maximum(total, 1e-300), 1e-14)
-        price = np.log1p(SIZES[:, None] * strength).sum(axis=1, keepdims=True)
-        evidence.append(-(price + rows * np.log(left)) / 2)
-        priors.append((axes, strength, gain))
+        log_det = np.log1p(SIZES[:, None] * eigenvalues).sum(axis=1, keepdims=True)
+        evidence.append(-(log_det + rows * np.log(left)) / 2)
+        priors.append((axes, eigenvalues, gain))
     coef, df = np.zeros(cross.shape), np.zeros(len(total))
-    chances = np.split(pooled_chances(np.vstack(evidence)), len(DECAYS))
-    for (axes, strength, gain), chance in zip(priors, chances, strict=True):
-        gain = gain.T @ chance
+    probabilities = np.split(pooled_chances(np.vstack(evidence)), len(DECAYS))
+    for (axes, eigenvalues, gain), probability in zip(priors, probabilities, strict=True):
+        gain = gain.T @ probability
         coef += axes @ (gain * (axes.T @ cross))
-        df += strength @ gain
+        df += eigenvalues @ gain
     return coef, df
 
 
@@ -88,19 +88,21 @@ def _even_moments(plain: Problem, season: Ints, period: int, values: Floats) -> 
 def pooled_chances(evidence: Floats) -> Floats:
     """[prior, series]: posterior probabilities, from log marginal likelihoods."""
     likelihood = np.exp(evidence - evidence.max(axis=0))
-    chances = np.zeros(likelihood.shape)
+    probabilities = np.zeros(likelihood.shape)
     for _ in range(POOLING_ROUNDS):
-        # The other series vote, and one more vote is spread evenly.
-        chances = likelihood * (chances.sum(axis=1, keepdims=True) - chances + 1 / len(chances))
-        chances /= chances.sum(axis=0)
-    return chances
+        # The prior is the other series' summed posteriors, plus one uniform pseudo-count.
+        probabilities = likelihood * (
+            probabilities.sum(axis=1, keepdims=True) - probabilities + 1 / len(probabilities)
+        )
+        probabilities /= probabilities.sum(axis=0)
+    return probabilities
 
 
 def shrink_seasons(problem: Problem, estimate: Estimate, rescale: bool) -> Estimate:
     """Shrink the pattern of a fit with plain dummies, and ``rescale`` its errors to match.
 
     Shrinking first would leave some of the pattern in the series, and other series' lags would be
-    selected to stand in for it.
+    selected as proxies for it.
     """
     columns = list(problem.seasonal)
     period = len(columns) + problem.intercept

@@ -69,7 +69,7 @@ class Tuner:
     settings: Settings
     scorer: Scorer
     grouping: Grouping
-    weights: BySample  # The grouping's, less whatever prescreening dropped.
+    weights: BySample  # The grouping's, less those that prescreening dropped.
 
     @classmethod
     def of(cls, arrangement: Arrangement, settings: Settings) -> "Tuner":
@@ -105,7 +105,7 @@ class Tuner:
         return weights
 
     def separate_subproblem(self, shape: Shape) -> CoefficientSubproblem:
-        """The equations one by one. Equalized, one lambda asks the same t-statistic of them all."""
+        """The equations one by one. Equalized, a lambda is the same t threshold in each."""
         samples, by_group = self.scorer.samples, self.grouping.by_equation
         allowed = shape.centre == "zero" or self.grouping.allowed
         return CoefficientSubproblem(
@@ -292,7 +292,7 @@ class CoefficientTuner:
         assert self.adaptive is not None
         tuner, gamma, weights = self.tuner, self.adaptive.gamma, {}
         for sample, coef in pilot.items():
-            # The pilot's own lags are already favoured once, so the root of the weight is enough.
+            # The pilot's own lags were already weighted once, so the weight's square root is used.
             shaped = tuner.shaped_weights(sample, np.sqrt(subproblem.shape.own_weight))
             shaped *= tuner.grouping.by_equation(tuner.units(sample)) ** (gamma - 1)
             weights[sample] = adaptive_weights(shaped, tuner.grouping.norms(coef), gamma)

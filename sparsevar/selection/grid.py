@@ -1,4 +1,4 @@
-"""Walking down a grid of lambdas, knowing when to stop, and reporting what was tried."""
+"""Grids of lambdas, the rule for ending a path, and the record of a search."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -99,7 +99,7 @@ class Best:
         return False
 
     def has_turned(self, size: float) -> bool:
-        """Whether clearly larger models scored worse. A stretch where nothing enters is no turn."""
+        """Whether clearly larger models scored worse. Lambdas that add nothing do not count."""
         if self.since == 1:
             return self.size > LARGE and size > LARGE_GROWTH * self.size
         return self.since > 1 and size > GROWTH * self.size + EXTRA_DF

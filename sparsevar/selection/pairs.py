@@ -1,7 +1,7 @@
 """Validating pairs of lambdas, in rows of one ``lambda_precision`` each.
 
-Along a row the joint fit can stick at B = 0, then be good in a narrow range, and then ratchet to
-interpolation. So grids made from the data are centred on the approximate fit, which is convex.
+Along a row the joint fit can stay at B = 0, be good in a narrow range, and then jump to
+interpolation. So automatic grids are centred on the approximate fit, whose problem is convex.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ from sparsevar.selection.scorers import MOST_ROWS_USED, CoefficientFit, Scorer, 
 
 MAX_CELLS = 15  # To either side of a row's centre: a factor of about thirty in lambda.
 PRECISION_RATIO, PRECISION_DEPTH = 0.4, 4e-3  # Coarse, because each value costs a whole row.
-MAX_ROUNDS = 40  # A cell that is still moving after these is scored where it stands.
+MAX_ROUNDS = 40  # A pair that has not converged after these is scored as it is.
 # Cells are solved to these multiples of a path's tolerance. The user's grid is short, and its
 # scores are read; one made from the data is long, and only its order matters.
 FINE, ROUGH = 0.1, 3.0

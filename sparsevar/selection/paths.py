@@ -1,4 +1,4 @@
-"""Choosing ``lambda_coef`` along a warm-started path, with the precision held fixed."""
+"""Choosing each lambda along a warm-started path, and the shape of the penalty."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,7 +15,7 @@ from sparsevar.selection.grid import TIE, Best, Grid, Search
 from sparsevar.selection.scorers import CoefficientFit, PrecisionChoice, Score, Scorer
 from sparsevar.solvers.precision import PrecisionSolver
 
-RATIO = 0.8  # Between neighbouring lambdas: finer than any score can tell apart.
+RATIO = 0.8  # Between neighbouring lambdas: finer than any criterion resolves.
 DEPTH = 1e-6  # Of the last lambda to the first; by then the fit is least squares.
 # A path ends once this share of the coefficients is in, if the last lambda brought under this
 # share of all that it has gained.
@@ -24,7 +24,7 @@ NEARLY_FULL, NEGLIGIBLE_GAIN = 0.9, 1e-4
 # more gains like the last.
 DENSER, GAINS_TO_CATCH_UP = 1.5, 3
 
-PRECISION_RATIO = 0.65  # Between neighbouring lambdas. Each solve is dear, and the score is flat.
+PRECISION_RATIO = 0.65  # Between neighbouring lambdas. Each solve is slow, and the score is flat.
 PRECISION_DEPTH = 2e-3  # Of the last lambda to the first: far below a correlation's sampling error.
 
 # The own weight comes twice, because its best value depends on the other two.

@@ -1,4 +1,4 @@
-"""The one interface through which every search judges its candidates."""
+"""Scoring a search's candidates, by an information criterion or by validation."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -19,14 +19,14 @@ from sparsevar.solvers.base import CoefficientSolver
 from sparsevar.solvers.precision import PrecisionFit
 
 # Where predictors nearly fill the rows, the likelihood grows without bound as an equation nears
-# interpolation. It stops meaning anything at about half of the rows.
+# interpolation. It is unreliable once an equation uses about half of the rows.
 WIDE, SATURATED = 0.8, 0.5
 FEW_ROWS = 2  # Per series. With fewer, a precision's likelihood is as good as unbounded.
 LEAST_ROOM = 4  # However few the rows, a chain of edges may still be chosen.
 LEAST_SPARE_ROWS = 0.5  # Keeps the correction for short samples finite.
 
 MOST_ROWS_USED = (
-    0.9  # Of an equation's rows. Beyond it the solver crawls, and no fit predicts well.
+    0.9  # Of an equation's rows. Beyond it the solver is slow, and no fit predicts well.
 )
 
 
@@ -60,7 +60,7 @@ class PrecisionChoice:
 class Scorer(ABC):
     """Holds the samples: ``full`` has all the rows, and candidates are fitted on ``scored``."""
 
-    retunings = 0  # How often it pays to choose both lambdas again, each given the other.
+    retunings = 0  # How often both lambdas are chosen again, each given the other.
     n_jobs: int | None = 1
 
     def __init__(self, full: Sample, scored: tuple[Sample, ...]) -> None:
@@ -97,7 +97,7 @@ class Scorer(ABC):
         return solver.degrees_of_freedom(lambda_coef)
 
     def lenient(self) -> "Scorer":
-        """The scorer of a pilot fit, which should keep too much: what it drops cannot return."""
+        """For a pilot fit, which should overselect: a group that it drops cannot return."""
         return self
 
     def to_beat(self, separate: CoefficientFit) -> float:
@@ -112,10 +112,10 @@ class CriterionScorer(Scorer):
         """``candidates`` counts the predictors of the whole model, of which this may be a part."""
         super().__init__(full, (full,))
         self.criterion, self._rows = criterion, float(full.n_observed.sum()) / full.q
-        self.candidates, self._coefficient_price = candidates, self._price(candidates)
+        self.candidates, self._coefficient_cost = candidates, self._price(candidates)
 
     def _price(self, n_predictors: int = 0) -> float:
-        """What one parameter costs. A search among more predictors than rows raises it."""
+        """The criterion's penalty per parameter. It rises if predictors outnumber rows."""
         if isinstance(self.criterion, AIC):
             return 2.0
         return log(max(self.full.n, n_predictors * self.criterion.corrected))
@@ -124,8 +124,8 @@ class CriterionScorer(Scorer):
         """By equation. The correction for short samples is that of AICc."""
         full = self.full
         if not self.criterion.corrected:
-            return self._coefficient_price * df
-        return self._coefficient_price * full.n * df / np.maximum(full.room - df, LEAST_SPARE_ROWS)
+            return self._coefficient_cost * df
+        return self._coefficient_cost * full.n * df / np.maximum(full.room - df, LEAST_SPARE_ROWS)
 
     def _search_cost(self, selected: int, among: int) -> float:
         """The extended BIC's term for the number of models of this size."""
@@ -149,7 +149,7 @@ class CriterionScorer(Scorer):
         return bool(self.full.p > WIDE * room and df.max() > max(SATURATED * room, 1.0))
 
     def is_too_dense(self, subproblem: PrecisionSubproblem, edges: int) -> bool:
-        """With few rows the likelihood is unbounded, and would buy any number of edges.
+        """With few rows the likelihood is unbounded, and would favour any number of edges.
 
         Singular residuals, as when most rows are alike, count as fewer rows than their rank.
         """
@@ -190,15 +190,17 @@ class CriterionScorer(Scorer):
         return self._rows * loss + cost
 
     def prefers(self, weighted: CoefficientFit, separate: CoefficientFit) -> bool:
-        """A coefficient fitted under O chases only the part of its equation's noise that the other
-        equations do not explain, the share ``1 / (O_kk Sigma_kk)``. So that is what it costs of its
-        equation's degrees of freedom."""
+        """Compare the two by each equation's own criterion.
+
+        Under O a coefficient fits only the noise that the other equations do not explain, the share
+        ``1 / (O_kk Sigma_kk)``. So it counts as that share of a degree of freedom.
+        """
         ours, theirs = weighted.score, separate.score
         assert ours is not None
         assert theirs is not None
         precision = weighted.subproblem.precisions[self.full]
-        chased = 1 / (precision.diagonal() * inverse(precision).diagonal())
-        score = self._by_equation(ours.mean_squares, chased * ours.df).sum()
+        share = 1 / (precision.diagonal() * inverse(precision).diagonal())
+        score = self._by_equation(ours.mean_squares, share * ours.df).sum()
         return bool(score <= self._by_equation(theirs.mean_squares, theirs.df).sum())
 
     def lenient(self) -> Scorer:

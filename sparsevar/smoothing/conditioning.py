@@ -1,7 +1,7 @@
-"""Given some cells of a VAR's path, the Gaussian law of the others.
+"""Given some cells of a VAR's path, the Gaussian distribution of the others.
 
 Filling holes, nowcasting and forecasting under a scenario are all this one operation. The errors
-are linear in the unknown cells, so the law is that of a least-squares problem. An error involves
+are linear in the unknown cells, so this is a least-squares problem. An error involves
 only a few successive rows, so the problem is banded, and its cost is linear in the rows.
 """
 
@@ -69,7 +69,7 @@ class Pattern:
 
 
 class ConditionalLaw:
-    """The law of a path given its known cells. Made by :func:`condition`."""
+    """The distribution of a path given its known cells. Made by :func:`condition`."""
 
     def __init__(
         self,
@@ -95,8 +95,8 @@ class ConditionalLaw:
     def _errors(self, path: Floats) -> Floats:
         """Whitened, and zero in rows with no equation."""
         rows, errors = self._equations, np.zeros(path.shape)
-        pushes = sum(path[rows - lag] @ matrix.T for lag, matrix in self._terms)
-        errors[rows] = (pushes - self._drift[rows]) / self._scale[rows] @ self._whitening.T
+        filtered = sum(path[rows - lag] @ matrix.T for lag, matrix in self._terms)
+        errors[rows] = (filtered - self._drift[rows]) / self._scale[rows] @ self._whitening.T
         return errors
 
     def _prior_cells(self, first: int) -> slice:
@@ -194,7 +194,7 @@ class ConditionalLaw:
         """[draw, row, series]: random paths through the known cells.
 
         Each is the path whose errors lie closest to its ``shocks`` [draw, row, series] times
-        ``scale``. By default those are Gaussian, and the paths then have exactly this law.
+        ``scale``. By default those are Gaussian, and the paths then have this distribution.
         The runs take their random numbers in the order of their ``run_keys``.
         """
         unknown, rows, firsts = self._pattern.unknown, self._equations, self._pattern.firsts
@@ -206,15 +206,15 @@ class ConditionalLaw:
             noise = shocks[:, rows] @ self._whitening.T
         noise = noise @ self._whitening / self._scale[rows]
         series = np.flatnonzero(unknown.any(axis=0))
-        pull = np.zeros((count, len(unknown), len(series)))
+        right = np.zeros((count, len(unknown), len(series)))
         for lag, matrix in self._terms:
-            pull[:, rows - lag] += noise @ matrix[:, series]
-        pull = pull[:, unknown[:, series]].T
+            right[:, rows - lag] += noise @ matrix[:, series]
+        right = right[:, unknown[:, series]].T
         for first, prior in sorted(self._priors.items(), key=lambda item: keys[item[0]]):
             noise = rng.standard_normal((len(prior.root), count))
-            pull[self._prior_cells(first)] += prior.root.T @ noise
+            right[self._prior_cells(first)] += prior.root.T @ noise
         paths = np.tile(self.mean, (count, 1, 1))
-        paths[:, unknown] += self._factor.solve(self._factor.solve_transposed(pull)).T
+        paths[:, unknown] += self._factor.solve(self._factor.solve_transposed(right)).T
         return paths
 
 
@@ -229,7 +229,7 @@ def condition(
     rough: bool = False,
     memory_limit: float = DEFAULT_LIMIT,
 ) -> ConditionalLaw:
-    """The law of the cells of ``path`` that are NaN, given the others.
+    """The distribution of the cells of ``path`` that are NaN, given the others.
 
     Parameters
     ----------
@@ -247,7 +247,7 @@ def condition(
     scale : ndarray, optional
         Factors on the errors' standard deviations; broadcast to ``path``.
     rough : bool
-        Whether a large process may take a cheap stand-in for the law of the first rows.
+        Whether a large process may approximate the first rows' distribution.
     memory_limit : float
         In gigabytes. A pattern that needs more is refused before any work.
 

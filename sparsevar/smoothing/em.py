@@ -1,6 +1,6 @@
-"""Fitting around holes: fill them under the last fit, fit again, and repeat until nothing moves.
+"""EM: fill the holes under the last fit, fit again, and repeat until the fit converges.
 
-A sparse fit of poorly filled data drops weak edges, and data filled without an edge never ask for
+A sparse fit of poorly filled data drops weak edges, and data filled without an edge never bring
 it back. So the first rounds use a cheap dense fit, and the estimator is tuned on what they leave.
 """
 
@@ -24,12 +24,12 @@ from sparsevar.smoothing.holes import Holes
 # A fit has stopped when a round moves the typical series by a tenth of its sampling error, and no
 # series seems to be further than its sampling error from where it would end.
 TOLERANCE, LARGEST_REMAINDER = 0.1, 1.0
-# A borderline outlier can make the fit swing for ever. Coming back to a recent fit is an end too.
+# A borderline outlier can make the fit cycle, so returning to a recent fit also ends EM.
 LONGEST_CYCLE = 4
 DENSE_ROUNDS = 8  # A start need not converge.
 # A tuning inherits part of the last fill's false edges: about three times the share of missing
 # cells, as a hole blurs a response, a lag and its neighbours' errors. Tuning is repeated until
-# little is left of the start's, but after a few times it only wavers.
+# little is left of the start's, but after a few times it only fluctuates.
 BLURS, INHERITED, MOST_TUNINGS = 3, 0.05, 5
 MOST_ROUNDS = 100  # Enough for a series of which nine tenths are missing.
 SIGNAL = 4.0  # The start's prior ratio of signal to noise. High, since EM compounds shrinkage.
@@ -112,14 +112,10 @@ class Round(NamedTuple):
 
 def _movement(problem: Problem, before: Parameters, after: Estimate) -> Floats:
     """The largest of three changes: in the fitted values, the variance and the covariances."""
-    weights, spread = row_weights(problem), np.sqrt(after.covariance.variances)
+    weights, sd = row_weights(problem), np.sqrt(after.covariance.variances)
     changes = after.residuals(problem) - before.residuals(problem)
-    fitted = weights @ changes**2 / spread**2 / (1 + after.df)
-    change = (
-        (after.covariance.matrix - before.covariance.matrix)
-        / np.outer(spread, spread)
-        * after.varying
-    )
+    fitted = weights @ changes**2 / sd**2 / (1 + after.df)
+    change = (after.covariance.matrix - before.covariance.matrix) / np.outer(sd, sd) * after.varying
     covariances = change**2 * weights.sum() / 2
     largest = np.max([fitted, covariances.diagonal(), covariances.mean(axis=1)], axis=0)
     return np.sqrt(largest * after.varying)

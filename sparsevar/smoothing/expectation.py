@@ -1,8 +1,8 @@
 """The E-step: a regression whose weighted moments are those expected under a process.
 
-Means alone would leave out the spread of the holes. So each row that touches one is repeated, with
+Means alone would leave out the holes' variance. So each row that touches one is repeated, with
 its holes at their means plus and minus a draw, and the copies share its weight. Any estimator can
-fit that. The random numbers are the same at every call, so the rounds of EM can settle.
+fit that. The random numbers are the same at every call, so the rounds of EM can converge.
 """
 
 from dataclasses import replace
@@ -17,7 +17,7 @@ from sparsevar.process import Process
 from sparsevar.smoothing.conditioning import ConditionalLaw
 from sparsevar.smoothing.holes import Holes
 
-# Mirrored pairs leave noise only in the products of two draws, and eight pairs make that small
+# Antithetic pairs leave noise only in the products of two draws, and eight pairs make that small
 # beside the sample's own. A large panel gets as many pairs as fit in DRAWN_CELLS.
 MOST_PAIRS, DRAWN_CELLS = 8, 1_000_000
 DRAWS_PER_COLUMN = 2  # With fewer, the draws' moments are too near singular to be corrected.

@@ -113,7 +113,7 @@ class FittedVAR:
 
     @cached_property
     def evidence(self) -> Problem:
-        """The problem to refit or take moments from: it counts the spread of what was filled."""
+        """The problem to refit or take moments from: it counts the filled cells' variance."""
         return self.around_level(
             self.problem if self.holes is None else expected_problem(self.holes, self.process)
         )
@@ -133,7 +133,7 @@ class FittedVAR:
 
     @cached_property
     def shocks(self) -> Floats:
-        """Residuals to resample or test. Holes are drawn, since their means leave too little."""
+        """Residuals to resample or test. Holes are drawn, since their means vary too little."""
         return self.estimate.residuals(self._drawn)
 
 

@@ -1,4 +1,4 @@
-"""A timeline's missing cells, and their law under a process."""
+"""A timeline's missing cells, and their distribution under a process."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -66,7 +66,7 @@ class Holes:
 
     @cached_property
     def _undefined(self) -> Bools:
-        """Modelled cells from before a replicate's first data, which no fit should lean on."""
+        """Modelled cells from before a replicate's first data, which no fit should use."""
         seen = self._runs(np.isfinite(self.levels).any(axis=1))
         rows_since = np.concatenate([np.cumsum(np.logical_or.accumulate(run)) for run in seen])
         return rows_since[:, None] <= self.transform.differences
@@ -135,7 +135,7 @@ class Holes:
     def law(
         self, process: Process, order: Ints | None = None, rough: bool = False
     ) -> ConditionalLaw:
-        """The law of the grid's levels, with the series taken in ``order``."""
+        """The distribution of the grid's levels, with the series taken in ``order``."""
         order = np.arange(self.levels.shape[1]) if order is None else order
         drift, scale = self._drift_and_scale(process)
         coefs, covariance = process.coefs[:, order[:, None], order], process.covariance
@@ -164,7 +164,7 @@ class Holes:
         return np.lexsort((signature, self.observed.sum(axis=0)))
 
     def draws(self, law: ConditionalLaw, count: int) -> Floats:
-        """Fixed draws from a law of the series taken ``emptiest_first``.
+        """Fixed draws from a distribution of the series taken ``emptiest_first``.
 
         Replicates too get their random numbers in an order that only their data decide.
         """

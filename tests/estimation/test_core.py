@@ -11,7 +11,7 @@ from sparsevar.core.estimate import Estimate
 from sparsevar.core.sample import Centre, Sample
 from sparsevar.estimation import pipeline
 from sparsevar.estimation.pipeline import ESTIMATORS
-from sparsevar.estimation.prior_means import CENTRES
+from sparsevar.estimation.prior_means import PRIOR_MEANS
 from tests import judges
 
 Y, X = judges.regression(40, 6, 3, seed=2)
@@ -94,7 +94,7 @@ def test_the_penalty_shrinks_toward_any_centre(monkeypatch):
         return Centre(np.arange(3), np.tile(np.arange(6), (3, 1)), values)
 
     settings = settings.with_shape(settings.shapes.first._replace(centre="given"))
-    monkeypatch.setitem(CENTRES, "given", on_sample)
+    monkeypatch.setitem(PRIOR_MEANS, "given", on_sample)
     estimate = pipeline.fit(problem, settings)
     moves = judges.best_coefficients(Y - X @ centre, X, PRECISION, 0.1, PENALTY)
     np.testing.assert_allclose(estimate.coef.T, centre + moves, atol=1e-5)
