@@ -13,8 +13,7 @@ def test_every_switch_names_a_rule_that_exists(study):
             assert patches
 
 
-def test_only_a_rule_that_helps_in_no_case_is_reported(monkeypatch):
-    monkeypatch.setattr(driver, "SLOWER", float("inf"))
+def test_only_a_rule_that_helps_in_no_case_is_reported():
     study = SimpleNamespace(
         SWITCHES={"helps once": {"selection.grid.TIE": 0.1}, "idle": {"selection.grid.GROWTH": 9}},
         SCORES={"loss": lambda: {"one": 1 + grid.TIE, "other": 1 - 5 * grid.TIE}},

@@ -26,8 +26,7 @@ import pandas as pd
 
 from benchmarks.running import print_row
 
-NEGLIGIBLE = 0.005  # A rule gains nothing if no case's loss rises by this share without it,
-SLOWER = 1.2  # and the scores take less than this many times as long.
+NEGLIGIBLE = 0.005  # A rule gains nothing if no case's loss rises by this share without it.
 
 
 class Around(NamedTuple):
@@ -86,6 +85,6 @@ def report(study, rules=()):
         means = (f"{np.expm1(change[name].mean()):+.1%}" for name in scores)
         worst = f"{np.expm1(change.max()):+.1%} ({': '.join(change.idxmax())})"
         print_row(rule, *means, worst if change.any() else "no change", f"{spent / seconds:.1f}x")
-        if change.max() < NEGLIGIBLE and spent < SLOWER * seconds:
+        if change.max() < NEGLIGIBLE:
             idle.append(rule)
     return idle

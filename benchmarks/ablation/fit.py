@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 import sparsevar as sv
-from benchmarks import data, panels, risk
+from benchmarks import data, designs, panels, risk
 from benchmarks.ablation.driver import Around
 
 MOST_SERIES, LONG_ROWS, SEEDS = 20, 300, 3
@@ -60,7 +60,6 @@ SWITCHES = {
     "path: resume near the last winner": {"selection.grid.LEAD_IN": 1000},
     "alternation: guard against growth": {"estimation.schedules.DRIFT_ROWS": np.inf},
     "alternation: guard against collapse": {"estimation.schedules.COLLAPSED": 0.0},
-    "alternation: guard against a runaway precision": {"estimation.schedules.RUNAWAY": np.inf},
     "precision: penalised diagonal when wide": {
         "core.regression.Regression.can_interpolate": _returning(False)
     },
@@ -91,13 +90,17 @@ def forecasts():
     return losses
 
 
+def _stein_loss(fit, covariance):
+    ratio = np.asarray(fit.precision) @ np.asarray(covariance)
+    return ratio.trace() - np.linalg.slogdet(ratio)[1] - len(ratio)
+
+
 def _recovery(series, rows, structure, own, seed):
     truth = sv.simulate_network(series, rows, structure=structure, seed=seed)
     coefs = truth.coefs * (1 - own)
     coefs[0] += own * np.eye(series)
     fit = sv.SparseVAR(sv.simulate_var(coefs, rows, sigma_u=truth.sigma_u, seed=seed), 2).fit()
-    ratio = np.asarray(fit.precision) @ np.asarray(truth.sigma_u)
-    return np.abs(fit.coefs - coefs).sum(), ratio.trace() - np.linalg.slogdet(ratio)[1] - series
+    return np.abs(fit.coefs - coefs).sum(), _stein_loss(fit, truth.sigma_u)
 
 
 def recovery():
@@ -108,6 +111,13 @@ def recovery():
         for kind, mean in zip(("coefficients", "covariance"), means, strict=True):
             losses["{} x {}, {}, own lag {}, ".format(*design) + kind] = mean
     return losses
+
+
+def chain():
+    """Stein's loss when the errors form a long chain, which must not be taken for a factor."""
+    truth = 0.6 ** designs.distances(200)
+    fit = sv.SparseVAR(sv.simulate_var(0 * truth, 200, sigma_u=truth, seed=0), 0).fit()
+    return {"200 series": _stein_loss(fit, truth)}
 
 
 def seasons():
@@ -137,4 +147,4 @@ def portfolios():
     return losses
 
 
-SCORES = {score.__name__: score for score in (forecasts, recovery, seasons, portfolios)}
+SCORES = {score.__name__: score for score in (forecasts, recovery, chain, seasons, portfolios)}
