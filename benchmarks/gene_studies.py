@@ -7,10 +7,11 @@ from sklearn.metrics import average_precision_score
 
 import sparsevar as sv
 from benchmarks import data
-from benchmarks.running import arguments, print_row, quietly, replicate
+from benchmarks.running import print_row, replicate
 
 GEOMETRIC = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 24])
 KEYS = {"replicates": "replicate", "time": "time"}
+TESTED = ("false share at 0.1", "indirect edges aside", "power")
 # The options of ``simulate``. Without times, each course has its own, with exponential gaps.
 DESIGNS = {
     "geometric times": {},
@@ -55,11 +56,11 @@ def simulate(seed, times=GEOMETRIC, courses=25, genes=20, noise=0.0, stimulus=0.
 
 
 def discoveries(results, truth):
-    """The false share and the power of ``edges(fdr=0.1)``."""
+    """Of ``edges(fdr=0.1)``: the false share, the same without paths of two edges, the power."""
     found = results.edges(fdr=0.1).query("source != target")
-    true = truth.to_numpy()[found["source"].to_numpy(int), found["target"].to_numpy(int)]
-    present = truth.to_numpy().sum() - len(truth)
-    return np.sum(~true) / max(len(true), 1), np.sum(true) / max(present, 1)
+    cells, edges = tuple(found[["source", "target"]].to_numpy(int).T), truth.to_numpy()
+    false = [np.sum(~linked[cells]) / max(len(found), 1) for linked in (edges, edges @ edges)]
+    return *false, np.sum(edges[cells]) / max(edges.sum() - len(edges), 1)
 
 
 def _uneven(design, seed):
@@ -75,7 +76,7 @@ def _uneven(design, seed):
 
 
 def uneven(runs, jobs):
-    headers = ("average precision", "false share at 0.1", "power", "relative error of `coefs`")
+    headers = ("average precision", *TESTED, "relative error of `coefs`")
     print_row("design", "`step`", *headers, header=True)
     for design in DESIGNS:
         means = replicate(_uneven, runs, jobs, design).mean(axis=0)
@@ -102,7 +103,7 @@ def _unpaired(conditions, causes, seed):
 
 
 def unpaired(runs, jobs):
-    headers = ("average precision", "chance", "false share at 0.1", "power")
+    headers = ("average precision", "chance", *TESTED)
     print_row("conditions", "causes per gene", *headers, header=True)
     for conditions, causes in ((1, 1.5), (2, 1.5), (8, 1.5), (2, 0)):
         means = replicate(_unpaired, runs, jobs, conditions, causes).mean(axis=0)
@@ -125,12 +126,12 @@ def noisy_evidence(truth, recall, false_share, seed=0):
     return 1.0 * (draws < recall * truth + false_share * ~truth)
 
 
-def real():
+def evidence():
     model, table, truth = bacillus()
     before = table.groupby("replicate").shift()
     lagged = pd.DataFrame({name: table.corrwith(before[name]) for name in truth.index}).T
     good = noisy_evidence(truth, 0.5, 0.03)
-    evidence = {
+    tables = {
         "none": None,
         "half of the edges, and 3% of other pairs": good,
         "a fifth of the edges, and 8% of other pairs": noisy_evidence(truth, 0.2, 0.08),
@@ -140,18 +141,9 @@ def real():
     chance = truth.to_numpy().mean()
     print(f"Lagged correlation: {precision(lagged.abs(), truth):.3f}. Chance: {chance:.3f}.")
     print_row("evidence", "evidence alone", "`edge_scores`", header=True)
-    for name, table in evidence.items():
+    for name, table in tables.items():
         if table is not None:
             table = pd.DataFrame(table.to_numpy(), truth.index, truth.columns)
         scores = model.fit(prior=sv.Prior(evidence=table)).edge_scores()
         alone = "" if table is None else f"{precision(table, truth):.3f}"
         print_row(name, alone, f"{precision(scores, truth):.3f}")
-
-
-if __name__ == "__main__":
-    options = arguments(__doc__, runs=20, parts=("real", "uneven", "unpaired"))
-    if "real" in options.only and data.available("bsubtilis/series.csv"):
-        quietly(real)
-    for part in (uneven, unpaired):
-        if part.__name__ in options.only:
-            part(options.runs, options.jobs)

@@ -9,10 +9,11 @@ from sklearn.metrics import average_precision_score
 from sklearn.preprocessing import scale
 
 import sparsevar as sv
-from benchmarks import data
+from benchmarks import data, gene_studies
 from benchmarks.running import arguments, print_row, quietly, replicate
 
 THRESHOLDS = (0.3, 0.5, 0.7)
+SURPLUS_LAGS = 5
 
 
 def average_precision(scores, edges):
@@ -59,8 +60,11 @@ def precisions(series, lags, pairs):
 def rankings():
     """Mean average precision over the ordered pairs of different series."""
     families = {}
-    for family, *case in known_networks():
-        families.setdefault(family, []).append(quietly(precisions, *case))
+    for family, series, lags, pairs in known_networks():
+        families.setdefault(family, []).append(quietly(precisions, series, lags, pairs))
+        if family.startswith("dream"):
+            surplus = quietly(precisions, series, SURPLUS_LAGS, pairs)
+            families.setdefault(f"{family}, at {SURPLUS_LAGS} lags", []).append(surplus)
     methods = ("`edge_scores`", "ridge VAR", "lagged correlation", "chance")
     print_row("family", "sets", *methods, header=True)
     for family, rows in families.items():
@@ -105,8 +109,12 @@ def stability(runs, jobs):
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, runs=5, parts=("rankings", "stability"))
+    parts = ("rankings", "bacillus", "uneven", "unpaired", "stability")
+    options = arguments(__doc__, runs=5, parts=parts)
     if "rankings" in options.only:
         rankings()
-    if "stability" in options.only:
-        stability(options.runs, options.jobs)
+    if "bacillus" in options.only and data.available("bsubtilis/series.csv"):
+        quietly(gene_studies.evidence)
+    for part in (gene_studies.uneven, gene_studies.unpaired, stability):
+        if part.__name__ in options.only:
+            part(options.runs, options.jobs)

@@ -107,7 +107,7 @@ def _expanded(problem: Problem, labels: Labels, weights: Any) -> Floats:
 
 
 def _completed(
-    weights: pd.DataFrame, choices: list[Sequence[Hashable]], targets: list[Hashable]
+    weights: pd.DataFrame, choices: Sequence[Sequence[Hashable]], targets: list[Hashable]
 ) -> pd.DataFrame:
     """A frame of some sources, such as the regulators, with ones for the others."""
     rows, nodes = [text(name) for name in weights.index], [text(name) for name in choices[-1]]

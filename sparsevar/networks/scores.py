@@ -167,30 +167,21 @@ def rank_pairs(
     # errors show one, hubs count for less, and a dense estimate, which spreads it out, for more.
     hidden = min(_common_share(errors, design.df) / DOMINANT_SHARE, 1.0)
 
-    every_row = [np.arange(len(design.x))]
-    pilot = np.vstack([next(paths.sizes(targets, every_row)) for targets in paths.blocks])
-    hubs = _source_strength(paths.by_source(pilot) * units, pairs) ** (1 - hidden)
-    effects = pilot * ((units * pairs) @ paths.membership.T)
-    paths = replace(
-        paths,
-        weights=weights
-        / np.where(problem.own[shared] == np.arange(q)[:, None], 1.0, member @ (hubs - 1) + 1),
-        scale=_lag_strength(effects, problem.lag[shared], problem.lag),
-    )
+    paths = _after_pilot(paths, problem.lag, units, pairs, 1 - hidden)
     sizes, variances = _resampled(paths, problem.rows.units(), n_resamples, seed, n_jobs)
     unreliability = _unreliability((sizes * units)[pairs], (variances * units**2)[pairs])
 
     trust = 2 / (1 + weights)  # The user's weights act on the ridge estimates as on a penalty.
     if hidden:
-        dense = np.abs(_ridge(design.x[:, shared], design.y, LAG_RIDGE)[0]) * trust
-        sizes += (
-            hidden * paths.by_source(dense) * design.df / (design.df + AMPLE_ROWS * len(shared))
-        )
+        dense = paths.by_source(_ridge(design.x[:, shared], design.y, LAG_RIDGE)[0] * trust)
+        # With few rows for each predictor, ridge coefficients are mostly noise.
+        sizes += dense * hidden * design.df / (design.df + AMPLE_ROWS * len(shared))
     scores = sizes * units
     scores *= _source_strength(scores, pairs) ** ((1 - hidden) / 2)
     if problem.lag.any() and pairs.any():
         within, strength = _within_step(problem, design, series, pairs)
         within *= trust[:, first]
+        # They count where they are strong and the lagged effects are mostly noise.
         weight = WITHIN_GAIN * unreliability**2 * strength * np.linalg.norm(scores[pairs])
         scores = np.hypot(scores, within * weight / max(np.linalg.norm(within), 1e-300))
     return Ranking(scores, pairs, unreliability)
@@ -211,8 +202,8 @@ def padded_problem(timeline: Timeline) -> Problem:
         if lag in orders:
             blocks.append(problem.x[np.ix_(rows, series)])
     columns = np.append(np.arange(len(problem.lag)), np.tile(series, len(orders) - 1))
-    lag = np.append(problem.lag, np.repeat(orders[1:], len(series)))
-    return replace(problem.with_predictors(columns), x=np.hstack(blocks), lag=lag)
+    lags = np.append(problem.lag, np.repeat(orders[1:], len(series)))
+    return replace(problem.with_predictors(columns), x=np.hstack(blocks), lag=lags)
 
 
 def _relative(weights: Floats) -> Floats:
@@ -242,12 +233,25 @@ def _with_errors(paths: Paths) -> tuple[Paths, Floats, Floats]:
     )
 
 
+def _after_pilot(paths: Paths, lag: Ints, units: Floats, pairs: Bools, hub_power: float) -> Paths:
+    """With lighter penalties on the sources and the lags that matter in a fit of all rows."""
+    design, shared, membership = paths.design, paths.shared, paths.membership
+    every_row = [np.arange(len(design.x))]
+    pilot = np.vstack([next(paths.sizes(targets, every_row)) for targets in paths.blocks])
+    hubs = _source_strength(paths.by_source(pilot) * units, pairs) ** hub_power
+    own = design.own[shared] == np.arange(len(pilot))[:, None]
+    weights = paths.weights / np.where(own, 1.0, 1 + membership @ (hubs - 1))
+    scale = _lag_strength(pilot * ((units * pairs) @ membership.T), lag[shared], lag)
+    return replace(paths, weights=weights, scale=scale)
+
+
 def _resampled(
     paths: Paths, units: Ints, n_resamples: int, seed: int, n_jobs: int | None
 ) -> tuple[Floats, Floats]:
     """The sizes' mean over subsamples, and their sampling variance by the grouped jackknife."""
     count, blocks = max(n_resamples, 2), paths.blocks
-    rng, folds, subsamples = np.random.default_rng(seed), min(FOLDS, units.max() + 1), []
+    rng, folds = np.random.default_rng(seed), min(FOLDS, units.max() + 1)
+    subsamples: list[Ints] = []
     while len(subsamples) < count:  # Every unit is left out equally often.
         fold = rng.permutation(units.max() + 1)[units] % folds
         subsamples += [np.flatnonzero(fold != each) for each in range(folds)]
