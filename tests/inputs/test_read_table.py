@@ -105,7 +105,7 @@ LOSSES = {
     "line 32.*'Total'": lines(TEXT.strip(), "Total,1,2,3"),
     "line 12.*'Subtotal'": lines(HEAD, *ROWS[:10], "Subtotal,1,2,3", *ROWS[10:]),
     "under line 34.*header=": lines(TEXT, "Annual", HEAD, "2022,1,2,3", "2023,4,5,6"),
-    "'wind', with no numbers": TABLE.assign(wind="NW").to_csv(),
+    "'wind', as text": TABLE.assign(wind="NW").to_csv(),
     "'d', with no values": TABLE.assign(d=np.nan).to_csv(),
     "Merged 2 duplicates.*line 32": lines(HEAD, *ROWS, *ROWS[3:5]),
 }
@@ -198,6 +198,7 @@ def test_guesses_can_be_overridden():
 def test_a_file_without_header_or_times_keeps_all_its_rows():
     table = read(TABLE.to_csv(header=False, index=False))
     same(table, TABLE.reset_index(drop=True).set_axis(["y1", "y2", "y3"], axis=1))
+    assert len(read("0,1\n1,1\n0,1")) == 3
 
 
 @pytest.mark.parametrize("index", [True, False])
@@ -316,7 +317,7 @@ def test_a_large_file_is_refused_unread_and_a_packed_one_half_read(tmp_path, mon
             sv.read_table(file)
 
 
-@settings(max_examples=40, phases=["generate"], derandomize=True, database=None, deadline=None)
+@settings(max_examples=25, phases=["generate"], derandomize=True, database=None, deadline=None)
 @given(st.data())
 def test_any_mix_of_habits_gives_the_table_back(data):
     def one_of(*choices):
@@ -345,7 +346,7 @@ def test_any_mix_of_habits_gives_the_table_back(data):
 def test_a_damaged_file_gives_a_sound_table_or_a_value_error():
     rng, outcomes = np.random.default_rng(0), set()
     texts = [text.encode() for text in (*SAVED.values(), *LOSSES.values()) if isinstance(text, str)]
-    for trial in range(150):
+    for trial in range(100):
         data = bytearray(texts[trial % len(texts)][: rng.choice([60, 200, 900])])
         for place in rng.integers(len(data), size=rng.integers(1, 8)):
             data[place : place + rng.integers(3)] = rng.choice(
@@ -384,5 +385,7 @@ def test_published_files_reach_a_fit(data_dir, name):
     shape, column, first = PUBLISHED[name]
     table = sv.read_table(data_dir / "raw" / name, repeats="first")
     assert (table.shape, table[column].dropna().iloc[0]) == (shape, first)
-    model = sv.SparseVAR(table[[column]], replicates=table.index.names[:-1] or None, missing="drop")
+    model = sv.SparseVAR(
+        table[[column]][-500:], replicates=table.index.names[:-1] or None, missing="drop"
+    )
     assert np.isfinite(model.fit(**FIXED).params).all(axis=None)

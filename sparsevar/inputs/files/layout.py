@@ -6,18 +6,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from sparsevar.arrays import Bools, Ints
 from sparsevar.exceptions import listing
 from sparsevar.inputs.files.grid import BLANK, DATE, MISSING, NUMBER, WORD, Grid
+from sparsevar.inputs.files.header import CODES_LABEL, COMMENT, column_names, header_rows
 from sparsevar.inputs.files.record import Reading
-from sparsevar.inputs.time.detection import is_time_name
 
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|mean|average|summe|gesamt)\b:?")
-_CODES = re.compile(r"(?i)(transform(ation)?|t-?code)s?:?")
-_COMMENT = re.compile(r"!|#(?!N/A|DIV|VALUE|REF|NUM|NAME|NULL)")
 SHORT_TABLE = 9  # So few rows above a longer table are taken to describe it.
 
 
@@ -36,17 +32,18 @@ class Layout:
 
 
 def find_table(grid: Grid, reading: Reading) -> Layout:
+    """Rows of words part the tables. Within one, the columns' kinds tell data from notes."""
     written, skipped = (grid.kinds != BLANK).any(axis=1), np.isin(grid.lines, reading.skip or [])
     bare = grid.lines[~written & ~skipped & (grid.fields > 1)]
     grid = grid.take(written & ~skipped)
-    comment = np.array([bool(_COMMENT.match(cell)) for cell in grid.cells[:, 0]], bool)
+    comment = np.array([bool(COMMENT.match(cell)) for cell in grid.cells[:, 0]], bool)
     start, stop = _extent(grid, comment, reading)
     inside = np.zeros(len(comment), bool)
     inside[start:stop] = ~comment[start:stop]
     kinds = grid.take(inside).column_kinds()
     data = inside.copy()
     data[inside] = _data_rows(grid.take(inside), kinds, reading)
-    header = _header_rows(grid, kinds, data, reading)
+    header = header_rows(grid, kinds, data, reading)
     if header.size:
         inside[: header[-1] + 1] = False
         inside &= (grid.cells != grid.cells[header[-1]]).any(axis=1)
@@ -57,34 +54,19 @@ def find_table(grid: Grid, reading: Reading) -> Layout:
         )
 
     first, last = np.flatnonzero(data)[[0, -1]]
-    codes = np.full(len(kinds), "", object)
-    for row in np.flatnonzero(inside & ~data & (grid.kinds[:, kinds == NUMBER] == NUMBER).any(1)):
-        words = grid.cells[row, (grid.kinds[row] == WORD) | (kinds == DATE) & (grid.kinds[row] > 0)]
-        line, label = grid.lines[row], next(iter(words), "")
-        if _CODES.fullmatch(label):
-            codes = grid.cells[row]
-        elif _TOTAL.match(label) or (
-            ((row < first and label) or row > last) and not re.match(r"\W*\d", label)
-        ):
-            say = reading.note if row < first else reading.warn
-            say(f"Left out line {line}, whose numbers belong to {label!r} and not to a time.")
-        else:
-            raise ValueError(
-                f"Line {line} has numbers, but {label[:60]!r} where a time should be. Correct it, "
-                f"or leave it out with skip=[{line}]."
-            )
+    codes = _stray_numbers(grid, inside & ~data, kinds, first, last, reading)
     others = np.setdiff1d(np.flatnonzero(~data[: last + 1]), header)
     others = np.append(others, np.arange(last + 1, stop))
     if others.size:
         reading.note(f"Lines without data: {listing(grid.lines[others].tolist())}.")
 
     reading.header = grid.lines[header].tolist()
-    heads = _names(grid, header, data, kinds, reading)
+    heads = column_names(grid, header, data, kinds, reading)
     kept = np.flatnonzero((grid.kinds[data] != BLANK).any(axis=0) | [bool(h) for h in heads])
     names = [heads[j] or f"Unnamed: {place}" for place, j in enumerate(kept)]
     body = grid.take(data, kept)
     places = np.arange(len(body.lines)) + np.searchsorted(bare, body.lines)
-    coded = zip(names, codes[kept], strict=True)
+    coded = [(name, codes[j]) for name, j in zip(names, kept, strict=True)]
     return Layout(
         body,
         body.column_kinds(),
@@ -94,6 +76,28 @@ def find_table(grid: Grid, reading: Reading) -> Layout:
         {name: int(code[0]) for name, code in coded if re.fullmatch(r"\d([.,]0*)?", code)},
         "\n".join(" ".join(row) for row in grid.cells[others].tolist()),
     )
+
+
+def _stray_numbers(
+    grid: Grid, rows: Bools, kinds: Ints, first: int, last: int, reading: Reading
+) -> list[str]:
+    """Account for the ``rows`` that have numbers but are no data. Returns any row of codes."""
+    codes = [""] * len(kinds)
+    for row in np.flatnonzero(rows & (grid.kinds[:, kinds == NUMBER] == NUMBER).any(axis=1)):
+        labels = (grid.kinds[row] == WORD) | ((kinds == DATE) & (grid.kinds[row] != BLANK))
+        line, label = grid.lines[row], next(iter(grid.cells[row, labels]), "")
+        outside = (row < first and label) or row > last
+        if CODES_LABEL.fullmatch(label):
+            codes = grid.cells[row].tolist()
+        elif _TOTAL.match(label) or (outside and not re.match(r"\W*\d", label)):
+            say = reading.note if row < first else reading.warn
+            say(f"Left out line {line}, whose numbers belong to {label!r} and not to a time.")
+        else:
+            raise ValueError(
+                f"Line {line} has numbers, but {label[:60]!r} where a time should be. Correct it, "
+                f"or leave it out with skip=[{line}]."
+            )
+    return codes
 
 
 def _extent(grid: Grid, comment: Bools, reading: Reading) -> tuple[int, int]:
@@ -145,106 +149,15 @@ def _data_rows(grid: Grid, kinds: Ints, reading: Reading) -> Bools:
     labels, worded = grid.cells[:, lead], grid.kinds[:, lead] == WORD
     numbers = (grid.kinds[:, kinds == NUMBER] == NUMBER).any(axis=1)
     if kinds[lead] == NUMBER:
-        note = worded & [
-            not re.search(r"\d", label) or bool(_TOTAL.match(label)) for label in labels
-        ]
-        missing = ~worded & (grid.kinds == MISSING).any(axis=1) & (grid.fields >= (kinds > 0).sum())
-        return ~note & (numbers | missing & (np.cumsum(numbers) > 0))
+        # Other text with a digit is a mistyped number, which is refused later.
+        note = worded & [bool(_TOTAL.match(text) or re.fullmatch(r"\D*", text)) for text in labels]
+        missing = (
+            ~worded & (grid.kinds == MISSING).any(axis=1) & (grid.fields >= np.count_nonzero(kinds))
+        )
+        return ~note & (numbers | (missing & (np.cumsum(numbers) > 0)))
     # A labelled row with no numbers is an empty series or time, unless it stands alone.
     data = numbers | (worded & (written > 1) & (np.cumsum(numbers) > 0))
     last = np.flatnonzero(numbers)[-1:]
     if reading.skip is None and last.size and _TOTAL.fullmatch(labels[last[0]]):
         data[last] = False
     return data
-
-
-def _header_rows(grid: Grid, kinds: Ints, data: Bools, reading: Reading) -> Ints:
-    """The row above the data that names most columns, and a second one if its names repeat."""
-    numeric, first = kinds == NUMBER, int(np.argmax(data))
-    if reading.header is not None or not numeric.any():
-        return np.flatnonzero(np.isin(grid.lines, reading.header or []))
-    present = grid.kinds[:, numeric] != BLANK
-    covers = present.mean(axis=1) > 0.5 if numeric.sum() > 2 else present[:, -1]
-    rows = np.flatnonzero(covers[:first])
-    labelled = (kinds == WORD).any() and not (kinds == DATE).any()
-    if not rows.size or (labelled and not (grid.kinds[rows][:, numeric] > MISSING).any()):
-        # Names can be numbers, such as years. Labelled rows need some, and so does a bare corner.
-        rows = np.flatnonzero(covers)[:1]
-        if not rows.size:
-            return rows
-        bare = (grid.kinds[rows, 0] == BLANK).all() and (grid.kinds[data, 0] == BLANK).sum() == 1
-        labels = grid.cells[rows[0] :, np.argmax(kinds == WORD)]
-        labelled &= not labels[0] or labels[0] not in labels[1:]
-        # pandas numbers the columns of an array.
-        counted = grid.cells[rows[0]].tolist() == list(map(str, range(max(len(kinds), 2))))
-        return rows if labelled or bare or counted else rows[:0]
-    # A header is the last block of such rows, and is below any other table's numbers.
-    above = grid.kinds[rows[:-1]]
-    numbers = (above >= DATE).any(axis=1) & ~(above == WORD).any(axis=1)
-    starts = np.append(False, (np.diff(grid.lines[rows]) > 1) | numbers)
-    rows = rows[np.max(np.flatnonzero(starts), initial=0) :]
-
-    def merit(row: int) -> tuple:
-        """Among equals, the first row with a time's name or an empty corner, else the last."""
-        cells = grid.cells[row]
-        count, timed = len(set(cells[numeric]) - {""}), any(map(is_time_name, cells))
-        described = cells[0].endswith(":") or bool(_COMMENT.match(cells[0]))
-        fullness = timed, not described, np.count_nonzero(grid.kinds[row]), not cells[0]
-        worded = WORD in grid.kinds[row] and not _CODES.fullmatch(cells[0])
-        return (
-            worded,
-            count,
-            fullness,
-            -row if timed or not cells[0] else row,
-        )
-
-    best = max(rows.tolist(), key=merit)
-    if merit(best)[1] < np.count_nonzero(present[best]):
-        for row in (best + 1, best - 1):
-            pair = np.sort([row, best])
-            if 0 <= row < first and not _CODES.fullmatch(grid.cells[row, 0]):
-                names = pd.DataFrame(_spanned(grid.cells[pair])[:, numeric].T)
-                if not names.duplicated().any():
-                    return pair
-    return np.array([best])
-
-
-def _spanned(cells: NDArray[np.object_]) -> NDArray[np.object_]:
-    """Repeat a group's name, which a merged cell leaves over its first column alone."""
-    cells = cells.copy()
-    for j in np.flatnonzero(cells[-1, 1:] != "") + 1:
-        cells[:-1, j] = np.where(cells[:-1, j] == "", cells[:-1, j - 1], cells[:-1, j])
-    return cells
-
-
-def _names(grid: Grid, header: Ints, data: Bools, kinds: Ints, reading: Reading) -> list[Hashable]:
-    """Each column's name, or "". It is an error if the rows are longer than the header."""
-    if not header.size:
-        count = np.cumsum(kinds == NUMBER)
-        return [f"y{count[j]}" if kind == NUMBER else "" for j, kind in enumerate(kinds)]
-    cells, fields = _spanned(grid.cells[header]), grid.fields[header].max()
-    cells[0, 0] = cells[0, 0].lstrip("# ") or cells[0, 0]
-    reach = np.max((grid.kinds[data] != BLANK) * np.arange(1, len(kinds) + 1), axis=1)
-    named = np.max(np.flatnonzero((cells != "").any(axis=0)) + 1, initial=0)
-    if reach.max() == named + 1 and cells[-1, 0] and grid.fields[data].min() > fields:
-        cells, named = np.roll(cells, 1, axis=1), named + 1  # R writes no name over row names.
-    beyond = data[:, None] & (grid.kinds[:, named:] == NUMBER)
-    if beyond.any() and (np.mean(reach > named) < 0.5 or reach.max() > fields):
-        raise ValueError(
-            f"{grid.take(slice(None), slice(named, None)).first(beyond)} beyond the {named} "
-            f"columns that line {grid.lines[header[-1]]} names. Put numbers that hold "
-            f"{reading.sep!r} in quotes, or pass sep=, header= or skip=."
-        )
-    if short := grid.lines[data & (grid.fields < named)].tolist():
-        reading.warn(
-            f"There are fewer cells than names on line {listing(short)}. The last columns were "
-            "taken to be the missing ones."
-        )
-    # The name of the time column may stand on any line of the header, or just below it.
-    above = grid.cells[header[0] : np.argmax(data)]
-    alone = (above != "").sum(axis=1) == 1
-    for j in np.flatnonzero((kinds == DATE) | (above[alone] != "").any(axis=0)):
-        if timed := list(filter(is_time_name, above[alone | (kinds[j] == DATE), j])):
-            cells[:, j] = [timed[-1], *[""] * (len(header) - 1)]
-    parts = [[" ".join(cell.split()) for cell in column if cell] for column in cells.T.tolist()]
-    return [tuple(name) if len(name) > 1 else "".join(name) for name in parts]

@@ -10,12 +10,13 @@ import pandas as pd
 
 from sparsevar.checks import check_choice, check_integer
 from sparsevar.exceptions import listing, warn
-from sparsevar.inputs.files.columns import as_labels, counters, find_keys, find_time, parse_dates
 from sparsevar.inputs.files.grid import BLANK, NUMBER, SEPARATORS, read_grid
+from sparsevar.inputs.files.labels import as_labels, counters, find_keys
 from sparsevar.inputs.files.layout import Layout, find_table
 from sparsevar.inputs.files.orientation import times_across, times_down, transposed
 from sparsevar.inputs.files.record import Reading
 from sparsevar.inputs.files.rows import merged, oldest_first, widened
+from sparsevar.inputs.files.times import find_time, parse_dates
 from sparsevar.inputs.files.values import blank_codes, read_values
 from sparsevar.inputs.frames import is_calendar, is_number_dtype, levels_of
 from sparsevar.inputs.keys import joined
@@ -212,7 +213,9 @@ def _series(frame: pd.DataFrame, layout: Layout, reading: Reading) -> pd.DataFra
     frame = frame.drop(columns=[key.name for key in keys], errors="ignore")
     numeric = np.array([is_number_dtype(dtype) for dtype in frame.dtypes], bool)
     if not numeric.all():
-        reading.warn(f"Left out {listing(frame.columns[~numeric].tolist())}, with no numbers.")
+        reading.warn(
+            f"Left out {listing(frame.columns[~numeric].tolist())}, as text and not series."
+        )
     return _labelled(frame.loc[:, numeric], keys, times, layout, reading)
 
 

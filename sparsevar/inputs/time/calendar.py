@@ -136,7 +136,7 @@ def _trading_days(times: pd.Index, linked: Bools) -> Calendar | None:
 
 
 def _date_calendar(times: pd.DatetimeIndex, linked: Bools) -> Calendar:
-    step = times.freq or (linked.all() and _inferred(times))
+    step = (times.freq or linked.all()) and _frequency(times)
     measured = _measured(times, linked) if linked.any() else Calendar()
     if not step or step.n < 0:
         return _best_of(_rivals(measured, times), times, linked)
@@ -145,9 +145,9 @@ def _date_calendar(times: pd.DatetimeIndex, linked: Bools) -> Calendar:
     return Calendar(step, partial(_offsets, step))
 
 
-def _inferred(times: pd.DatetimeIndex) -> Any:
-    """pandas' guess, if it reproduces the dates. It takes last Fridays for fourth Fridays."""
-    step = pd.DatetimeIndex(times.copy(), freq="infer").freq
+def _frequency(times: pd.DatetimeIndex) -> Any:
+    """pandas' frequency, if it reproduces the dates. It takes last Fridays for fourth Fridays."""
+    step = times.freq or pd.DatetimeIndex(times.copy(), freq="infer").freq
     if not step or _is_fixed(step):
         return step
     latest = pairwise(times[-CHECKED:].tz_localize(None))

@@ -1,8 +1,7 @@
-"""Telling the columns that say when and whose a row is from those that hold series."""
+"""Finding the rows' times in a file's columns."""
 
 import bisect
 import re
-from collections.abc import Hashable
 from contextlib import suppress
 
 import numpy as np
@@ -12,18 +11,18 @@ from sparsevar.arrays import Ints
 from sparsevar.exceptions import listing
 from sparsevar.inputs.axes import named_time
 from sparsevar.inputs.files.grid import DATE, MISSING
+from sparsevar.inputs.files.labels import column_of, label_columns
 from sparsevar.inputs.files.layout import Layout
 from sparsevar.inputs.files.orientation import date_error
 from sparsevar.inputs.files.record import Reading
 from sparsevar.inputs.files.samples import times_in
-from sparsevar.inputs.frames import REPLICATE, Source, as_numbers, is_calendar, is_number_dtype
+from sparsevar.inputs.frames import Source, is_calendar, is_number_dtype
 from sparsevar.inputs.keys import joined
 from sparsevar.inputs.time import detection
 from sparsevar.inputs.time.dates import MONTHS, UnreadableDate, as_dates
 
-_COUNTER_NAME = re.compile(r"no|nr|id|#|row ?(names?|id|no)?|index|obs|unnamed: \d+")
+Axis = tuple[pd.Index, list]  # Times, and the columns that gave them.
 _PART_NUMBERS = {name: n for n, name in enumerate(MONTHS, 1)} | {f"q{n}": n for n in (1, 2, 3, 4)}
-FEW_REPEATS = 0.1  # Where a smaller share of the rows repeat a time, no column explains them.
 
 
 def parse_dates(frame: pd.DataFrame, layout: Layout, reading: Reading) -> None:
@@ -56,24 +55,40 @@ def find_time(
     """The rows' times, the columns that gave them, and those that tell the time again."""
     if reading.time:
         return _dated(_axis(frame, reading.time)), list(reading.time), []
-    labels = [*(reading.replicates or ()), *(reading.names or ())] or _labelled(frame)
-    keys = [_column(frame, name) for name in labels]
+    labels = [*(reading.replicates or ()), *(reading.names or ())] or label_columns(frame)
+    keys = [column_of(frame, name) for name in labels]
     course = pd.factorize(joined(keys))[0] if keys else np.zeros(len(frame), int)
     source = Source(frame, "the file", named=True, indexed=False)
     found = detection.time_columns(frame, source, course, "any", {*labels, *_worded(frame)}, None)
+    axes = _candidates(frame, found, lines) or _by_name_alone(frame, reading)
+    if not axes:
+        return None, [], []
+    times, names = _best(axes)
+    # Other numbers that only happen to run like a clock remain series.
+    again = [p.name for p in found if is_calendar(p) or detection.may_name_time(p.name)]
+    for name in frame if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex) else ():
+        part = str(detection.part_name(name))
+        if hasattr(times, part) and np.array_equal(frame[name], getattr(times, part)):
+            again.append(name)
+    return _dated(times), names, [name for name in again if name not in names]
+
+
+def _candidates(frame: pd.DataFrame, found: list[pd.Index], lines: Ints) -> list[Axis]:
+    """A year with its finer parts, a date with its clock, and each other column alone."""
     axes = [(_axis(frame, [part.name]), [part.name]) for part in found]
-    parts = {detection.part_name(part.name, part): part for part in reversed(found)}
-    coarser = {"quarter", "week", "day of year"} if "month" in parts else set()
-    dated = set(parts) & {"date", *detection.CLOCK_PARTS}
-    for chain in (set(parts) - {None, "date"} - coarser, dated):
-        own = [part.name for part in found if any(part is parts[name] for name in chain)]
+    parts = {detection.part_name(part.name, part): part.name for part in reversed(found)}
+    spare = {None, "date", *(("quarter", "week", "day of year") if "month" in parts else ())}
+    for chain in (set(parts) - spare, set(parts) & {"date", *detection.CLOCK_PARTS}):
+        own = [part.name for part in found if part.name in map(parts.get, chain)]
         if len(own) < 2 or not chain & {"year", "date"}:
             continue
         if (times := _from_parts(frame, own, None if "date" in parts else lines)) is not None:
             axes = [*(axis for axis in axes if axis[1][0] not in own), (times, own)]
-    axes = axes or _by_name_alone(frame, reading)
-    if not axes:
-        return None, [], []
+    return axes
+
+
+def _best(axes: list[Axis]) -> Axis:
+    """The complete and finest dates. It is an error if equally good ones disagree."""
 
     def merit(times: pd.Index) -> tuple:
         dates = isinstance(times, pd.DatetimeIndex | pd.PeriodIndex)
@@ -82,23 +97,13 @@ def find_time(
 
     times, names = max(axes, key=lambda axis: (merit(axis[0]), detection.is_time_name(axis[1][0])))
     for other, rival in axes:
-        if merit(other) == merit(times) and not other.hasnans and not times.hasnans:
-            ours, theirs = (axis.factorize(sort=True)[0] for axis in (times, other))
-            if is_calendar(times) and (ours != theirs).any():
-                raise ValueError(
-                    f"The columns {listing([*names, *rival])} put the rows in different orders. "
-                    "Say which is the time with time=."
-                )
-    # Other numbers that only happen to run like a clock remain series.
-    again = [p.name for p in found if is_calendar(p) or detection.may_name_time(p.name)]
-    if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
-        named = {name: str(detection.part_name(name)) for name in frame}
-        again += [
-            name
-            for name, part in named.items()
-            if hasattr(times, part) and np.array_equal(frame[name], getattr(times, part))
-        ]
-    return _dated(times), names, [name for name in again if name not in names]
+        ours, theirs = (axis.factorize(sort=True)[0] for axis in (times, other))
+        if is_calendar(times) and merit(other) == merit(times) and (ours != theirs).any():
+            raise ValueError(
+                f"The columns {listing([*names, *rival])} put the rows in different orders. Say "
+                "which is the time with time=."
+            )
+    return times, names
 
 
 def _from_parts(frame: pd.DataFrame, names: list, lines: Ints | None) -> pd.Index | None:
@@ -119,13 +124,13 @@ def _from_parts(frame: pd.DataFrame, names: list, lines: Ints | None) -> pd.Inde
     return times
 
 
-def _by_name_alone(frame: pd.DataFrame, reading: Reading) -> list[tuple[pd.Index, list]]:
+def _by_name_alone(frame: pd.DataFrame, reading: Reading) -> list[Axis]:
     """A column called "time" whose values follow no grid, or repeat labels such as "4h"."""
     for name in filter(detection.is_time_name, frame):
         if is_number_dtype(frame[name].dtype):
             plain = re.fullmatch(r"time ?(points?)?", detection.plain(name))
             dated = re.fullmatch("date|year", detection.plain(name))
-            if plain or (dated and detection.is_dated(_column(frame, name))):
+            if plain or (dated and detection.is_dated(column_of(frame, name))):
                 return [(_axis(frame, [name]), [name])]
         elif name in _worded(frame) and frame[name].notna().all():
             places, labels = pd.factorize(frame[name])
@@ -135,16 +140,12 @@ def _by_name_alone(frame: pd.DataFrame, reading: Reading) -> list[tuple[pd.Index
     return []
 
 
-def _column(frame: pd.DataFrame, name: Hashable) -> pd.Index:
-    return pd.Index(frame[name], name=name, tupleize_cols=False)
-
-
 def _axis(frame: pd.DataFrame, names: list) -> pd.Index:
     """The times that these columns make, which are missing where a part is."""
     whole = frame[names].notna().all(axis=1).to_numpy()
     if not whole.any():
         raise ValueError(f"No row has a time in {listing(names)}. Name other columns with time=.")
-    times = named_time([_column(frame, name)[whole] for name in names], "the file")
+    times = named_time([column_of(frame, name)[whole] for name in names], "the file")
     rows = np.where(whole, np.cumsum(whole) - 1, -1)
     return times if whole.all() else pd.Index(pd.Series(times).reindex(rows), name=times.name)
 
@@ -166,63 +167,3 @@ def _dated(times: pd.Index) -> pd.Index:
         if times.min() >= 1e8 * size and times.max() < 5e9 * size:
             return pd.to_datetime(times, unit=unit)
     return times
-
-
-def _labelled(frame: pd.DataFrame) -> list:
-    """The columns that are named like labels of replicates, and whose values repeat."""
-    named = filter(detection.is_label_name, frame)
-    return [name for name in named if 0 < frame[name].nunique() <= len(frame) / 2]
-
-
-def counters(frame: pd.DataFrame) -> list:
-    """The columns that number the rows."""
-    named = [name for name in frame if _COUNTER_NAME.fullmatch(detection.plain(name))]
-    columns = [frame[name] for name in named if is_number_dtype(frame[name].dtype)]
-    return [c.name for c in columns if c.is_unique and c.diff().abs().median() == 1]
-
-
-def find_keys(frame: pd.DataFrame, times: pd.Index | None, reading: Reading) -> list[pd.Index]:
-    """The columns that tell apart the rows of one time."""
-    given = [*(reading.replicates or ()), *(reading.names or ())]
-    if taken := [name for name in given if name not in frame or given.count(name) > 1]:
-        raise ValueError(f"{taken[0]!r} can be only one of time=, replicates= and names=.")
-    keys = [_column(frame, name) for name in given or _labelled(frame)]
-    if reading.replicates is not None or given or times is None:
-        return keys
-
-    def repeats(*more: pd.Index) -> float:
-        return float(joined([*keys, *more, times]).duplicated().mean())
-
-    def may_label(column: pd.Series) -> bool:
-        """Text that repeats, or whole numbers that each fill one block of rows."""
-        if not is_number_dtype(column.dtype):
-            return column.dtype == object and column.nunique() <= len(column) / 2
-        blocks = int(np.count_nonzero(np.diff(numbers := as_numbers(column)))) + 1
-        return blocks <= len(column) / 2 and blocks == column.nunique() and not (numbers % 1).any()
-
-    if repeats() > FEW_REPEATS:
-        candidates = [_column(frame, name) for name, column in frame.items() if may_label(column)]
-        candidates.sort(key=lambda key: is_number_dtype(key.dtype))
-        while candidates and (left := repeats()) > 0:
-            best = min(candidates, key=repeats)
-            if repeats(best) >= (left if left > FEW_REPEATS else 1 / len(frame)):
-                break
-            keys.append(best)
-    if repeats() > FEW_REPEATS and not detection.is_dated(times):
-        steps = np.sign(np.diff(times.factorize(sort=True)[0]))
-        run = pd.Index(np.append(0, np.cumsum(steps == -np.median(steps))) + 1, name=REPLICATE)
-        if abs(np.median(steps)) == 1 and not repeats(run):
-            reading.note("Began a new replicate wherever the time starts again.")
-            keys.append(run.rename("run") if REPLICATE in frame else run)
-    return keys
-
-
-def as_labels(key: pd.Index, lines: Ints) -> pd.Index:
-    """A key's values as integers or text, which no row may lack."""
-    if key.hasnans:
-        raise ValueError(
-            f"Line {lines[key.isna()][0]} has nothing under {key.name!r}, which tells the rows "
-            "apart. Fill it in, or name other columns with replicates=."
-        )
-    whole = key.dtype == float and (abs(as_numbers(key)) < 2**53).all() and (key % 1 == 0).all()
-    return key.astype(np.int64) if whole else pd.Index(key.tolist(), name=key.name)
