@@ -34,6 +34,7 @@ SHAPES, SCALES = np.array([1.64, 2.618, 2.618]), np.array([0.3123, 0.618, 0.618]
 LOG_BOUNDS = np.log([1e-4, 10.0])
 # In posterior standard deviations of a log tightness. This grid holds 99% of a normal's variance.
 NODES = np.linspace(-2.5, 2.5, 5)
+TIE_PRICE = 1.5  # Times the extended BIC's. At most 1% of pairs of random walks pay it.
 SQUARE_MATRICES = 8  # Of predictors by predictors, at the peak of a robust fit.
 
 
@@ -61,7 +62,7 @@ class ConjugatePosterior:
     scores: Floats  # [direction, equation]
     scatter: Floats  # The responses' products, plus the prior's.
     df: float  # Of the inverse Wishart.
-    sums: Floats  # [persistent series, direction]: the sum-of-coefficients observations.
+    sums: Floats  # [trend, direction]: the sum-of-coefficients observations.
     initial: Floats  # [one or none, direction]: the initial observation.
     initial_errors: Floats  # [one or none, equation]: what the prior mean leaves of it.
     equations: Ints  # The series that vary.
@@ -205,11 +206,33 @@ def _initial_observation(problem: Problem, persistent: Ints) -> tuple[Floats, Fl
     return y, free, np.where(problem.own >= 0, y[problem.own], x)
 
 
+def _common_trends(levels: Floats, changes: Floats, n: float) -> Floats:
+    """[trend, series]: how standardised series move with each of their independent trends.
+
+    The paper gives every series a trend of its own, which unties spreads. Here two series share
+    one if a combination of them reverts much faster than either (Engle and Granger, 1987).
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    k, correlation, moves = levels.shape[1], *(a.T @ a / len(a) for a in (levels, changes))
+    own = moves.diagonal()
+    left = own[:, None] - 2 * correlation * moves + correlation**2 * own
+    speeds = left / np.maximum(1 - correlation**2, COLLINEAR)
+    # The rows times a quarter of such a ratio of variances is about a squared Dickey-Fuller t.
+    gain = n / 4 * (np.minimum(speeds, speeds.T) - np.maximum(own, own[:, None]))
+    count, group = connected_components(gain > TIE_PRICE * np.log(n * max(k, 1) ** 2))
+    trends = np.zeros((count, k))
+    for trend, members in zip(trends, group == np.arange(count)[:, None], strict=True):
+        variances, vectors = np.linalg.eigh(correlation[np.ix_(members, members)])
+        trend[members] = _signed(vectors)[:, -1] * np.sqrt(variances[-1])
+    return trends
+
+
 def _prior_and_posterior(arrangement: Arrangement) -> tuple[Floats, ConjugatePosterior]:
     """The prior mean, in the arranged order, and the posterior of the departures from it."""
     problem, original = arrangement.problem, arrangement.original
     sample = Sample(problem, standardize=True)
-    (equations, columns, values, _), y, _ = centred(sample, "persistent")
+    (equations, columns, values, _), changes, _ = centred(sample, "persistent")
     coef, noise = np.zeros((sample.q, sample.p)), sample.noise * sample.y_scale
     coef[equations[:, None], columns] = values != 0
     persistent = np.flatnonzero(coef.any(axis=1))
@@ -218,8 +241,8 @@ def _prior_and_posterior(arrangement: Arrangement) -> tuple[Floats, ConjugatePos
     deviations = sample.decay_factors(1.0) / np.where(
         problem.own >= 0, noise[problem.own], sample.x_scale
     )
-    root = np.sqrt(sample.n / len(y))
-    x, y = sample.x * (root * sample.x_scale * deviations), y * (root / sample.noise)
+    root = np.sqrt(sample.n / len(changes))
+    x, y = sample.x * (root * sample.x_scale * deviations), changes * (root / sample.noise)
     information, vectors = np.linalg.eigh(x.T @ x)
     vectors = _signed(vectors)
     directions, (flat, slopes) = deviations[:, None] * vectors, _flat_directions(problem)
@@ -227,8 +250,8 @@ def _prior_and_posterior(arrangement: Arrangement) -> tuple[Floats, ConjugatePos
         [[flat, -slopes @ directions], [np.zeros((sample.p, flat.shape[1])), directions]]
     )
 
-    # The paper scales these rows by the initial levels, which for logs depend on the units.
-    sums = (problem.own == persistent[:, None]) * sample.y_scale[persistent, None]
+    trends = _common_trends(sample.y[:, persistent], changes[:, persistent], sample.n)
+    sums = trends @ ((problem.own == persistent[:, None]) * sample.y_scale[persistent, None])
     count = int(problem.intercept and len(persistent) > 0)
     level, free, lags = _initial_observation(problem, persistent)
     prior = Estimate.of(problem, coef, Covariance(noise**-2))

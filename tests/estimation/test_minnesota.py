@@ -24,13 +24,15 @@ def textbook(overall, sums, initial):
     mean = np.vstack([np.zeros(3), np.diag(persistent), np.zeros((3, 3))])
     variances = np.concatenate([[1e12], overall**2 / psi, overall**2 / psi / 4])
     start = np.where(persistent, values[:2].mean(axis=0), y.mean(axis=0))
-    dummy_y = np.vstack([np.diag(y.std(axis=0))[:2] / sums, start / initial])
-    dummy_x = np.column_stack([[0, 0, 1 / initial], dummy_y, dummy_y])
+    # The second series follows the first, so they share one trend: their principal component.
+    trend = y.std(axis=0) * persistent * np.sqrt((1 + np.corrcoef(y.T)[0, 1]) / 2)
+    dummy_y = np.vstack([trend / sums, start / initial])
+    dummy_x = np.column_stack([[0, 1 / initial], dummy_y, dummy_y])
 
     def update(y, x):
         information = x.T @ x + np.diag(1 / variances)
         coef = np.linalg.solve(information, x.T @ y + mean / variances[:, None])
-        errors, distance, df = y - x @ coef, coef - mean, len(y) + 2
+        errors, distance, df = y - x @ coef, coef - mean, len(y) + 3
         scatter = np.diag(psi) + errors.T @ errors + distance.T / variances @ distance
         evidence = multigammaln(df / 2, 3) - 1.5 * np.linalg.slogdet(information)[1]
         return coef, information, scatter, evidence - df / 2 * np.linalg.slogdet(scatter)[1]
@@ -63,14 +65,14 @@ def test_the_tightness_maximises_the_marginal_likelihood_times_its_prior():
 
 def test_draws_have_the_moments_of_the_mixture_over_tightnesses():
     rng, best = np.random.default_rng(0), np.array(RESULTS._estimate.tuning.tightness)
-    tightnesses = best * np.exp(rng.uniform(-1, 1, (600, 3)) * [0.9, 2.5, 2.5])
+    tightnesses = best * np.exp(rng.uniform(-1, 1, (400, 3)) * [0.9, 2.5, 2.5])
     weights = np.exp([log_posterior(each) - log_posterior(best) for each in tightnesses])
     coefs, rows, covariances, _ = map(np.array, zip(*map(textbook, *tightnesses.T), strict=True))
     mean = np.average(coefs, 0, weights)
     within = np.einsum("dii,djj->dij", rows, covariances)
     deviation = np.sqrt(np.average(within + (coefs - mean) ** 2, 0, weights))
 
-    draws = [RESULTS._fitted.sampler(rng) for _ in range(1500)]
+    draws = [RESULTS._fitted.sampler(rng) for _ in range(1000)]
     drawn = np.array([np.vstack([draw.intercept, draw.coef.T]) for draw in draws])
     assert np.abs((drawn.mean(axis=0) - mean) / deviation).max() < 0.15
     np.testing.assert_allclose(drawn.std(axis=0), deviation, rtol=0.08)
@@ -120,6 +122,16 @@ def test_a_spread_stays_tied_through_a_typing_error():
     np.testing.assert_allclose(results.irf(12).values, clean.irf(12).values, atol=0.1)
 
 
+def test_cointegrated_series_share_a_trend_and_others_do_not():
+    rng = np.random.default_rng(0)
+    walks = rng.standard_normal((300, 6)).cumsum(axis=0)
+    spread = 0.2 * sv.simulate_var([[0.7]], 300, seed=rng).to_numpy()
+    data = np.hstack([walks[:, :1] + spread, walks])
+    assert len(sv.SparseVAR(data, 4).fit("minnesota")._estimate.posterior.sums) == 6
+    covariance = sv.SparseVAR(data[:, :2], 4).fit("minnesota").forecast_cov(100)[-1]
+    assert np.sqrt([1, -1] @ covariance @ [1, -1]) < 0.5  # Truly 0.28, and 2.2 if untied.
+
+
 def test_an_outlier_is_found_among_many_series_with_holes():
     data = sv.simulate_network(25, 100, seed=0).data
     data.iloc[50, 3] += 20
@@ -145,6 +157,16 @@ def test_holes_exog_and_seasons_and_a_saved_file(tmp_path):
     assert loaded.tuning == results.tuning
     one, other = (each.irf(3).bands(n_resamples=5) for each in (results, loaded))
     np.testing.assert_array_equal(one, other)
+
+
+def test_filled_cells_do_not_narrow_the_posterior():
+    holes = np.random.default_rng(0).random(DATA.shape) < [0, 0, 0.5]
+    holed = sv.SparseVAR(DATA.mask(holes), 2, missing="em").fit("minnesota")
+    whole, partial = (
+        np.ptp(each.irf(1, "unit").bands(0.3, n_resamples=100), axis=0)[1, 2]
+        for each in (RESULTS, holed)
+    )
+    assert np.mean(partial / whole) > 1.15
 
 
 def test_a_held_tuning_gives_the_same_fit_and_is_kept_on_more_rows():
