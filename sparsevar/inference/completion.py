@@ -34,10 +34,11 @@ class Completion(NamedTuple):
         rows = timeline.targets
         seen_y = timeline.observed[rows]
         seen_x = timeline.observed[rows[:, None] - problem.lag, problem.own] | (problem.own < 0)
+        sides = _inflation(seen_y, seen_y, estimate.covariance.precision != 0)
         return cls(
             problem,
             _inflation(seen_y, seen_x, estimate.coef != 0),
-            _inflation(seen_y, seen_y, estimate.covariance.precision != 0),
+            np.maximum(sides, sides.T),
         )
 
 
