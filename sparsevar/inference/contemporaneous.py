@@ -1,5 +1,6 @@
 """Tests that two errors are uncorrelated, given all the other errors."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ class _Partials(NamedTuple):
     n_controls: Floats
     remainders: Floats  # [row, error]: what the other errors leave of each, at length one.
     leverage: Floats  # Of each row in those regressions.
-    regressions: list[tuple[Floats, Ints]]  # Their bases, as ``unshrunk`` takes them.
+    regressions: Iterator[tuple[Floats, Ints]]  # Their bases, as ``unshrunk`` takes them.
     flattery: Floats | float = 0.0  # [error, error]: as in ``Selection``, from both sides.
 
 
@@ -71,7 +72,7 @@ def partial_correlation_tests(
     tests = tests.no_rarer_than_coincidence(plain, np.outer(kurtosis, kurtosis) / n)
     above = np.triu(np.ones((q, q), bool), 1)
     if unit is not None:
-        regressions = [(basis[:n], columns) for basis, columns in given.regressions]
+        regressions = ((basis[:n], columns) for basis, columns in given.regressions)
         found = correlation_variances(unshrunk(remainders, regressions, unit), unit).beyond(
             plain, tests
         )
@@ -97,7 +98,7 @@ def _given_all(errors: Floats) -> _Partials:
     remainders = unit_columns(errors @ precision)[0]
     # Each error's own direction is no control for it.
     leverage = np.sum(errors @ precision * errors, axis=1, keepdims=True) - remainders**2
-    regressions = list(bases(errors, gram, np.ones(gram.shape, bool)))
+    regressions = bases(errors, gram, np.ones(gram.shape, bool))
     partial = -precision / np.outer(spread, spread)
     return _Partials(partial, n_controls, remainders, leverage, regressions)
 
@@ -122,6 +123,6 @@ def _given_selected(errors: Floats, n_factors: int, df: int) -> _Partials:
         n_controls + n_factors,
         remainders,
         leverage,
-        list(bases(errors, gram, chosen)),
+        bases(errors, gram, chosen),
         flattery + flattery.T,
     )

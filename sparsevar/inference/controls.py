@@ -34,8 +34,11 @@ class Selection(NamedTuple):
 
         Those were picked to suit them, so they inflate the very statistics that are already large.
         """
-        later = self.entries > self.entries[:, tested].min(axis=1, keepdims=True)
-        return np.sum(self.luck * (later & ~tested), axis=1)
+        first, flattery = self.entries[:, tested].min(axis=1), np.zeros(len(self.luck))
+        rows = np.flatnonzero(first < np.inf)
+        later = (self.entries[rows] > first[rows, None]) & ~tested
+        flattery[rows] = np.sum(self.luck[rows] * later, axis=1)
+        return flattery
 
 
 def most_controls(df: int) -> int:

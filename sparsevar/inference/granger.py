@@ -24,6 +24,7 @@ from sparsevar.inference.regressions import (
     leverages,
     partial_factors,
     positions,
+    thinned,
 )
 from sparsevar.inference.units import UnitVariances, slope_variances, unshrunk
 
@@ -58,14 +59,24 @@ class GrangerTests:
     @cached_property
     def _lending(self) -> tuple[Floats, Floats]:
         """[equation, lender]: the multiples of other residuals that are taken off a response, and
-        the luck in choosing each."""
+        the luck in choosing each equation's."""
         errors, length = unit_columns(self.residuals, np.sqrt(COLLINEAR))
         gram = errors.T @ errors
         if self.design.is_ample:  # Equations with the same predictors have nothing to lend.
-            return np.zeros(gram.shape), np.zeros(gram.shape)
+            return np.zeros(gram.shape), np.zeros(len(gram))
         entries, luck = neighbours(gram, self.design.df, STRICT)
         units = length[:, None] / np.where(length > 0, length, np.inf)
-        return BORROWED_SHARE * least_squares(gram, gram, entries < MOST_LENDERS) * units, luck
+        lending = entries < MOST_LENDERS
+        loans = BORROWED_SHARE * least_squares(gram, gram, lending) * units
+        return loans, np.sum(luck * lending, axis=1)
+
+    @cached_property
+    def _lenders(self) -> Ints:
+        return positions(self._lending[0] != 0)
+
+    @cached_property
+    def _support(self) -> Ints:
+        return positions(self.design.support)
 
     @cached_property
     def _noise(self) -> Floats:
@@ -107,11 +118,12 @@ class GrangerTests:
         design = self.design
         return tested | (design.further & np.isin(design.source, design.source[tested]))
 
-    def _controls(self, tested: Bools, equations: Ints) -> Bools:
-        """[equation, predictor]: those that explain the response."""
-        design = self.design
-        others = ~self._with_further_lags(tested) | (design.own == equations[:, None])
-        return design.support[equations] & others & ~tested
+    def _controls(self, tested: Bools, equations: Ints, shared: Bools) -> Ints:
+        """The positions of those that explain each response, beyond the ``shared`` ones."""
+        chosen = self._support[equations]
+        others = ~self._with_further_lags(tested)[chosen]
+        own = self.design.own[chosen] == equations[:, None]
+        return thinned(chosen, (others | own) & ~(tested | shared)[chosen])
 
     def _confounders(self, tested: Bools) -> Bools:
         """The other predictors that explain the ``tested`` ones."""
@@ -123,17 +135,17 @@ class GrangerTests:
         most = most_controls(design.df)
         if design.closed:  # All the others together would explain the tested ones entirely.
             most = min(most, (int(np.sum(~barred & ~design.further)) - 1) // 2)
-        first = np.argsort(entry, kind="stable")[:most]
-        return np.isin(np.arange(len(entry)), first) & (entry < np.inf)
+        # Those that tie at the limit all stay out, so that the order of the columns has no say.
+        return entry < np.sort(np.append(entry, np.inf))[np.clip(most, 0, len(entry))]
 
     def slopes(self, tested: Bools, equations: Ints) -> Slopes:
         """A test in each of the ``equations`` that the ``tested`` predictors have no effect."""
         design, shared = self.design, self._confounders(tested)
-        loans, luck = (part[equations] for part in self._lending)
+        loans, luck = self._lending
         (q, p), selected = design.support.shape, np.asarray(design.support[:, tested].any(axis=1))
-        controls = positions(self._controls(tested, equations) & ~shared)
+        controls = self._controls(tested, equations, shared)
         # A residual that was fitted on the tested predictors has lost the noise to be cancelled.
-        lenders = positions((loans != 0) & ~selected)
+        lenders = thinned(self._lenders[equations], ~selected[self._lenders[equations]])
         columns = np.hstack(
             [
                 controls,
@@ -144,7 +156,7 @@ class GrangerTests:
         )
         factors, rank = partial_factors(self._gram, np.flatnonzero(shared), columns)
         first, stop = controls.shape[1], controls.shape[1] + int(tested.sum())
-        borrowed = np.take_along_axis(loans, lenders, 1) * (lenders >= 0)
+        borrowed = loans[equations[:, None], lenders] * (lenders >= 0)
         mix = np.hstack([np.ones((len(equations), 1)), -borrowed])
         parts, counted = (mix[:, None] @ factors[:, stop:])[:, 0], independent(factors)
         effect = (parts * counted)[:, first:stop]
@@ -157,8 +169,7 @@ class GrangerTests:
         )
 
         # Lenders too were chosen for residuals from which a selected source had been removed.
-        lucky_loans = (luck * (loans != 0)).sum(axis=1) * selected[equations]
-        flattery = design.selection.flattery(tested)[equations] + lucky_loans
+        flattery = (design.selection.flattery(tested) + luck * selected)[equations]
         tests, news = plain.divided(np.exp(flattery)), self._news(tested, shared)
         chosen = slice(None) if len(equations) == q else equations
         influence = _row_lengths(news) ** 2
@@ -177,8 +188,9 @@ class GrangerTests:
         return orthonormal_basis(self._remainder(self.design.x[:, tested], controls))
 
     def _remainder(self, columns: Floats, controls: Bools) -> Floats:
-        x, support = self.design.x, np.tile(controls, (columns.shape[1], 1))
-        left = columns - x @ least_squares(self.design.gram, columns.T @ x, support).T
+        x, gram = self.design.x[:, controls], self.design.gram[np.ix_(controls, controls)]
+        every = np.ones((columns.shape[1], len(gram)), bool)
+        left = columns - x @ least_squares(gram, columns.T @ x, every).T
         return left * ((left**2).sum(axis=0) > COLLINEAR)
 
     def joint(self, tested: Bools, equations: Ints) -> FTests | None:
@@ -188,7 +200,10 @@ class GrangerTests:
         none if it would use more than half of the rows.
         """
         design = self.design
-        controls = self._confounders(tested) | self._controls(tested, equations).any(axis=0)
+        controls = self._confounders(tested)
+        controls = controls | np.isin(
+            range(len(tested)), self._controls(tested, equations, controls)
+        )
         spare = design.df - (controls | tested).sum() - len(equations)
         if spare < max(design.df / 2, LEAST_SPARE_ROWS):
             return None

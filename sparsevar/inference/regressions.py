@@ -20,6 +20,12 @@ def positions(mask: Bools) -> Ints:
     return found
 
 
+def thinned(padded: Ints, kept: Bools) -> Ints:
+    """Rows of ``positions`` with only the ``kept`` ones, and no more padding than they need."""
+    ordered = -np.sort(-np.where(kept, padded, -1), axis=1)
+    return ordered[:, : np.count_nonzero((ordered >= 0).any(axis=0))]
+
+
 def bordered(gram: Floats) -> Floats:
     """With a last row and column of zeros, at which the padding of ``positions`` points."""
     return np.pad(gram, (0, 1))
@@ -85,8 +91,12 @@ def orthogonalized(columns: Floats) -> Floats:
     return (np.linalg.inv(factors) * independent(factors)[..., None]) @ columns
 
 
-def group_sums(values: Floats, group: Ints, weights: Floats | None = None) -> Floats:
-    """[group, column], for groups of rows that are numbered from zero."""
+def membership(group: Ints, weights: Floats | None = None) -> sparse.csc_array:
+    """[group, row], for groups of rows that are numbered from zero."""
     n = len(group)
     weights = np.ones(n) if weights is None else weights
-    return sparse.csc_array((weights, group, np.arange(n + 1)), (group.max() + 1, n)) @ values
+    return sparse.csc_array((weights, group, np.arange(n + 1)), (group.max() + 1, n))
+
+
+def group_sums(values: Floats, group: Ints, weights: Floats | None = None) -> Floats:
+    return membership(group, weights) @ values

@@ -21,7 +21,7 @@ from scipy.special import gammaln
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.inference.design import unit_columns
 from sparsevar.inference.ftests import FTests
-from sparsevar.inference.regressions import COLLINEAR, group_sums
+from sparsevar.inference.regressions import COLLINEAR, group_sums, membership
 
 DESIGN_EFFECTS = np.geomspace(1, 1000, 30)  # The values that the prior may take. None is below one.
 PRIOR_ROUNDS = 100
@@ -48,12 +48,12 @@ def unshrunk(residuals: Floats, regressions: Iterable[tuple[Floats, Ints]], unit
     multiplied by (I - H) ** -1/2, with H its block of the hat matrix, as Bell and McCaffrey do.
     Without that, a variance between 125 people is a fifth too small.
     """
-    restored = residuals.copy()
+    restored, members = residuals.copy(), membership(unit)
     for basis, columns in regressions:
         for k in columns:
             term = residuals[:, k]
             for weight in BINOMIAL_SERIES:
-                term = np.einsum("tc,tc->t", basis, group_sums(basis, unit, term)[unit])
+                term = np.einsum("tc,tc->t", basis, (members @ (basis * term[:, None]))[unit])
                 restored[:, k] += weight * term
     return unit_columns(restored)[0]
 
