@@ -1,18 +1,20 @@
-"""The size and power of the tests of edges, the coverage of the bands, and what both cost."""
+"""Tests of edges on simulations, negative controls and known networks; bands; what both cost."""
 
 import time
+from functools import partial
 
 import numpy as np
+import pandas as pd
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 import sparsevar as sv
-from benchmarks import data
+from benchmarks import data, negative_controls
+from benchmarks.negative_controls import UNTUNED
 from benchmarks.running import arguments, print_row, quietly, replicate
 
 DESIGNS = [(20, 100, "sparse"), (20, 100, "dense"), (20, 300, "sparse"), (50, 100, "sparse")]
 BURN_IN = 100
-UNTUNED = {"lambda_coef": 0.3, "lambda_precision": 0.3}  # P-values do not depend on the fit.
 
 
 def draw_errors(kind, rows, covariance, rng):
@@ -79,6 +81,56 @@ def tests(runs, jobs):
         print_row(function.__name__.removesuffix("_rates"), *design, *figures)
 
 
+def controls(runs, jobs):
+    """Means over runs. Without real edges, the false share is the chance of any discovery."""
+    real = {
+        name: case for name, (file, case) in negative_controls.REAL.items() if data.available(file)
+    }
+    columns = (
+        "size at 5%",
+        "false edges",
+        "false share",
+        "contemporaneous size",
+        "false share",
+        "warned",
+    )
+    print_row("negative control", *columns, header=True)
+    for name, control in {**negative_controls.SIMULATED, **real}.items():
+        means = replicate(negative_controls.outcome, max(runs // 2, 1), jobs, control).mean(axis=0)
+        size, false, share, together, _, together_share, _, warned = means
+        directed = f"{size:.3f}", f"{false:.1f}", f"{share:.2f}"
+        others = (
+            ("", "")
+            if name in negative_controls.DIRECTED_ONLY
+            else (f"{together:.3f}", f"{together_share:.2f}")
+        )
+        print_row(name, *directed, *others, f"{warned:.0%}")
+
+
+def known(runs, jobs):
+    """At one lag and a false discovery rate of 0.1, with the genes' time points centred."""
+    if not data.available("networks"):
+        return
+    index = pd.read_csv(data.DATA_DIR / "networks" / "index.csv", index_col="name")
+    columns = ("known edges", "true found", "false", "of those reversed", "indirect", "false share")
+    print_row("networks", *columns, header=True)
+    for family in ("dream", "netsim", "finance"):
+        names = [name for name in index.index if name.startswith(family)]
+        count = partial(negative_controls.known_network, center_times=family == "dream")
+        found = sum(quietly(count, name) for name in names)
+        share = f"{found[1] / max(found[:2].sum(), 1):.2f}"
+        print_row(f"{family} ({len(names)})", index.loc[names, "edges"].sum(), *found, share)
+
+
+def comparisons(runs, jobs):
+    columns = ("any difference at 5%", "directed size", "contemporaneous size", "y1 to y2 differs")
+    print_row("two fits", *columns, header=True)
+    for name, (file, arms) in negative_controls.ARMS.items():
+        if file is None or data.available(file):
+            means = replicate(negative_controls.comparison_outcome, runs, jobs, arms).mean(axis=0)
+            print_row(name, *(f"{share:.3f}" for share in means))
+
+
 def differences_from_statsmodels(rows, seed):
     series = sv.simulate_var(0.4 * np.eye(4) + 0.05 * np.eye(4, k=1), rows, seed=seed)
     ours, theirs = sv.SparseVAR(series, 2).fit(**UNTUNED).edge_pvalues(), VAR(series).fit(2)
@@ -140,10 +192,26 @@ def cost():
         print_row(name, f"{taken:.2f}", f"{taken / fit:.1f}")
 
 
+def wide_cost():
+    """The replicates are measured with noise, so they need further lags and tests over units."""
+    values = sv.simulate_network(300, 600, seed=0).data.to_numpy()
+    noisy = values + np.random.default_rng(0).standard_normal(values.shape)
+    sv.SparseVAR(values[:40, :30]).fit(**UNTUNED).edge_pvalues()  # Imports what the tests need.
+    print_row("all p-values of 300 series", "processor seconds", header=True)
+    for name, table in {"200 rows": values[:200], "30 courses": noisy.reshape(30, 20, -1)}.items():
+        tests = sv.SparseVAR(table).fit(**UNTUNED).edge_pvalues
+        print_row(
+            name, f"{sum(seconds(partial(tests, kind)) for kind in negative_controls.KINDS):.2f}"
+        )
+
+
 if __name__ == "__main__":
-    options = arguments(__doc__, runs=100, parts=("tests", "agreement", "bands", "cost"))
-    for part in (tests, agreement, bands):
+    parts = (tests, controls, known, comparisons, agreement, bands)
+    options = arguments(__doc__, runs=100, parts=(*(part.__name__ for part in parts), "cost"))
+    for part in parts:
         if part.__name__ in options.only:
             part(options.runs, options.jobs)
-    if "cost" in options.only and data.available("fred_md.csv"):
-        cost()
+    if "cost" in options.only:
+        wide_cost()
+        if data.available("fred_md.csv"):
+            cost()
