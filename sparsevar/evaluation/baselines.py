@@ -1,7 +1,7 @@
 """The simple forecasts that every model is compared with.
 
-The mean and the autoregression are of the modelled series, like the VAR. The two naive forecasts
-repeat a value in the units scored. Each series is fitted alone, on the rows that it has.
+The mean and the autoregression are of the modelled series, but differenced at most once. The two
+naive forecasts repeat a value in the units scored. Each series is fitted alone, on its own rows.
 """
 
 from dataclasses import dataclass, replace
@@ -22,9 +22,9 @@ from sparsevar.smoothing.holes import UsualInputs
 
 NO_VARIANCE = 1e-24  # Stands in for that of a constant, because a covariance must be definite.
 COLLINEAR = 1e-12  # The relative size of a direction that least squares leaves out.
-LEAST_EIGENVALUE = 0.1
+LEAST_EIGENVALUE = 0.1  # Of a mended correlation matrix, so that no portfolio looks free of risk.
 ROWS_PER_COEFFICIENT = 2  # With fewer, least squares leaves residuals that are far too small.
-# The mean of second differences would carry the latest change on for ever.
+# A forecast of second differences carries the latest change on for ever, even a jump.
 ONE_DIFFERENCE = {3: 2, 6: 5, 7: 2}
 
 
@@ -43,9 +43,12 @@ class Baselines:
     dynamic: bool
 
     def all(self) -> dict[str, Contender]:
-        seasonal = [self._seasonal_naive(self.timeline.period)] if self.timeline.period else []
-        contenders = [self._mean(), self._naive(1), *seasonal, self._autoregression()]
-        return dict(zip(baseline_names(self.timeline), contenders, strict=True))
+        timeline = self.timeline
+        codes = tuple(ONE_DIFFERENCE.get(code, code) for code in timeline.transform.codes)
+        once = replace(self, timeline=timeline.with_transform(Transform(codes)))
+        seasonal = [self._seasonal_naive(timeline.period)] if timeline.period else []
+        contenders = [once._mean(), self._naive(1), *seasonal, once._autoregression()]
+        return dict(zip(baseline_names(timeline), contenders, strict=True))
 
     def _usable(self, values: Floats) -> Floats:
         """Baselines see the cells that the model sees."""
@@ -63,18 +66,9 @@ class Baselines:
         return np.where(rows[:, None] >= 0, values[rows], np.nan)
 
     def _mean(self) -> Contender:
-        timeline, series, twice = (
-            self.timeline,
-            self._series,
-            self.timeline.transform.differences > 1,
-        )
-        transform = Transform(tuple(ONE_DIFFERENCE.get(c, c) for c in timeline.transform.codes))
-        if twice.any():
-            levels = transform.to_levels(self._usable(timeline.original))
-            series = np.where(twice, levels - self._earlier(levels, 1), series)
-        mean = np.nanmean(series, axis=0)
+        timeline, mean = self.timeline, np.nanmean(self._series, axis=0)
         own = np.zeros((0, len(mean)))
-        return self._separate(own, mean, series - mean, transform, timeline.means * ~twice)
+        return self._separate(own, mean, self._series - mean, timeline.transform, timeline.means)
 
     def _naive(self, period: int) -> Contender:
         transform = self.timeline.transform.undifferenced()

@@ -141,11 +141,11 @@ def test_a_short_series_spoils_no_baseline():
 
 
 @pytest.mark.parametrize("code", [3, 6, 7])
-def test_the_mean_of_a_series_differenced_twice_does_not_extrapolate_a_jump(code):
+def test_no_baseline_of_a_series_differenced_twice_extrapolates_a_jump(code):
     money = 100 + DATA[["a", "b"]].cumsum() / 10 + 300 * (DATA.index >= 130)[:, None]
     model = sv.SparseVAR(money, transform=code)
     scores = model.backtest(120, horizon=[12], refit_every=40, fits=FITS).scores("model")
-    assert scores.loc["random_walk", "relative_mse"] == pytest.approx(1, abs=0.05)
+    assert scores.drop("fit")["relative_mse"].between(0.9, 3).all()
 
 
 def random_study(rng):
