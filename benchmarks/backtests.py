@@ -40,15 +40,17 @@ def stocks():
 
 
 def retuning():
-    """FRED-MD at 4 lags, with a refit at each of the last 120 origins."""
+    """FRED-MD at 4 lags, from the last 120 origins."""
     model = sv.SparseVAR(data.panel("fred_md"), 4)
     model.backtest(718, retune_every=2)
-    print_row("retune_every", "seconds", "share of the time", "relative MSE", header=True)
+    print_row(
+        "refit_every", "retune_every", "seconds", "share of the time", "relative MSE", header=True
+    )
     slowest = None
-    for every in (1, 12):
-        backtest, seconds = timed(model.backtest, 600, retune_every=every)
+    for refit, retune in ((1, 1), (1, 12), (12, 1)):
+        backtest, seconds = timed(model.backtest, 600, refit_every=refit, retune_every=retune)
         error, slowest = backtest.scores("model")["relative_mse"].iloc[0], slowest or seconds
-        print_row(every, f"{seconds:.1f}", f"{seconds / slowest:.2f}", f"{error:.4f}")
+        print_row(refit, retune, f"{seconds:.1f}", f"{seconds / slowest:.2f}", f"{error:.4f}")
 
 
 def _null_pvalues(own_lag, nested, seed):

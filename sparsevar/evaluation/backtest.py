@@ -116,6 +116,8 @@ class Backtest:
                 f"No complete row is left to forecast ({reasons or 'the replicates end too soon'})."
                 " Use an earlier start."
             )
+        if self.investor and not any(outcomes.traded.size for outcomes in found):
+            raise ValueError("portfolio= has nothing to hold: no series varies in any window.")
         joined = (
             np.concatenate([getattr(part, f.name) for part in found]) for f in fields(Outcomes)
         )
@@ -192,7 +194,9 @@ class Backtest:
             rows = np.arange(self.panel.rows_of(scored.replicate[row]).start + undefined, row + 1)
             rows = rows[scored.clock[rows] >= self.windows.first(scored.clock[row])]
             times = take_rows(self.panel.times, rows).copy(deep=True)
-            past = pd.DataFrame(scored.original[rows], times, columns.copy(deep=True))
+            values = scored.original[rows]
+            values[np.isinf(values)] = np.nan
+            past = pd.DataFrame(values, times, columns.copy(deep=True))
             who = f"The rival {name!r}, {self._where(row)},"
             points.append(ask(who, self.rivals[name], (past, len(own)), columns, own))
         return np.array(points)

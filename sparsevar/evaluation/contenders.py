@@ -11,12 +11,11 @@ from sparsevar.arrays import Floats
 from sparsevar.checks import check_choice, check_flag, check_integer, check_number, check_resamples
 from sparsevar.evaluation.origins import Track
 from sparsevar.evaluation.scores import Scored, score_draws, score_normal
+from sparsevar.forecasting.forecast import DEFAULT_PATHS, ERROR_MODELS
 from sparsevar.forecasting.forecaster import Course, Forecaster
 from sparsevar.forecasting.prediction import Sampler, gaussian_sampler, residual_sampler
 from sparsevar.forecasting.volatility import VOLATILITIES
 from sparsevar.smoothing.fitting import FittedVAR
-
-DEFAULT_PATHS = 2000
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class Scoring:
     def read(
         cls, alpha: Any, volatility: Any, transformed: Any, errors: Any, n_resamples: Any, seed: Any
     ) -> "Scoring":
-        if check_choice("errors", errors, ("gaussian", "bootstrap")) == "bootstrap":
+        if check_choice("errors", errors, ERROR_MODELS) == "bootstrap":
             n_resamples = DEFAULT_PATHS if n_resamples is None else check_resamples(n_resamples)
         elif n_resamples is not None or seed is not None:
             raise ValueError("n_resamples and seed have no effect without errors='bootstrap'.")

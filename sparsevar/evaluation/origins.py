@@ -61,7 +61,7 @@ def find_origins(
     else:
         has_lags = np.isin(rows, timeline.run_ends(max(timeline.lags, 1)))
         has_outcome = np.asarray(seen.all(axis=2))
-    has_inputs = np.isfinite(timeline.inputs(rows[:, None], steps)).all(axis=2)
+    has_inputs = np.asarray(np.isfinite(timeline.inputs(rows[:, None], steps)).all(axis=2))
     scored: Bools = has_outcome & np.logical_and.accumulate(has_inputs, axis=1)
 
     has_mean = np.isfinite(means[replicate[rows]]).all(axis=1)

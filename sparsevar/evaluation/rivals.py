@@ -40,7 +40,7 @@ def ask(
         answer = pd.DataFrame({name: np.ravel(cells) for name, cells in answer.items()})
     elif isinstance(answer, pd.Series):
         answer = answer.to_numpy() if len(columns) == 1 else answer.to_frame().T
-    if isinstance(answer, pd.DataFrame):
+    if isinstance(answer, pd.DataFrame) and len(answer) == len(needed):
         labels, wanted = answer.columns.to_flat_index(), columns.to_flat_index()
         if labels.is_unique and (
             wanted.isin(labels).all() or list(labels) != list(range(len(labels)))
