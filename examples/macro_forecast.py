@@ -99,7 +99,7 @@ if len(too_short):
     print(f"Left out, with too few values to backtest: {', '.join(too_short)}")
 
 shown = args.series or [name for name in HEADLINES if name in table] or list(table.columns[:4])
-shock = args.shock or ("FEDFUNDS" if "FEDFUNDS" in table else table.columns[-1])
+shock = args.shock or ("FEDFUNDS" if "FEDFUNDS" in table else table.nunique()[::-1].gt(2).idxmax())
 if unknown := [name for name in [*shown, shock] if name not in table]:
     raise SystemExit(f"{unknown} are not among the series, which begin {list(table.columns[:8])}.")
 

@@ -71,7 +71,8 @@ def level_notes(problem: Problem, series: Ints | None = None) -> list[Warning]:
         notes.append(
             StabilityWarning(
                 f"{_named(problem, near)}: at or near a unit root, where p-values are too small "
-                "and bands too narrow. Difference such series, for example with transform='diff'."
+                "and bands too narrow. Difference such series, for example with transform='diff'. "
+                "For bands in levels, use fit('minnesota')."
             )
         )
     n_means = min(problem.absorbed, replicate_means(problem))

@@ -460,6 +460,7 @@ class SparseVARResults(Results):
         given : DataFrame, mapping or array_like, optional
             Future values to condition on, NaN where free, in the forecast's own units. Rows are
             labelled like the forecast's, or else start at the first step. Series may be left out.
+            A sparse fit passes too little on to the other series: use ``fit("minnesota")``.
         transformed : bool
             Forecast the series as the model's ``transform`` made them.
 

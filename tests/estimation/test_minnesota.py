@@ -163,10 +163,10 @@ def test_filled_cells_do_not_narrow_the_posterior():
     holes = np.random.default_rng(0).random(DATA.shape) < [0, 0, 0.5]
     holed = sv.SparseVAR(DATA.mask(holes), 2, missing="em").fit("minnesota")
     whole, partial = (
-        np.ptp(each.irf(1, "unit").bands(0.3, n_resamples=100), axis=0)[1, 2]
+        np.ptp(each.irf(1, "unit").bands(0.3, n_resamples=100), axis=0)[1, 2, 2]
         for each in (RESULTS, holed)
     )
-    assert np.mean(partial / whole) > 1.15
+    assert partial > 1.15 * whole
 
 
 def test_a_held_tuning_gives_the_same_fit_and_is_kept_on_more_rows():
