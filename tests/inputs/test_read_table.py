@@ -206,6 +206,10 @@ def test_the_numbers_that_pandas_gives_an_array_are_not_data(index):
     close(read(pd.DataFrame(TABLE.to_numpy()).to_csv(index=index)), TABLE)
 
 
+def test_a_narrow_table_from_r_keeps_its_names():
+    assert read('"a","b"\n"1",2.5,3\n"2",4.5,5\n"3",1,2').loc[2].to_dict() == {"a": 4.5, "b": 5}
+
+
 def test_bare_separators_are_a_hole_where_rows_have_no_times():
     assert read("a,b\n-,-\n1,2\n,\n3,4\n\n5,6\n,\n").index.tolist() == [0, 2, 3]
 

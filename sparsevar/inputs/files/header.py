@@ -23,7 +23,11 @@ def header_rows(grid: Grid, kinds: Ints, data: Bools, reading: Reading) -> Ints:
     if reading.header is not None or not numeric.any():
         return np.flatnonzero(np.isin(grid.lines, reading.header or []))
     present = grid.kinds[:, numeric] != BLANK
-    rows = np.flatnonzero(present.mean(axis=1) > 0.5 if numeric.sum() > 2 else present[:, -1])
+    covers = present.mean(axis=1) > 0.5
+    if numeric.sum() <= 2:  # One name is enough, even if the header lacks a first cell.
+        last = np.flatnonzero(numeric)[-1]
+        covers = present[:, -1] | ((grid.fields == last) & (grid.kinds[:, last - 1] == WORD))
+    rows = np.flatnonzero(covers)
     above = rows[rows < first]
     if not (grid.kinds[above] > MISSING).any():
         return (
