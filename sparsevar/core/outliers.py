@@ -43,6 +43,11 @@ def shock_share(z: Floats, bound: float = BOUND) -> Floats:
     return bound**2 / np.maximum(z * z, bound**2)
 
 
+def student_loss(z: Floats) -> Floats:
+    """The negative log density, up to a constant."""
+    return (TAIL + 1) / 2 * np.log1p(z * z / TAIL)
+
+
 class Weighed(NamedTuple):
     """Each is [row, series]."""
 

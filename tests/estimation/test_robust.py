@@ -251,3 +251,24 @@ def test_a_file_of_format_2_forecasts_from_its_outliers_as_it_did():
     results = sv.load(Path(__file__).parents[1] / "storage/format_2/outliers.sparsevar")
     expected = [[-18.56114193, -2.5749428, 2.3750953], [-16.45780804, -1.9315749, 2.23948776]]
     np.testing.assert_allclose(results.forecast(2), expected, atol=1e-7)
+
+
+def test_a_gross_value_does_not_move_its_season():
+    forecasts = [
+        sv.SparseVAR(data, 2, seasonal=True).fit().forecast(12)
+        for data in (DATA, with_outliers((150, 0), 1e4))
+    ]
+    np.testing.assert_allclose(*forecasts, atol=0.15)
+
+
+def test_peaks_that_return_at_a_seasonal_lag_are_forecast():
+    data = DATA.to_numpy() + 30 * (np.arange(300) % 24 == 5)[:, None]
+    forecast = sv.SparseVAR(data[:-30], [1, 24]).fit().forecast(30)
+    assert np.abs(forecast - data[-30:]).max(axis=None) < 6
+
+
+def test_heavy_tailed_predictors_make_no_outliers_of_their_effects():
+    rng = np.random.default_rng(0)
+    x = rng.standard_t(2, (200, 20))
+    model = sv.MRCE(x @ rng.standard_normal((20, 4)) + rng.standard_normal((200, 4)), x)
+    assert distance(model.fit(), model.fit(robust=False)) < 0.01
