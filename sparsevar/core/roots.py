@@ -53,6 +53,8 @@ def _runner(coefs: Floats) -> tuple[Callable[[Floats], Floats], int]:
     from scipy.sparse import csr_array
 
     (depth, k, _), lags = coefs.shape, 1 + np.flatnonzero(coefs.any(axis=(1, 2)))
+    whole = 2 * len(lags) > depth  # Then a slice of all the rows is quicker than picking some.
+    lags = np.arange(depth, 0, -1) if whole else lags
     stacked = coefs[lags - 1].transpose(1, 0, 2).reshape(k, -1)
     matrix = csr_array(stacked) if np.count_nonzero(stacked) < stacked.size / 10 else stacked
     path = np.empty((depth + max(depth, SHORTEST_RUN), k))
@@ -60,7 +62,7 @@ def _runner(coefs: Floats) -> tuple[Callable[[Floats], Floats], int]:
     def run(state: Floats) -> Floats:
         path[:depth] = state.reshape(depth, k)
         for row in range(depth, len(path)):
-            path[row] = matrix @ path[row - lags].ravel()
+            path[row] = matrix @ path[slice(row - depth, row) if whole else row - lags].ravel()
         return path[-depth:].flatten()
 
     return run, len(path) - depth
@@ -77,9 +79,10 @@ def _decay(coefs: Floats) -> Iterator[float]:
 
 def _dies_out(coefs: Floats) -> bool:
     size = 1.0
-    for factor in _decay(coefs):
+    for runs, factor in enumerate(_decay(coefs), start=1):
         size *= factor
-        if not GONE < size < 1 / GONE:
+        behind = runs > MOST_RUNS / 5 and size > GONE ** (runs / MOST_RUNS)
+        if behind or not GONE < size < 1 / GONE:
             break
     return size <= GONE
 

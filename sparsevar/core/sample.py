@@ -80,7 +80,7 @@ class Sample:
                 (row_weights(holdout) * ~unseen.any(axis=1))[:, None] * _observed(holdout),
             )
         self.prior_means: dict[str, Centred] = {}  # Kept here, because every shape needs them.
-        self._grams: dict[float, Gram] = {}
+        self._scaled: dict[float, Gram] = {}
         self._blocks: dict[tuple, Blocks] = {}
 
     def scale_precision(self, precision: Floats) -> Floats:
@@ -91,10 +91,17 @@ class Sample:
         return np.maximum(self.lag, 1.0) ** -decay
 
     def gram(self, decay: float) -> Gram:
-        if decay not in self._grams:
-            factors = self.decay_factors(decay)
-            self._grams[decay] = self.gram(0).scaled(factors) if decay else Gram(self.x, self.q)
-        return self._grams[decay]
+        """A scaled one holds a copy of the predictors, so only the latest is kept."""
+        if not decay:
+            return self._gram
+        if (scaled := self._scaled.get(decay)) is None:
+            self._scaled.clear()
+            self._scaled[decay] = scaled = self._gram.scaled(self.decay_factors(decay))
+        return scaled
+
+    @cached_property
+    def _gram(self) -> Gram:
+        return Gram(self.x, self.q)
 
     def blocks(self, decay: float, grouping: Grouping) -> Blocks:
         assert grouping.starts is not None

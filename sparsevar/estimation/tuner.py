@@ -37,6 +37,9 @@ from sparsevar.selection.scorers import (
 PATH_TOL, ROUGH_PATH_TOL, MANY_COEFFICIENTS = 5e-3, 1e-2, 10_000
 # The graphical lasso's tolerance bounds its last change, and what is left is a fraction of that.
 PRECISION_SLACK = 5
+# With this many lags a pilot keeps most groups and is nearly a ridge: dear to solve, and slow to
+# change. So its path takes longer strides, and it is not repeated under each precision.
+LONG_GROUP, LONG_STRIDE, LONG_PATH_TOL = 36, 3.0, 1.5e-2
 
 
 def _scorer(problem: Problem, settings: Settings) -> Scorer:
@@ -92,7 +95,14 @@ class Tuner:
     def path_accuracy(self, slack: float = 1.0) -> Accuracy:
         tol, max_iter = self.settings.accuracy
         share = ROUGH_PATH_TOL if self.full.p * self.full.q > MANY_COEFFICIENTS else PATH_TOL
+        if self.group_size >= LONG_GROUP:  # A violation is a norm over the whole group.
+            share = LONG_PATH_TOL * np.sqrt(self.group_size)
         return Accuracy(slack * max(tol, share / np.sqrt(self.full.n)), max_iter)
+
+    @property
+    def group_size(self) -> float:
+        starts = self.grouping.starts
+        return 1.0 if starts is None else starts[-1] / (len(starts) - 1)
 
     def units(self, sample: Sample) -> Floats:
         """What each equation's penalty is measured against."""
@@ -120,6 +130,7 @@ class Tuner:
             },
             {s: np.diag(self.units(s) ** -2.0) for s in samples},
             self.path_accuracy(),
+            power=LONG_STRIDE if self.group_size >= LONG_GROUP else 1.0,
         )
 
     def fit_with(
@@ -224,6 +235,8 @@ class CoefficientTuner:
         if searched and self.adaptive is not None and not self._common_pilot:
             pilot = self._shape_winner(self.tuner.scorer.lenient())
             fit = self._search(self._reweighted(self.unweighted, pilot.coefs), self.grid)
+            if self.tuner.group_size >= LONG_GROUP:
+                self._common_pilot = pilot.coefs
         else:
             fit = self._search_with_pilot(self.unweighted, self.grid)
         return replace(fit, search=fit.search.after(self.candidates))

@@ -137,3 +137,15 @@ def test_a_long_period_is_shrunk_nearly_as_the_exact_posterior_is(monkeypatch):
     monkeypatch.setattr("sparsevar.estimation.seasons.LONGEST_EXACT", 450)
     exact, truth = model.fit().forecast(450).to_numpy(), wave[250:]
     assert np.mean((quick - truth) ** 2) < 1.2 * np.mean((exact - truth) ** 2) < 0.25
+
+
+def test_long_groups_get_a_coarser_search_and_as_good_a_fit(monkeypatch):
+    coefs = np.zeros((36, 3, 3))
+    coefs[0], coefs[23, 1, 0], coefs[23, 2, 2] = 0.4 * np.eye(3), 0.6, 0.4
+    model = sv.SparseVAR(sv.simulate_var(coefs, 900, seed=0), 36)
+    quick = model.fit()
+    monkeypatch.setattr("sparsevar.estimation.tuner.LONG_GROUP", 37)
+    fine = model.fit()
+    assert quick.converged and len(quick.selection) < len(fine.selection)
+    assert np.array_equal(quick.coefs.any(axis=0), coefs.any(axis=0))
+    assert np.sum((quick.coefs - coefs) ** 2) < 1.1 * np.sum((fine.coefs - coefs) ** 2)
