@@ -106,8 +106,9 @@ def run(tmp_path, monkeypatch):
         with zipfile.ZipFile(tmp_path / "toy.zip", "w") as archive:
             for name, text in files.items():
                 archive.writestr(f"toy/{name}", text)
-            if not zipped:
-                archive.extractall(tmp_path)
+            if not zipped:  # The caller's file stays untouched after the first time.
+                again = (tmp_path / "toy").exists()
+                archive.extractall(tmp_path, ["toy/linalg/callee.py"] if again else None)
         monkeypatch.syspath_prepend(tmp_path / "toy.zip" if zipped else tmp_path)
         module = importlib.import_module("toy.solvers.caller")
         try:
