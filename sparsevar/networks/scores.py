@@ -190,20 +190,24 @@ def rank_pairs(
 def padded_problem(timeline: Timeline) -> Problem:
     """The timeline's problem, on every row that has its shortest lag.
 
-    Before its first row a course is taken to have stood still. Dropping its first rows instead,
-    where a stimulus acts most, is the main way in which surplus lags would spoil a ranking.
+    Dropping a course's first rows, where a stimulus acts most, would let surplus lags spoil a
+    ranking. So the earliest value stands in for each absent lag, and a dummy marks that it does.
     """
     orders = timeline.lag_orders
     problem = replace(timeline, terms=replace(timeline.terms, lag_orders=orders[:1])).problem()
     previous, series = problem.rows.earlier(np.ones(1, int))[:, 0], np.flatnonzero(problem.lag)
-    rows, blocks = np.arange(len(previous)), [problem.x]
+    rows, blocks, free = np.arange(len(previous)), [problem.x], [problem.free]
     for lag in range(orders[0] + 1, orders[-1] + 1):
-        rows = np.where(previous[rows] < 0, rows, previous[rows])
+        absent = previous[rows] < 0
+        rows = np.where(absent, rows, previous[rows])
         if lag in orders:
             blocks.append(problem.x[np.ix_(rows, series)])
+            free.append(absent[:, None])
     columns = np.append(np.arange(len(problem.lag)), np.tile(series, len(orders) - 1))
     lags = np.append(problem.lag, np.repeat(orders[1:], len(series)))
-    return replace(problem.with_predictors(columns), x=np.hstack(blocks), lag=lags)
+    return replace(
+        problem.with_predictors(columns), x=np.hstack(blocks), free=np.hstack(free), lag=lags
+    )
 
 
 def _relative(weights: Floats) -> Floats:
