@@ -27,7 +27,7 @@ from sparsevar.parallel import parallel_map
 from sparsevar.smoothing.fitting import FittedVAR, fit_by
 from sparsevar.structural.desparsified import CorrectedEstimate, Desparsified, candidates
 from sparsevar.structural.draws import Draw
-from sparsevar.structural.identification import Identification, Shocks
+from sparsevar.structural.identification import Cholesky, Identification, Shocks
 
 EXPLODED = 1e100  # Squares of larger values are no longer safe to add up.
 
@@ -138,8 +138,10 @@ def _estimator(fitted: FittedVAR, long_run: bool) -> Desparsified:
 def _leaning(fitted: FittedVAR, shocks: Shocks, columns: Ints) -> float:
     """A Cholesky factor needs a covariance of full rank, which few rows cannot give."""
     n, k = fitted.problem.y.shape
-    rank = k if shocks.description else columns.max() + 1
-    if shocks.identification.kind != "orthogonalized" or 2 * rank <= n:
+    how = shocks.identification
+    in_column_order = isinstance(how, Cholesky) and how.order is None and not shocks.rotation
+    rank = columns.max() + 1 if in_column_order else k
+    if how.kind != "orthogonalized" or 2 * rank <= n:
         return LEAST_LEANING
     message = (
         f"{n} rows are too few to orthogonalize {k} shocks without the penalised sigma_u, so these "

@@ -153,3 +153,12 @@ def test_too_few_rows_for_a_cholesky_factor_warn():
     assert np.isfinite(results.irf(2, "generalized").bands(n_resamples=5)).all()
     with pytest.warns(sv.DataWarning, match="orthogonalize"):
         assert np.isfinite(results.irf(2).bands(n_resamples=5)).all()
+
+
+@pytest.mark.parametrize("option", [{"trend": "local"}, {"regulators": ["y1"]}], ids=str)
+def test_models_that_the_bootstrap_cannot_rebuild_are_refused_by_name(option):
+    model, name = sv.SparseVAR(DATA[:100], **option), next(iter(option))
+    with pytest.raises(ValueError, match=name):
+        model.fit().irf(2).bands()
+    with pytest.raises(ValueError, match=name):
+        model.fit("minnesota")
