@@ -165,7 +165,8 @@ class Model(ABC, Generic[ResultsType]):
             data. They apply to the standardised data.
         weights : array_like, optional
             One per group, with predictors (or source series) in rows and equations in columns.
-            0 leaves a group unpenalised and inf forces it to zero.
+            0 leaves a group unpenalised and inf forces it to zero. A DataFrame may list only some
+            sources, such as the regulators; the others get 1.
         precision_weights : array_like, optional
             The same for the precision's off-diagonal entries.
         prior : Prior, optional

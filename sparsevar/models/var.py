@@ -307,6 +307,7 @@ class SparseVAR(Model[SparseVARResults]):
         An origin is the last time that a forecast has seen. Scaling, tuning and the filling of
         holes are redone inside each window, and ``exog`` is taken as known over the horizon.
         Replicates advance together: by their dates if they have any, else by elapsed steps.
+        With ``step``, a horizon counts later samples, and each is forecast over its real gap.
 
         A series joins at the first refit at which it has enough values. It leaves once it has had
         none for over 10 time points, and for longer than ever before; that forces a refit.
