@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from functools import partial
 from pathlib import Path
 
@@ -169,6 +170,16 @@ def forecast():
     compare("forecast(history=...), 40 series", "our_forecast", ["baseline"], [case])
 
 
+def scenario():
+    """The covariances of sums under a scenario: the time for 2,000 steps over that for 200."""
+    res, seconds = sv.SparseVAR(sv.simulate_network(10, 300, seed=0).data, 2).fit(), []
+    for steps in (200, 2000):
+        call = partial(res.forecast_cov, steps, cumulative=True, given={"y1": [1.0] * 10})
+        seconds.append(min(timeit.repeat(call, number=1, repeat=5)))
+    title, ratio = "forecast_cov(2000, cumulative, given)", f"{seconds[1] / seconds[0]:.1f}x"
+    print_row(title, "sparsevar", f"{seconds[1]:.3g}", "", f"{ratio} of 200 steps", "", "")
+
+
 def genes():
     """Quality is the share of nonzero coefficients, and then the average precision."""
     if data.available("arth800.csv"):
@@ -244,7 +255,7 @@ def interrupt():
     )
 
 
-USUAL = (large, fred, small, path, mrce, glasso, first_fit, forecast, interrupt)
+USUAL = (large, fred, small, path, mrce, glasso, first_fit, forecast, scenario, interrupt)
 JOBS = {job.__name__: job for job in (*USUAL, tuned, genes, huge)}
 
 if __name__ == "__main__":

@@ -102,7 +102,7 @@ class Tuning:
     members: tuple[Member, ...] = ()
     factors: int | None = None  # Set if the covariance was estimated anew, with so many factors.
     remainder: Penalties | None = None  # Of the graphical lasso of what the factors leave.
-    guide: Parameters | None = None  # The fit that judged the outliers and filled the holes.
+    guide: Parameters | None = None  # The fit that filled the holes.
     tightness: Tightness | None = None
     gain: float = 0.0  # Of the moving level around which the coefficients were fitted.
     complete: bool = True  # Files of formats 1 and 2 hold only what the results show.

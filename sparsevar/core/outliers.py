@@ -1,4 +1,4 @@
-"""The error model of a robust fit, which its forecasts and its volatility share.
+"""The error model of a robust fit, which its forecasts and their volatility share.
 
 An innovation beyond ``BOUND`` standard deviations is of one of Fox's (1972) two kinds: a shock,
 which the lags pass on, or a one-off value, which they do not. At z standard deviations the prior
@@ -40,7 +40,8 @@ class Effects(NamedTuple):
 
 def shock_share(z: Floats, bound: float = BOUND) -> Floats:
     """The prior probability of a shock at even ``odds``. It is one within the bound."""
-    return bound**2 / np.maximum(z * z, bound**2)
+    squares = np.square(z)
+    return np.divide(bound**2, np.maximum(squares, bound**2, out=squares), out=squares)
 
 
 def student_loss(z: Floats) -> Floats:
@@ -66,8 +67,8 @@ def weigh(z: Floats, later: Ints, effects: Effects, odds: Floats, ahead: int) ->
     starts = np.searchsorted(effects.source[order], np.arange(z.shape[1] + 1))
     lag, equation, _, value = (part[order] for part in effects)
     found = Weighed(z.copy("C"), np.zeros(z.shape), np.zeros(z.shape))
-    numbers = (np.ascontiguousarray(each, np.intp) for each in (later, starts, lag, equation))
-    _weigh(*found, *numbers, value, np.array(odds, float), ahead)
+    later, lag, equation = (np.ascontiguousarray(each, np.intp) for each in (later, lag, equation))
+    _weigh(*found, later, starts, lag, equation, value, np.array(odds, float), ahead)
     return found
 
 

@@ -40,7 +40,7 @@ def _judge(pilot: Pilot, fit: PilotFit, odds: Floats) -> _Judged:
     later[earlier[rows, lags][::-1], lags[::-1]] = rows[::-1]
     effects = Effects(lag, equation, source, values)
     _, one_off, evidence = weigh(fit.innovations(x).T, later, effects, odds, len(pilot.lags))
-    touched = one_off.any(axis=1)[earlier[rows, lags]]
+    touched = np.take(one_off.any(axis=1), earlier[rows, lags])
     rows, lags = rows[touched], lags[touched]
     x[pilot.own[:, lags], rows] -= one_off[earlier[rows, lags]].T * unit
     return _Judged(x, fit.innovations(x), one_off.T, evidence.T)

@@ -158,13 +158,13 @@ class Pilot:
     def _causes(self, z: Floats) -> Ints:
         """[series, cause]: other predictors that are large before its outliers, or -1."""
         signs, shared = np.sign(z) * (np.abs(z) > BOUND), np.flatnonzero(self.problem.shared)
-        rows, x = signs.any(axis=0), self.x[shared]
+        rows, x, n = signs.any(axis=0), self.x[shared], z.shape[1]
         x = np.clip(x, -BOUND, BOUND, out=x)
         x -= x.mean(axis=1, keepdims=True)
-        variances = np.maximum(np.einsum("pt,pt->p", x, x) / len(rows), TIE**2)
+        variances = np.maximum(np.einsum("pt,pt->p", x, x) / n, TIE**2)
         chi2 = (signs[:, rows] @ x[:, rows].T) ** 2 / variances
         chi2 *= self.problem.own[shared] != np.arange(len(z))[:, None]
         least = 2 * np.log(max(len(shared), 1) / FALSE_CAUSES) * np.abs(signs).sum(1, keepdims=True)
-        best = np.argsort(-chi2)[:, : min(MOST_CAUSES, len(rows) // 10)]
+        best = np.argsort(-chi2)[:, : min(MOST_CAUSES, n // 10)]
         found = np.take_along_axis(chi2, best, axis=1) > least
         return np.where(found, shared[best], -1)[:, found.any(axis=0)]

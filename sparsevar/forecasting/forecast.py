@@ -159,7 +159,7 @@ class Forecast:
         """
         listed = [
             check_number("Each of levels", level, 0, 1, strict=True)
-            for level in (levels if np.iterable(levels) else [levels])  # type: ignore[union-attr]
+            for level in (levels if np.iterable(levels) else [levels])
         ]
         if not listed or len(set(listed)) < len(listed):
             raise ValueError(f"levels must list at least one level, each only once; got {listed}.")

@@ -508,7 +508,7 @@ class SparseVARResults(Results):
             As in :meth:`forecast`.
         volatility : {"constant", "dynamic"}
             The errors' variances are those of ``sigma_u``, or follow the latest errors of the
-            sample or of ``history`` by a GARCH(1, 1) recursion.
+            sample or of ``history`` by a GARCH recursion for each series.
         errors : {"gaussian", "bootstrap"}
             Future errors are normal, or resampled residual rows.
         n_resamples, seed : int, optional
