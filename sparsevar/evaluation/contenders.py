@@ -65,19 +65,23 @@ class Contender:
     def _course(self) -> Course:
         return Course(self.track.values, self.track.inputs, self.means[self.track.replicate])
 
+    @cached_property
+    def _rolled(self) -> tuple[Floats, Floats]:
+        track = self.track
+        return self.forecaster.roll(self._course, track.starts, track.ends, track.steps)
+
     def score(self, actual: Floats, scoring: Scoring) -> Floats:
         """[field of Scored, origin, step, series], against ``actual`` [origin, step, series]."""
-        track, whole, steps, forecaster = self.track, self._course, actual.shape[1], self.forecaster
+        track, whole, forecaster = self.track, self._course, self.forecaster
         modelled = scoring.transformed and not forecaster.transform.is_identity
         if not (modelled or scoring.n_resamples):
-            point, deviation = forecaster.roll(whole, track.starts, track.ends, steps)
             return np.array(
-                score_normal(actual, point, deviation, forecaster.transform, scoring.alpha)
+                score_normal(actual, *self._rolled, forecaster.transform, scoring.alpha)
             )
 
         scored = np.empty((len(Scored._fields), *actual.shape))
         for i, (start, end) in enumerate(zip(track.starts, track.ends, strict=True)):
-            own, course = forecaster, whole.cut(start, end, steps)
+            own, course = forecaster, whole.cut(start, end, track.steps)
             if modelled:
                 own, course = own.of_modelled_series(course)
             prediction = own.predict(course)
@@ -99,10 +103,9 @@ class Contender:
 
         As in ``forecast_cov``, the model is taken as known.
         """
-        known, covariance = (
-            replace(self.forecaster, estimation_error=None, posterior=None),
-            self.covariance(),
-        )
-        deviations = known.roll(self._course, self.track.starts, self.track.ends, 1)[1][:, 0]
+        known, forecaster, covariance = self, self.forecaster, self.covariance()
+        if forecaster.estimation_error is not None or forecaster.posterior is not None:
+            forecaster = replace(forecaster, estimation_error=None, posterior=None)
+            known = replace(self, forecaster=forecaster)
         scale = np.sqrt(covariance.diagonal())
-        return deviations, covariance / scale / scale[:, None]
+        return known._rolled[1][:, 0], covariance / scale / scale[:, None]

@@ -83,6 +83,7 @@ class Track:
     starts: Ints  # For each origin, the first row of its past.
     ends: Ints  # For each origin, the row after it.
     places: Ints  # [origin, (replicate, position)]
+    steps: int  # The longest horizon.
 
     def latest(self) -> Floats:
         """[origin, series]: the last value that was observed."""
@@ -115,4 +116,4 @@ def lay_track(timeline: Timeline, origins: Ints, since: int, steps: int, fitted:
     inputs += (timeline.input_means - fitted.input_means)[codes[owner]]
     ends = starts[run] + position[origins] + 1 - begin[run]
     places = np.column_stack([replicate[origins], position[origins]])
-    return Track(values, inputs, codes[owner], starts[run], ends, places)
+    return Track(values, inputs, codes[owner], starts[run], ends, places, steps)

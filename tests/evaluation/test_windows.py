@@ -178,7 +178,15 @@ NO_RISK = {"portfolio": None, "volatility": "constant", "errors": "gaussian", "n
 STUDIES = [
     *[({}, {})] * 4,
     ({"trend": "local"}, {}),
-    ({"trend": "c"}, {"fits": {"fit": {"method": "minnesota"}}}),
+    (
+        PLAIN,
+        {
+            "fits": {"fit": {"method": "minnesota"}},
+            "backfill": False,
+            "errors": "gaussian",
+            "n_resamples": None,
+        },
+    ),
     ({"transform": "auto"}, {"portfolio": None, "transformed": False}),
     (PLAIN | {"regulators": ["d"]}, {"fits": {"fit": {}}, "backfill": False}),
     (PLAIN | {"step": 1.3, "transform": None}, NO_RISK | {"backfill": False}),
