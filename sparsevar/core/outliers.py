@@ -25,7 +25,7 @@ class Outliers:
     row_weights: Floats
     cells: Bools  # [row, series]
     bounds: Floats  # Each series' largest ordinary innovation.
-    carry: Floats  # [lag, series]: each series' own autoregression.
+    carry: Floats  # [lag, series]: the own lags that carry on an outlier in the last row.
     odds: Floats | None = None  # Above one if the sample's outliers were shocks. Not in format 2.
 
 

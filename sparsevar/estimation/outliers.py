@@ -116,7 +116,8 @@ def without_outliers(problem: Problem) -> tuple[Problem, Outliers]:
     clean = replace(clean, row_weights=row_weights(clean) * worth, absorbed=clean.absorbed * worth)
 
     carry = np.zeros((problem.lag.max(initial=0), k))
-    carry[pilot.lags[: own.shape[1]] - 1] = own.T / np.maximum(own.sum(axis=1), 1)
+    if own.size and pilot.lags[0] == 1:
+        carry[0] = np.clip(own[:, 0], -1, 1)
     # Copies of one row, as EM makes them, are reported once.
     first = problem.rows.earlier(np.zeros(1, int))[:, 0] == np.arange(n)
     bounds = np.where(unit > 0, BOUND * unit, np.inf)[:, 0]

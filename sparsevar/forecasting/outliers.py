@@ -32,7 +32,7 @@ def correction(
         carried, new = removed[:lags].copy(), removed[0] * removed[1] <= 0
     else:
         removed = _weighed(outliers, process, errors, np.zeros(len(errors), int), lags)[1][::-1]
-        carried, new = np.vstack([removed[:1], np.zeros((lags - 1, k))]), np.True_
+        carried, new = removed[:lags] * np.eye(lags, 1), np.True_
     carried[0] *= np.where(new, np.minimum(np.abs(outliers.carry.sum(axis=0)), 1), 1.0)
     removed = removed[:lags]
     for step in range(steps if removed.any() else 0):

@@ -272,3 +272,10 @@ def test_heavy_tailed_predictors_make_no_outliers_of_their_effects():
     x = rng.standard_t(2, (200, 20))
     model = sv.MRCE(x @ rng.standard_normal((20, 4)) + rng.standard_normal((200, 4)), x)
     assert distance(model.fit(), model.fit(robust=False)) < 0.01
+
+
+def test_an_outlier_in_the_last_row_is_not_carried_through_long_lags():
+    growth = sv.simulate_var(np.full((4, 1, 1), 0.2), 600, seed=0)
+    results, history = sv.SparseVAR(growth, 4).fit(), growth.copy()
+    history.iloc[-1] -= 70
+    assert -10 < (results.forecast(12, history=history) - results.forecast(12)).sum().item() < 0
