@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+from importlib.util import find_spec
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -36,6 +37,8 @@ def public_objects():
     """Each listed name and each of its members, once, with the checks that it is spared."""
     found = {}
     for name, made_for_you in LISTED.items():
+        if ".sktime." in name and not find_spec("sktime"):  # It needs a newer Python than we do.
+            continue
         target = resolve_name(name)
         found[id(target)] = name, target, NO_CONSTRUCTOR if made_for_you else set()
         for label, member in inspect.getmembers(target) if inspect.isclass(target) else ():

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import fdtrc, fdtri, gammainc
+from scipy.special import betaincinv, fdtrc, gammainc
 
 from sparsevar.arrays import Bools, Floats
 
@@ -25,7 +25,9 @@ class FTests(NamedTuple):
 
     def critical_values(self, level: float | Floats) -> Floats:
         """The statistics whose p-value is ``level``. The reciprocal keeps the far tail accurate."""
-        return 1 / fdtri(np.maximum(self.df_denom, 1), np.maximum(self.df_num, 1), level)
+        # By the beta quantile, because older scipy's F quantile takes a tiny level for zero.
+        denom, num = np.maximum(self.df_denom, 1), np.maximum(self.df_num, 1)
+        return denom / num * (1 / betaincinv(denom / 2, num / 2, level) - 1)
 
     def at(self, index: Any) -> "FTests":
         return FTests(*(part[index] for part in self))
