@@ -16,6 +16,8 @@ import sparsevar as sv
 REFERENCE = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
 # A class that users never construct is listed with empty brackets.
 LISTED = dict(re.findall(r"^\.\. auto\w+:: ([\w.]+)(\(\))?$", REFERENCE, re.MULTILINE))
+if not find_spec("sktime"):  # It needs a newer Python than the package does.
+    LISTED = {name: made for name, made in LISTED.items() if ".sktime." not in name}
 WAIVED = {
     "GL01",  # The summary starts on the line of the quotes, as in PEP 257.
     "GL02",  # So a docstring of one line also ends there.
@@ -37,8 +39,6 @@ def public_objects():
     """Each listed name and each of its members, once, with the checks that it is spared."""
     found = {}
     for name, made_for_you in LISTED.items():
-        if ".sktime." in name and not find_spec("sktime"):  # It needs a newer Python than we do.
-            continue
         target = resolve_name(name)
         found[id(target)] = name, target, NO_CONSTRUCTOR if made_for_you else set()
         for label, member in inspect.getmembers(target) if inspect.isclass(target) else ():

@@ -24,7 +24,7 @@ class FTests(NamedTuple):
         return np.where(possible, fdtrc(self.df_num, self.df_denom, self.statistic), 1.0)
 
     def critical_values(self, level: float | Floats) -> Floats:
-        """The statistics whose p-value is ``level``. The reciprocal keeps the far tail accurate."""
+        """The statistics whose p-value is ``level``."""
         # By the beta quantile, because older scipy's F quantile takes a tiny level for zero.
         denom, num = np.maximum(self.df_denom, 1), np.maximum(self.df_num, 1)
         return denom / num * (1 / betaincinv(denom / 2, num / 2, level) - 1)
