@@ -219,7 +219,7 @@ def test_text_times_are_turned_oldest_first():
 
 
 def test_transformation_codes_are_kept_for_the_model():
-    table = read(lines(HEAD, "factors,1,0,1", "Transform:,1,5,2", *ROWS, ",,,"))
+    table = read(lines(HEAD, "factors,1,0,1", "Transform:,1,5.0,2E+00", *ROWS, ",,,"))
     same(table)
     assert table.attrs["transform"] == {"a": 1, "b": 5, "c": 2}
 

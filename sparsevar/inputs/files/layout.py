@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from sparsevar.arrays import Bools, Ints
 from sparsevar.exceptions import listing
@@ -66,14 +67,15 @@ def find_table(grid: Grid, reading: Reading) -> Layout:
     names = [heads[j] or f"Unnamed: {place}" for place, j in enumerate(kept)]
     body = grid.take(data, kept)
     places = np.arange(len(body.lines)) + np.searchsorted(bare, body.lines)
-    coded = [(name, codes[j]) for name, j in zip(names, kept, strict=True)]
+    written_codes = pd.Series(codes, dtype=object)[kept].str.replace(",", ".")
+    coded = zip(names, pd.to_numeric(written_codes, errors="coerce").astype(float), strict=True)
     return Layout(
         body,
         body.column_kinds(),
         names,
         int(grid.lines[header[-1] if header.size else first]),
         places - places[0],
-        {name: int(code[0]) for name, code in coded if re.fullmatch(r"\d([.,]0*)?", code)},
+        {name: int(code) for name, code in coded if code.is_integer()},
         "\n".join(" ".join(row) for row in grid.cells[others].tolist()),
     )
 
