@@ -38,8 +38,8 @@ def seasons(rng, dated=True):
     return sv.SparseVAR(pd.DataFrame(values, months)), False
 
 
-def trend(rng):
-    return sv.SparseVAR(around(np.outer(np.linspace(0, 1, 240), rng.uniform(1, 5, 8)), rng)), False
+def trend(rng, rise=1.0):
+    return sv.SparseVAR(around(np.outer(np.linspace(0, rise, 240), rng.uniform(1, 5, 8)), rng)), False
 
 
 def slow_cycle(rng):
@@ -85,8 +85,8 @@ def measurement_noise(rng, courses=20, rows=15):
     return sv.SparseVAR(seen), coefs.T != 0
 
 
-def counts(rng, mean):
-    return sv.SparseVAR(rng.poisson(mean, (200, 12))), False
+def counts(rng, mean, series=12):
+    return sv.SparseVAR(rng.poisson(mean, (200, series))), False
 
 
 def normalised(rng, logged):
@@ -98,7 +98,8 @@ def normalised(rng, logged):
 SIMULATED = {
     "monthly seasons": seasons,
     "seasons without dates": partial(seasons, dated=False),
-    "trends": trend,
+    "mild trends": trend,
+    "steep trends": partial(trend, rise=30.0),
     "a slow cycle": slow_cycle,
     "a shared random drift": drift,
     "levels of 30 subjects": levels,
@@ -110,7 +111,7 @@ SIMULATED = {
     "personal effects in a tenth of the pairs": partial(personal_effects, share=0.1),
     "measurement noise, 20 courses": measurement_noise,
     "measurement noise, one course": partial(measurement_noise, courses=1, rows=300),
-    "rare events": partial(counts, mean=0.015),
+    "rare events": partial(counts, mean=0.008, series=25),
     "low counts": partial(counts, mean=0.15),
     "shares": partial(normalised, logged=False),
     "log counts per million": partial(normalised, logged=True),
