@@ -39,7 +39,9 @@ def seasons(rng, dated=True):
 
 
 def trend(rng, rise=1.0):
-    return sv.SparseVAR(around(np.outer(np.linspace(0, rise, 240), rng.uniform(1, 5, 8)), rng)), False
+    return sv.SparseVAR(
+        around(np.outer(np.linspace(0, rise, 240), rng.uniform(1, 5, 8)), rng)
+    ), False
 
 
 def slow_cycle(rng):
