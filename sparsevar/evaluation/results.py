@@ -140,7 +140,11 @@ class BacktestResults:
         investor, outcomes, panel = self._backtest.investor, self._outcomes, self._panel
         if investor is None:
             return None
-        values = self._backtest.windows.timeline.values[outcomes.traded + 1]
+        timeline = self._backtest.windows.timeline
+        values = timeline.values
+        if not timeline.transform.is_identity:  # Over a holiday a price moves from its last value.
+            values = timeline.transform.apply(pd.DataFrame(timeline.original).ffill().to_numpy())
+        values = values[outcomes.traded + 1]
         returns = investor.simple(np.where(np.isfinite(values), values, 0.0))
         times = panel.times[outcomes.traded], panel.times[outcomes.traded + 1]
         models = (*self.models, EQUAL)

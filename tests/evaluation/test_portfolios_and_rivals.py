@@ -113,6 +113,14 @@ def test_prices_and_log_returns_give_the_same_simple_returns():
     assert_allclose(prices.portfolio.returns["equal_weights"], np.expm1(RETURNS[100:]).mean(axis=1))
 
 
+def test_the_move_in_prices_across_a_holiday_is_earned():
+    prices = np.exp(RETURNS.cumsum())
+    prices.iloc[110] = np.nan
+    model = sv.SparseVAR(prices, transform="log_diff", missing="em")
+    returns = model.backtest(portfolio="minimum_variance", **OPTIONS).portfolio.returns
+    assert_allclose(returns["equal_weights"], prices.dropna().pct_change()[100:].mean(axis=1))
+
+
 def test_the_moments_of_log_returns_are_converted():
     seen, data = [], 20 * RETURNS[:101] + 0.2
     sv.SparseVAR(data, 0).backtest(
