@@ -267,6 +267,7 @@ class SparseVAR(Model[SparseVARResults]):
         pairs = zip(self._timeline.names, self._timeline.transform.codes, strict=True)
         return {
             **super()._terms,
+            "trends": ["local"] if self._specified.trend == "local" else [],
             "regulators": [self._timeline.names[k] for k in self._specified.regulators or ()],
             "transforms": [f"{CODES[code].name} of {name}" for name, code in pairs if code != 1],
         }

@@ -73,6 +73,7 @@ def test_a_saved_tuning_repeats_the_fit_without_a_search(name, monkeypatch, tmp_
         (sv.SparseVAR(DATA.iloc[:, ::-1], 2), "series: they are in another order"),
         (sv.SparseVAR(DATA, 3), "lags: it lacks 'lag 3'"),
         (sv.SparseVAR(DATA, 2, trend="ct"), "terms: it lacks 'trend'"),
+        (sv.SparseVAR(DATA, 2, trend="local"), "trends: it lacks 'local'"),
         (sv.SparseVAR(DATA, 2, transform={"y1": "diff"}), "transforms: it lacks 'diff of y1'"),
     ],
 )
