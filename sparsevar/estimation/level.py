@@ -14,6 +14,7 @@ import numpy as np
 from sparsevar.arrays import Floats
 from sparsevar.core.estimate import Estimate
 from sparsevar.core.level import Level
+from sparsevar.core.outliers import BOUND
 from sparsevar.core.problem import Problem, Projection, effective_rows, mean, row_weights
 from sparsevar.core.sample import Sample
 from sparsevar.estimation.seasons import pooled_chances
@@ -23,7 +24,6 @@ GAINS = (0.0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.5)
 # Per cycle. A sample has too few cycles to show a smaller gain, and real patterns do move.
 SEASON_GAINS = (0.05, 0.1, 0.2, 0.3, 0.5)
 PILOT_LAGS = 12  # Of the autoregressions that choose the common gain.
-BOUND = 4.0  # Standard deviations beyond which an innovation is an outlier.
 
 
 def _from_best_start(problem: Problem, values: Floats, gain: float) -> tuple[Floats, Floats, float]:

@@ -63,7 +63,8 @@ def _tune_convex(fit: Fit, plan: Plan) -> tuple[FittedVAR, Plan]:
                 rest = with_factors(pilot.evidence, pilot.estimate, errors, search, count)
                 level = Grid.at(rest.tuning.lambda_precision or 0.0)
         held = replace(held, method="pwgl", lambda_precision=level if level.fixed else Grid.at(0.0))
-    plan = Plan(plan.options, held, Tuning(factors=None if given_precision else count))
+    tuning = Tuning(factors=None if given_precision else count, gain=pilot.estimate.tuning.gain)
+    plan = Plan(plan.options, held, tuning)
     return fit(plan), plan
 
 

@@ -27,7 +27,7 @@ class SampleLevel:
         """The errors and the inputs on the grid."""
         grid = self._grid[0]
         inputs = grid.inputs(np.arange(len(grid.values)))
-        first = np.searchsorted(grid.replicate, grid.replicate)
+        first = np.searchsorted(grid.replicate, grid.replicate) + grid.transform.depth
         return self.process.level_errors(grid.values - grid.offsets, inputs, first), inputs
 
     def state(self, replicate: int | None, before: float = np.inf) -> Floats:

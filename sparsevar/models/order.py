@@ -125,7 +125,7 @@ def select_order(
     plan, problem = longest._plan(**fit_options), longest._design[0]
     options = plan.options
     if missing == "em":  # All orders see the holes as the longest fills them.
-        problem = fit_timeline(longest._timeline, plan.settings).evidence
+        problem = fit_timeline(longest._timeline, plan.settings).expected
     rows = []
     notes: list[Warning] = []
     for order in range(maxlags + 1):

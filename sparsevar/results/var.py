@@ -126,7 +126,9 @@ class SparseVARResults(Results):
     @property
     def _ranked(self) -> Problem:
         several = self._fitted.holes is None and len(self._timeline.lag_orders) > 1
-        return padded_problem(self._timeline) if several else self._evidence
+        if not several:
+            return self._evidence
+        return self._fitted.around_level(padded_problem(self._timeline))
 
     @property
     def _source_index(self) -> pd.Index:
@@ -629,6 +631,7 @@ class SparseVARResults(Results):
 
         A response adds up many small effects, which a sparse fit drops: it is then too small, or
         exactly zero. Use ``fit("minnesota")``, or read the estimate in the responses' ``bands()``.
+        A moving ``level`` is held still here, in :meth:`fevd` and in :meth:`connectedness`.
 
         Parameters
         ----------

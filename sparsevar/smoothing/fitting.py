@@ -112,11 +112,14 @@ class FittedVAR:
         return locally_centred(problem, self.estimate.tuning.gain)
 
     @cached_property
+    def expected(self) -> Problem:
+        """The problem to fit the whole model to again: it counts the filled cells' variance."""
+        return self.problem if self.holes is None else expected_problem(self.holes, self.process)
+
+    @cached_property
     def evidence(self) -> Problem:
-        """The problem to refit or take moments from: it counts the filled cells' variance."""
-        return self.around_level(
-            self.problem if self.holes is None else expected_problem(self.holes, self.process)
-        )
+        """``expected`` for refitting the coefficients alone, or for taking moments from."""
+        return self.around_level(self.expected)
 
     @cached_property
     def drawn(self) -> Problem:

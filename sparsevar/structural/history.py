@@ -31,8 +31,8 @@ class HistoricalDecomposition(Identified):
     Made by ``results.historical_decomposition()``. There is a part for each shock, ``other shocks``
     if only some are identified, ``exog`` for all the exogenous columns if there are any, and
     ``baseline``: the path that the series would have taken from its first rows with only its
-    constant, trend, seasons and any means that were subtracted. Each replicate starts anew, and
-    so do the rows after a gap.
+    constant or moving level, trend, seasons and any means that were subtracted. Each replicate
+    starts anew, and so do the rows after a gap.
 
     Examples
     --------

@@ -165,3 +165,30 @@ def test_a_seasonal_pattern_moves_too():
     np.testing.assert_allclose(res.forecast(4), res.intercept + dummies)
     variances = res.forecast_cov(5)[:, 0, 0]
     assert variances[4] - variances[3] > 10 * (variances[3] - variances[2])
+
+
+def test_a_level_of_differences_starts_at_the_first_row_fitted():
+    res = sv.SparseVAR(DATA[:40].cumsum(), 2, trend="local", transform="diff").fit(**PLAIN)
+    ahead = res.forecast(history=DATA[:39].cumsum()) - DATA[:39].sum()
+    np.testing.assert_allclose(ahead, res.fittedvalues[-1:])
+
+
+def test_rolling_connectedness_is_that_around_the_level():
+    noise = np.random.default_rng(0).standard_normal((200, 3))
+    data = noise + np.arange(200)[:, None] / 20  # Only the drift connects these series.
+    local, fixed = (
+        sv.SparseVAR(data, trend=trend).fit().rolling_connectedness(180, step=20).total
+        for trend in ("local", "c")
+    )
+    assert (local < fixed / 2).all()
+
+
+def test_a_ranking_with_several_lags_is_made_around_the_level():
+    scores = LOCAL.edge_scores().to_numpy()
+    false = scores[[0, 1, 1, 2, 2], [2, 0, 2, 0, 1]]
+    assert scores[0, 1] > 3 * false.max()
+
+
+def test_the_order_is_chosen_around_the_level_whatever_is_done_about_holes():
+    plain, em = (sv.select_order(DATA[:120], 1, trend="local", missing=m) for m in ("drop", "em"))
+    np.testing.assert_allclose(em.table, plain.table)
