@@ -168,9 +168,9 @@ if can_plot:
 
 # %% series
 errors = backtest.scores(["model", "horizon", "series"])["relative_mse"].xs(1, level="horizon")
-gain = errors["ensemble"] / errors["ar"]
+gain = (errors["ensemble"] / errors["ar"]).dropna()  # A series may end before the backtest.
 print(f"One step ahead, the ensemble beats 'ar' on {(gain < 1).sum()} of {len(gain)} series")
-for name in shown:
+for name in [name for name in shown if name in gain]:
     test = backtest.diebold_mariano("ensemble", "ar", series=name)
     print(f"  {name}: {gain[name]:.2f} times its squared error (p = {test.pvalue:.2g})")
 
