@@ -318,7 +318,8 @@ class Results(ABC):
     def refit(self) -> RefitResults:
         """Estimate the selected coefficients again by least squares, without shrinking them.
 
-        Each equation is fitted on its own. An ensemble's selection is its sparse member's.
+        Each equation is fitted on its own. An ensemble's selection is its sparse member's. Under
+        ``trend="local"`` it is fitted around the level, so ``const`` is no intercept.
 
         Returns
         -------
