@@ -2,7 +2,6 @@
 
 import pickle
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,6 +73,7 @@ def test_weights_are_optimal_for_the_forecast_of_a_fit(rule, volatility):
     res = sv.SparseVAR(RETURNS[:100]).fit()
     mean = res.forecast(history=RETURNS[:111]).to_numpy()[0] * (rule == "mean_variance")
     covariance = res.forecast_cov(history=RETURNS[:111], volatility=volatility)[0]
+    cp = pytest.importorskip("cvxpy")
     w = cp.Variable(3)
     utility = mean @ w - 2.5 * cp.quad_form(w, covariance)
     cp.Problem(cp.Maximize(1e4 * utility), [cp.sum(w) == 1]).solve()
