@@ -35,7 +35,8 @@ class SampleLevel:
         level, grid = self.process.level, self._grid[0]
         assert level is not None
         rows, state = (grid.replicate == replicate) & (grid.position < before), level.first_state()
-        level.follow(*(part[rows] for part in self._rows), state=state)
+        errors, inputs = self._rows
+        level.follow(errors[rows], inputs[rows], state=state)
         return state
 
     @cached_property

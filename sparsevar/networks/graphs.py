@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 NetworkKind = Literal["directed", "contemporaneous"]
-NETWORK_KINDS = ("directed", "contemporaneous")
+NETWORK_KINDS: tuple[NetworkKind, ...] = ("directed", "contemporaneous")
 EdgeKind = NetworkKind | Literal["between"]  # A fit of replicates also has one between subjects.
 EDGE_KINDS = (*NETWORK_KINDS, "between")
 NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
