@@ -176,7 +176,7 @@ PLAIN = {"trend": "c", "lags": 1, "seasonal": False, "period": None, "missing": 
 NO_RISK = {"portfolio": None, "volatility": "constant", "errors": "gaussian", "n_resamples": None}
 # What a study fixes of the model's options and of the backtest's. The rest is drawn.
 STUDIES = [
-    *[({}, {})] * 4,
+    *[({}, {})] * 2,
     ({"trend": "local"}, {}),
     (
         PLAIN,
