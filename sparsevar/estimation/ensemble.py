@@ -1,4 +1,4 @@
-"""The plain average of a validated sparse fit and dense ones. It is linear, like each of them.
+"""The average of a validated sparse fit and dense ones. It is linear, like each of them.
 
 Validation sets each member's tightness and drops one that fails. It does not fit the weights,
 whose estimation error would undo what averaging gains.

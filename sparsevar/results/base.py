@@ -172,7 +172,7 @@ class Results(ABC):
 
     @property
     def intercept(self) -> Floats:
-        """Each equation's constant."""
+        """Each equation's constant. If the level moves, it is the one after the last row."""
         return self._latest.intercept.copy()
 
     @property
