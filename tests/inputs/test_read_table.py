@@ -222,6 +222,8 @@ def test_transformation_codes_are_kept_for_the_model():
     table = read(lines(HEAD, "factors,1,0,1", "Transform:,1,5.0,2E+00", *ROWS, ",,,"))
     same(table)
     assert table.attrs["transform"] == {"a": 1, "b": 5, "c": 2}
+    with pytest.warns(sv.DataWarning, match="none for 'b'"):
+        read(lines(HEAD, "Transform:,1,,2", *ROWS))
 
 
 @pytest.mark.parametrize("order", [["Price", "Ticker"], ["Ticker", "Price"]])

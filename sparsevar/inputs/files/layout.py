@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from sparsevar.arrays import Bools, Ints
 from sparsevar.exceptions import listing
 from sparsevar.inputs.files.grid import BLANK, DATE, MISSING, NUMBER, WORD, Grid
 from sparsevar.inputs.files.header import CODES_LABEL, COMMENT, column_names, header_rows
 from sparsevar.inputs.files.record import Reading
+from sparsevar.inputs.numbers import as_number
 
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|mean|average|summe|gesamt)\b:?")
 SHORT_TABLE = 9  # So few rows above a longer table are taken to describe it.
@@ -67,8 +67,10 @@ def find_table(grid: Grid, reading: Reading) -> Layout:
     names = [heads[j] or f"Unnamed: {place}" for place, j in enumerate(kept)]
     body = grid.take(data, kept)
     places = np.arange(len(body.lines)) + np.searchsorted(bare, body.lines)
-    written_codes = pd.Series(codes, dtype=object)[kept].str.replace(",", ".")
-    coded = zip(names, pd.to_numeric(written_codes, errors="coerce").astype(float), strict=True)
+    numbers = [as_number(codes[j].replace(",", ".")) for j in kept]
+    coded = [
+        (name, n.value(".")) for name, n in zip(names, numbers, strict=True) if n and n.allows(".")
+    ]
     return Layout(
         body,
         body.column_kinds(),

@@ -139,6 +139,8 @@ def read_table(
     if layout.codes:
         table.attrs["transform"] = {n: layout.codes[n] for n in table if n in layout.codes}
         reading.note("Put the row of transformation codes in attrs['transform'].")
+        if uncoded := [name for name in table if name not in layout.codes]:
+            reading.warn(f"The row of transformation codes has none for {listing(uncoded)}.")
     table.attrs["notes"] = [_format(reading), *reading.notes]
     warn(reading.warnings)
     return table
