@@ -12,8 +12,8 @@ from sparsevar.plotting.backtest import plot_backtest
 from sparsevar.plotting.canvas import NEGATIVE, POSITIVE
 from sparsevar.plotting.coefficients import plot_lags, plot_matrix
 from sparsevar.plotting.networks import plot_network
-from sparsevar.plotting.responses import ResponseCurves, plot_responses
 from sparsevar.plotting.selection import plot_selection
+from sparsevar.plotting.structural import ResponseCurves, plot_responses
 
 mpl = pytest.importorskip("matplotlib")
 plt = pytest.importorskip("matplotlib.pyplot")

@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from sparsevar.reporting.tables import FOLDED_ROWS, Report, Table
+from sparsevar.reporting import FOLDED_ROWS, Report, Table
 
 
 def report(name, rows=1):

@@ -35,8 +35,8 @@ def _only(*names):
 
 
 SWITCHES = {
-    "further own lags": {"inference.own_past.MOST_FURTHER_LAGS": 0},
-    "two further lags for all": {"inference.own_past.SURE_LAGS": 0},
+    "further own lags": {"inference.patterns.MOST_FURTHER_LAGS": 0},
+    "two further lags for all": {"inference.patterns.SURE_LAGS": 0},
     "dropping first rows": {"inference.preparation.KEPT_SHARE": 2.0},
     "weights by volatility": {"inference.preparation.MOVING_SHARES": (0.0,)},
     "levels": {"inference.patterns.Autoregressions.levels": lambda *_: "none"},
@@ -47,13 +47,13 @@ SWITCHES = {
     "further patterns more readily": {"inference.patterns.FURTHER_LEVEL": 1e-3},
     "confounders": {"inference.design.LENIENT": 1e-200},
     "chance correlation of confounders": {"inference.design.CLOSE": 0.0},
-    "a source's other lags at a low price": {"inference.controls.FOLLOWER_PRICE": 10.0},
-    "luck of later controls": {"inference.controls._select": Around(_no_luck)},
+    "a source's other lags at a low price": {"inference.regressions.FOLLOWER_PRICE": 10.0},
+    "luck of later controls": {"inference.regressions._select": Around(_no_luck)},
     "borrowed noise": {"inference.granger.MOST_LENDERS": 0},
     "unequal variances": {"inference.ftests.FTests.deflated": _first},
     "rare events": {"inference.ftests.FTests.no_rarer_than_coincidence": _first},
     "subjects as units": {"inference.preparation.Sampling.unit": None},
-    "units' leverage": {"inference.units.BINOMIAL_SERIES": ()},
+    "units' leverage": {"inference.ftests.BINOMIAL_SERIES": ()},
     "normalised samples": {"inference.preparation.is_normalised": lambda _: False},
 }
 

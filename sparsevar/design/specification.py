@@ -9,11 +9,10 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_flag, check_integer, check_size
-from sparsevar.design.auto_transform import choose_transform
 from sparsevar.design.centring import Centring
 from sparsevar.design.seasons import natural_period, seasons_of
 from sparsevar.design.timeline import TRENDS, Terms, Timeline, places
-from sparsevar.design.transforms import Transform, read_transform
+from sparsevar.design.transforms import Transform, choose_transform, read_transform
 from sparsevar.exceptions import listing
 from sparsevar.inputs.cells import filled_rows, inner_rows, require_complete
 from sparsevar.inputs.frames import row_text, text

@@ -9,11 +9,10 @@ import numpy as np
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.estimate import Parameters, dense
 from sparsevar.core.problem import MIN_ROWS, Problem
-from sparsevar.design.auto_transform import choose_transform
 from sparsevar.design.centring import Centring, group_means
 from sparsevar.design.folds import OrderedRows
 from sparsevar.design.gaps import Decay
-from sparsevar.design.transforms import Transform
+from sparsevar.design.transforms import Transform, choose_transform
 from sparsevar.process import Process
 
 TRENDS = {

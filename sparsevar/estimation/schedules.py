@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsevar.arrays import Floats
-from sparsevar.core.alternation import alternate
 from sparsevar.core.estimate import Candidate, Penalties
 from sparsevar.core.problem import root_mean_square
 from sparsevar.core.regression import VARIANCE_FLOOR
 from sparsevar.core.subproblems import (
     CoefficientSubproblem,
     PrecisionSubproblem,
+    alternate,
     edge_count,
     solve_precision,
 )

@@ -10,18 +10,22 @@ from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.checks import check_size
 from sparsevar.design.timeline import Timeline
 from sparsevar.estimation.settings import Plan
-from sparsevar.evaluation.baselines import Baselines, baseline_names
-from sparsevar.evaluation.contenders import Contender, Scoring
-from sparsevar.evaluation.origins import SKIP_REASONS, Origins, find_origins, lay_track, served_rows
-from sparsevar.evaluation.rivals import Rival, ask
-from sparsevar.evaluation.scheme import Scheme
+from sparsevar.evaluation.baselines import Baselines, Rival, ask, baseline_names
+from sparsevar.evaluation.contenders import Contender, Scoring, scores_across_gaps
+from sparsevar.evaluation.origins import (
+    SKIP_REASONS,
+    Origins,
+    Scheme,
+    find_origins,
+    lay_track,
+    served_rows,
+)
 from sparsevar.evaluation.scores import Scored
-from sparsevar.evaluation.uneven import scores_across_gaps
 from sparsevar.evaluation.weights import EQUAL, Investor
 from sparsevar.evaluation.windows import Fits, Window, Windows, map_windows
 from sparsevar.exceptions import listing
-from sparsevar.inputs.alignment import take_rows
 from sparsevar.inputs.frames import row_text
+from sparsevar.inputs.names import take_rows
 from sparsevar.inputs.panel import Panel
 
 

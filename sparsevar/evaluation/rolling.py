@@ -15,8 +15,7 @@ from sparsevar.estimation.common_variance import Errors
 from sparsevar.estimation.covariance import count_factors, with_factors
 from sparsevar.estimation.settings import Plan
 from sparsevar.evaluation.windows import Fit, Fits, Window, Windows, map_windows
-from sparsevar.inputs.alignment import take_rows
-from sparsevar.inputs.names import named
+from sparsevar.inputs.names import named, take_rows
 from sparsevar.inputs.panel import Panel
 from sparsevar.networks.graphs import label_index
 from sparsevar.options import AIC, Lasso
@@ -176,7 +175,7 @@ class RollingConnectedness:
         >>> res = sv.SparseVAR(sv.simulate_network(3, 100, seed=0).data).fit()
         >>> figure = res.rolling_connectedness(60, step=10).plot(["y1", "y2"])
         """
-        from sparsevar.plotting.connectedness import plot_directional, plot_total
+        from sparsevar.plotting.structural import plot_directional, plot_total
 
         title = f"{self._measure.title}, in windows of {self.window:,} rows"
         if series is None:

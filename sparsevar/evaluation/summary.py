@@ -11,7 +11,7 @@ from sparsevar.evaluation.origins import SKIP_REASONS
 from sparsevar.evaluation.weights import RULES, Investor
 from sparsevar.evaluation.windows import Window
 from sparsevar.inputs.frames import row_text
-from sparsevar.reporting.tables import Report, Table, number
+from sparsevar.reporting import Report, Table, number
 
 
 def _pvalue(pvalue: float) -> str:

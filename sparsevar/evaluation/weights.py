@@ -11,7 +11,7 @@ from sparsevar.arrays import Floats
 from sparsevar.checks import check_choice
 from sparsevar.design.timeline import Timeline
 from sparsevar.design.transforms import NAMED_CODES
-from sparsevar.evaluation.rivals import ask
+from sparsevar.evaluation.baselines import ask
 from sparsevar.exceptions import DataWarning, listing, warn
 
 EQUAL = "equal_weights"

@@ -10,9 +10,9 @@ import pandas as pd
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.design.transforms import Transform
 from sparsevar.exceptions import listing
-from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.cells import filled_rows, require_complete, to_floats
 from sparsevar.inputs.frames import read_source, row_text
+from sparsevar.inputs.names import positions_of
 from sparsevar.inputs.panel import Panel
 
 

@@ -13,14 +13,13 @@ from sparsevar.design.seasons import follows_dates
 from sparsevar.design.specification import check_transform
 from sparsevar.design.timeline import TRENDS, Timeline
 from sparsevar.exceptions import listing, warn
-from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.cells import filled_rows
 from sparsevar.inputs.frames import is_number_dtype, text
+from sparsevar.inputs.names import positions_of
 from sparsevar.inputs.panel import Panel, read_history
 from sparsevar.inputs.time.calendar import Calendar
 from sparsevar.inputs.time.detection import is_dated
-from sparsevar.screening.labels import row_label_notes
-from sparsevar.screening.values import code_notes
+from sparsevar.screening import code_notes, row_label_notes
 
 FARTHEST = 100  # Sample lengths beyond which mere numbers are taken to be on another axis.
 

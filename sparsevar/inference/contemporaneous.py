@@ -6,21 +6,28 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.inference.controls import LENIENT, neighbours
 from sparsevar.inference.design import Design, unit_columns
-from sparsevar.inference.ftests import FTests, excess_kurtosis, relative_variances
+from sparsevar.inference.ftests import (
+    FTests,
+    correlation_variances,
+    excess_kurtosis,
+    over_units,
+    relative_variances,
+    unshrunk,
+)
 from sparsevar.inference.normalised import restored
 from sparsevar.inference.regressions import (
     COLLINEAR,
+    LENIENT,
     RIDGE,
     bases,
     bordered,
     least_squares,
     leverages,
+    neighbours,
     partial_factors,
     positions,
 )
-from sparsevar.inference.units import correlation_variances, over_units, unshrunk
 
 
 class _Partials(NamedTuple):

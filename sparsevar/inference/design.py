@@ -7,8 +7,15 @@ import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import Problem, RowStructure, row_weights
-from sparsevar.inference.controls import LENIENT, STRICT, Selection, forward_selection, price
-from sparsevar.inference.regressions import COLLINEAR, least_squares
+from sparsevar.inference.regressions import (
+    COLLINEAR,
+    LENIENT,
+    STRICT,
+    Selection,
+    forward_selection,
+    least_squares,
+    price,
+)
 
 # With this many rows for each predictor, controlling for all of them costs a tenth of the
 # information at most, and nothing needs to be selected.

@@ -12,21 +12,29 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.inference.controls import STRICT, most_controls, neighbours
 from sparsevar.inference.design import Design, orthonormal_basis, unit_columns
-from sparsevar.inference.ftests import FTests, excess_kurtosis, relative_variances
+from sparsevar.inference.ftests import (
+    FTests,
+    UnitVariances,
+    excess_kurtosis,
+    relative_variances,
+    slope_variances,
+    unshrunk,
+)
 from sparsevar.inference.regressions import (
     COLLINEAR,
+    STRICT,
     bases,
     bordered,
     independent,
     least_squares,
     leverages,
+    most_controls,
+    neighbours,
     partial_factors,
     positions,
     thinned,
 )
-from sparsevar.inference.units import UnitVariances, slope_variances, unshrunk
 
 # The share that is subtracted of the noise which other equations' residuals predict. Two thirds
 # win eight ninths of the variance, and keep out a third of any effect that those equations missed.

@@ -15,11 +15,13 @@ from sparsevar.exceptions import DataWarning
 from sparsevar.inference.cautions import centring_biases, replicate_means
 from sparsevar.inference.design import Design, unit_columns
 from sparsevar.inference.normalised import is_normalised
-from sparsevar.inference.own_past import further_lags, whitening_lags, with_own_lags
 from sparsevar.inference.patterns import (
     PROFILE,
     Autoregressions,
     Pattern,
+    further_lags,
+    whitening_lags,
+    with_own_lags,
     without,
     without_time_patterns,
 )

@@ -107,7 +107,7 @@ class RefitResults:
         >>> "conditional std err" in str(res.refit().summary())
         True
         """
-        from sparsevar.reporting.tables import Report, Table, number
+        from sparsevar.reporting import Report, Table, number
 
         params, errors = self._params.to_numpy().T, self._errors.to_numpy().T
         cells = np.argwhere(~np.isnan(errors))

@@ -9,10 +9,10 @@ import pandas as pd
 
 from sparsevar.arrays import Ints
 from sparsevar.exceptions import listing
-from sparsevar.inputs.alignment import match_rows
 from sparsevar.inputs.cells import refuse_headings
 from sparsevar.inputs.frames import REPLICATE, Source, is_calendar, is_number_dtype, row_text, text
 from sparsevar.inputs.keys import joined, row_keys, take_keys, without
+from sparsevar.inputs.names import match_rows
 from sparsevar.inputs.time import detection
 from sparsevar.inputs.time.dates import as_dates, from_parts
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.exceptions import listing
-from sparsevar.inputs.alignment import select_columns
 from sparsevar.inputs.axes import Axes, split_axes
 from sparsevar.inputs.cells import holds_categories, to_floats
 from sparsevar.inputs.frames import is_number_dtype, read_source, text
 from sparsevar.inputs.keys import has_fields, time_in
+from sparsevar.inputs.names import select_columns
 
 
 @dataclass(frozen=True, eq=False)

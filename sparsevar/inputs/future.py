@@ -9,12 +9,12 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.exceptions import listing
-from sparsevar.inputs.alignment import match_rows, positions_of
 from sparsevar.inputs.axes import Axes
 from sparsevar.inputs.cells import filled_rows, inner_rows, require_complete
 from sparsevar.inputs.coding import exog_axes
 from sparsevar.inputs.frames import row_text
 from sparsevar.inputs.keys import key_names
+from sparsevar.inputs.names import match_rows, positions_of
 from sparsevar.inputs.panel import Panel
 from sparsevar.inputs.time.calendar import LONGEST_HOLIDAY, comparable
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.inputs.alignment import select_columns, take_rows
 from sparsevar.inputs.axes import Axes, pair_rows, split_axes
 from sparsevar.inputs.cells import (
     filled_rows,
@@ -18,6 +17,7 @@ from sparsevar.inputs.cells import (
 )
 from sparsevar.inputs.coding import Coding, exog_axes
 from sparsevar.inputs.frames import is_calendar, read_source
+from sparsevar.inputs.names import select_columns, take_rows
 
 
 @dataclass(frozen=True, eq=False)

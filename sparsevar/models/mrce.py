@@ -14,15 +14,13 @@ from sparsevar.design.folds import IndependentRows
 from sparsevar.estimation import pipeline
 from sparsevar.estimation.settings import Conventions, Plan, Settings
 from sparsevar.exceptions import warn
-from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.frames import text
-from sparsevar.inputs.names import Labels
+from sparsevar.inputs.names import Labels, positions_of
 from sparsevar.inputs.table import Table, read_regression
 from sparsevar.models.base import Model
 from sparsevar.options import Penalty, Selector, ValidationSet
 from sparsevar.results.mrce import MRCEResults
-from sparsevar.screening.dependence import constant_predictor_notes, dependence_notes
-from sparsevar.screening.values import code_notes, loss_notes
+from sparsevar.screening import code_notes, constant_predictor_notes, dependence_notes, loss_notes
 from sparsevar.selection.paths import ShapeOptions
 from sparsevar.storage.records import table_record
 

@@ -12,9 +12,16 @@ from sparsevar.evaluation.windows import has_ended, silences
 from sparsevar.exceptions import DataWarning, StabilityWarning, listing
 from sparsevar.inputs.frames import row_text, text
 from sparsevar.inputs.panel import Panel
-from sparsevar.screening.dependence import constant_predictor_notes, dependence_notes
-from sparsevar.screening.labels import row_label_notes, spacing_notes, transposed_notes
-from sparsevar.screening.values import code_notes, counter_notes, loss_notes
+from sparsevar.screening import (
+    code_notes,
+    constant_predictor_notes,
+    counter_notes,
+    dependence_notes,
+    loss_notes,
+    row_label_notes,
+    spacing_notes,
+    transposed_notes,
+)
 from sparsevar.smoothing.fitting import FittedVAR
 
 # Centring T rows biases an own lag of r by -(1 + r) / (T - 1), which for r = 0.5 is here -0.1.

@@ -14,19 +14,17 @@ from sparsevar.design.timeline import TRENDS
 from sparsevar.design.transforms import CODES
 from sparsevar.estimation.settings import Conventions, Plan
 from sparsevar.evaluation.backtest import Backtest
+from sparsevar.evaluation.baselines import Rival, read_rivals
 from sparsevar.evaluation.contenders import Scoring
+from sparsevar.evaluation.origins import read_scheme
 from sparsevar.evaluation.results import BacktestResults
-from sparsevar.evaluation.rivals import Rival, read_rivals
-from sparsevar.evaluation.scheme import read_scheme
 from sparsevar.evaluation.weights import Investor, Returns, Rule
 from sparsevar.evaluation.windows import Windows
 from sparsevar.exceptions import listing, warn
 from sparsevar.forecasting.volatility import Volatility
-from sparsevar.inputs.alignment import take_rows
-from sparsevar.inputs.appending import appended
 from sparsevar.inputs.frames import text
-from sparsevar.inputs.names import Labels
-from sparsevar.inputs.panel import Panel, read_panel
+from sparsevar.inputs.names import Labels, take_rows
+from sparsevar.inputs.panel import Panel, appended, read_panel
 from sparsevar.models.base import Model
 from sparsevar.models.notes import design_notes, fit_notes, table_notes
 from sparsevar.options import CV, GroupLasso, Penalty, Selector, ValidationSet

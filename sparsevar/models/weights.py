@@ -10,12 +10,10 @@ import pandas as pd
 from sparsevar.arrays import Floats
 from sparsevar.core.problem import Problem
 from sparsevar.exceptions import listing
-from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.frames import text
-from sparsevar.inputs.names import Labels, measured
+from sparsevar.inputs.names import Labels, measured, positions_of
 from sparsevar.linalg.definite import cholesky
-from sparsevar.networks.evidence import evidence_lift, penalty_factors
-from sparsevar.networks.scores import rank_pairs
+from sparsevar.networks.scores import evidence_lift, penalty_factors, rank_pairs
 from sparsevar.options import Lasso, Prior
 
 EVIDENCE_RESAMPLES = 5  # Of the ranking that evidence is compared with. One number is read off it.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.plotting import canvas
-from sparsevar.plotting.timeaxis import place_times
+from sparsevar.plotting.canvas import place_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

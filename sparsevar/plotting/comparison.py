@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.plotting import canvas
-from sparsevar.plotting.layout import name_nodes
+from sparsevar.plotting.networks import name_nodes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

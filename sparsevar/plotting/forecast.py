@@ -9,7 +9,7 @@ import pandas as pd
 
 from sparsevar.arrays import Bools, Floats
 from sparsevar.plotting import canvas
-from sparsevar.plotting.timeaxis import place_times
+from sparsevar.plotting.canvas import place_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -27,16 +27,18 @@ from sparsevar.exceptions import warn
 from sparsevar.inference.edges import EdgeTests
 from sparsevar.inference.refit import RefitResults, refit
 from sparsevar.inputs.names import Labels
-from sparsevar.networks.edges import contemporaneous_edges, directed_edges, standardized
-from sparsevar.networks.evidence import edge_scores
 from sparsevar.networks.graphs import (
     EDGE_KINDS,
     EdgeKind,
+    contemporaneous_edges,
     degree_table,
+    directed_edges,
     hub_table,
+    standardized,
     to_graph,
     without_loops,
 )
+from sparsevar.networks.scores import edge_scores
 from sparsevar.networks.stability import StabilityResults, count_edges
 from sparsevar.results.tuning import FitTuning
 from sparsevar.storage import archive, records

@@ -252,7 +252,7 @@ class NetworkComparison:
         >>> "Any difference" in str(sv.compare_networks(*halves).summary())
         True
         """
-        from sparsevar.reporting.tables import Report, Table, number
+        from sparsevar.reporting import Report, Table, number
 
         max_rows = check_integer("max_rows", max_rows, 1)
         fdr = check_number("fdr", fdr, 0, 1, strict=True)

@@ -16,9 +16,9 @@ from sparsevar.exceptions import listing
 from sparsevar.inputs.frames import row_text, text
 from sparsevar.inputs.keys import key_names
 from sparsevar.inputs.panel import Panel
-from sparsevar.networks.edges import contemporaneous_edges, directed_edges, standardized
+from sparsevar.networks.graphs import contemporaneous_edges, directed_edges, standardized
 from sparsevar.options import CV, PENALTIES, ValidationSet
-from sparsevar.reporting.tables import Report, Table, number
+from sparsevar.reporting import Report, Table, number
 from sparsevar.results.base import Results
 from sparsevar.selection.grid import Grid
 from sparsevar.smoothing.fitting import FittedVAR

@@ -37,9 +37,8 @@ from sparsevar.forecasting.volatility import Volatility
 from sparsevar.inference.edges import EdgeTests
 from sparsevar.inference.preparation import Sampling
 from sparsevar.inference.regulators import RegulatorTests
-from sparsevar.inputs.alignment import positions_of
 from sparsevar.inputs.keys import key_names
-from sparsevar.inputs.names import named
+from sparsevar.inputs.names import named, positions_of
 from sparsevar.networks.graphs import EdgeKind
 from sparsevar.networks.scores import padded_problem
 from sparsevar.options import CENTRE_NAMES

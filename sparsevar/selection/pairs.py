@@ -6,13 +6,14 @@ interpolation. So automatic grids are centred on the approximate fit, whose prob
 
 import numpy as np
 
-from sparsevar.core.alternation import JointFit, alternate
 from sparsevar.core.estimate import Candidate
 from sparsevar.core.sample import BySample, Sample
 from sparsevar.core.subproblems import (
     Accuracy,
     CoefficientSubproblem,
+    JointFit,
     PrecisionSubproblem,
+    alternate,
     edge_count,
 )
 from sparsevar.parallel import parallel_map

@@ -16,8 +16,12 @@ from sparsevar.estimation import pipeline
 from sparsevar.estimation.level import locally_centred
 from sparsevar.estimation.settings import Settings
 from sparsevar.process import Process
-from sparsevar.smoothing.em import Estimator, expectation_maximization
-from sparsevar.smoothing.expectation import expected_problem, expected_size
+from sparsevar.smoothing.em import (
+    Estimator,
+    expectation_maximization,
+    expected_problem,
+    expected_size,
+)
 from sparsevar.smoothing.holes import Holes
 
 

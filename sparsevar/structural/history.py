@@ -211,7 +211,7 @@ class HistoricalDecomposition(Identified):
         >>> res = sv.SparseVAR(sv.simulate_network(3, 100, seed=0).data).fit()
         >>> figure = res.historical_decomposition().plot("y2", start=60)
         """
-        from sparsevar.plotting.history import plot_history
+        from sparsevar.plotting.structural import plot_history
 
         position = 0 if series is None else one_named(series, self._names, "series")
         parts = self._parts(position).iloc[:, :-1].loc[start:end]

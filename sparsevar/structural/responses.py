@@ -2,6 +2,8 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from html import escape
+from textwrap import fill
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -11,7 +13,6 @@ from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.checks import check_flag, check_size
 from sparsevar.inputs.names import named
 from sparsevar.networks.graphs import label_index
-from sparsevar.reporting.frames import NotedFrame
 from sparsevar.structural.bands import Bands, quantile_bands, simulated
 from sparsevar.structural.draws import Draw
 from sparsevar.structural.identification import KINDS, Identified, Shocks
@@ -242,7 +243,7 @@ class ImpulseResponses(Identified):
         >>> len(res.irf(6, cumulative=True).plot("y1").axes)
         4
         """
-        from sparsevar.plotting.responses import ResponseCurves, plot_responses
+        from sparsevar.plotting.structural import ResponseCurves, plot_responses
 
         values, spread = self.values, self._fitted.process.error_spread
         if bands is not None and np.shape(bands) != (2, *values.shape):
@@ -293,3 +294,27 @@ class ImpulseResponses(Identified):
         """
         kind = "orthogonalized" if check_flag("orth", orth) else "unit"
         return self._plain(kind, cumulative=True).plot(impulse, response)
+
+
+# A table that prints with a note.
+
+
+class NotedFrame(pd.DataFrame):
+    """A DataFrame that shows its ``attrs["note"]`` below itself, as do the slices of it."""
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, note: str) -> "NotedFrame":
+        noted = cls(frame)
+        noted.attrs["note"] = note
+        return noted
+
+    @property
+    def _constructor(self) -> "type[NotedFrame]":
+        return NotedFrame
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{fill(self.attrs.get('note', ''), 96)}".rstrip("\n")
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        return table and f"{table}<p>{escape(self.attrs.get('note', ''))}</p>"

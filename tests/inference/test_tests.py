@@ -8,8 +8,8 @@ from statsmodels.tsa.api import VAR
 
 import sparsevar as sv
 from benchmarks.inference import simulate
-from sparsevar.inference.controls import forward_selection
 from sparsevar.inference.design import unit_columns
+from sparsevar.inference.regressions import forward_selection
 
 UNTUNED = {"lambda_coef": 0.3, "lambda_precision": 0.3}  # The tests do not depend on the fit.
 CHAIN = [[0.4, 0.0, 0.0], [0.1, 0.3, 0.0], [0.0, -0.4, 0.0]]

@@ -11,11 +11,17 @@ import pandas as pd
 from sparsevar.checks import check_choice, check_integer
 from sparsevar.exceptions import listing, warn
 from sparsevar.inputs.files.grid import BLANK, NUMBER, SEPARATORS, read_grid
-from sparsevar.inputs.files.labels import as_labels, counters, find_keys
+from sparsevar.inputs.files.labels import (
+    as_labels,
+    counters,
+    find_keys,
+    merged,
+    oldest_first,
+    widened,
+)
 from sparsevar.inputs.files.layout import Layout, find_table
 from sparsevar.inputs.files.orientation import times_across, times_down, transposed
 from sparsevar.inputs.files.record import Reading
-from sparsevar.inputs.files.rows import merged, oldest_first, widened
 from sparsevar.inputs.files.times import find_time, parse_dates
 from sparsevar.inputs.files.values import blank_codes, read_values
 from sparsevar.inputs.frames import is_calendar, is_number_dtype, levels_of

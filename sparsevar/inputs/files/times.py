@@ -13,9 +13,8 @@ from sparsevar.inputs.axes import named_time
 from sparsevar.inputs.files.grid import DATE, MISSING
 from sparsevar.inputs.files.labels import column_of, label_columns
 from sparsevar.inputs.files.layout import Layout
-from sparsevar.inputs.files.orientation import date_error
+from sparsevar.inputs.files.orientation import date_error, times_in
 from sparsevar.inputs.files.record import Reading
-from sparsevar.inputs.files.samples import times_in
 from sparsevar.inputs.frames import Source, is_calendar, is_number_dtype
 from sparsevar.inputs.keys import joined
 from sparsevar.inputs.time import detection

@@ -9,10 +9,9 @@ import pandas as pd
 
 from sparsevar.arrays import Bools, Floats
 from sparsevar.exceptions import listing
-from sparsevar.inputs.codes import find_codes, is_customary
 from sparsevar.inputs.files.grid import DATE, MISSING, NUMBER, WORD, Grid, shapes_of
 from sparsevar.inputs.files.record import Reading
-from sparsevar.inputs.numbers import as_number
+from sparsevar.inputs.numbers import as_number, find_codes, is_customary
 
 _PLAIN = re.compile(r"[-+]?(1+\.?1*|\.1+)([eE][-+]?1+)?")
 _FLAG = re.compile(r"\*|[bdeprsu]{1,2}|")  # Marks of provisional or estimated figures.

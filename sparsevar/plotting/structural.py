@@ -1,13 +1,16 @@
-"""Impulse responses, one panel per pair."""
+"""What shocks do: impulse responses, historical decompositions and connectedness."""
 
+import math
 from collections.abc import Hashable, Sequence
 from itertools import product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.plotting import canvas
+from sparsevar.plotting.canvas import place_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,3 +120,100 @@ def _draw_response(ax: "Axes", curves: ResponseCurves, i: int, j: int) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     ax.yaxis.set_major_locator(MaxNLocator(4))
     canvas.tidy(ax)
+
+
+# A historical decomposition, as stacked bars.
+
+NEGLIGIBLE = 1e-9  # Of the largest part. Such a part is rounding, and gets no place in the key.
+
+
+def plot_history(parts: pd.DataFrame, name: Hashable, ax: "Axes | None" = None) -> "Figure":
+    """Positive parts stack upward and negative ones downward. A line shows their sum."""
+    figure, ax = canvas.one_panel(ax, (9, 4.2))
+    x, values = place_times(ax, parts.index), parts.to_numpy()
+    sizes = np.linalg.norm(values, axis=0)
+    largest = np.sort(np.argsort(-sizes, kind="stable")[: len(canvas.PALETTE)])
+    largest = largest[sizes[largest] >= NEGLIGIBLE * sizes.max()]
+    layers = [
+        (values[:, j], canvas.caption(parts.columns[j]), colour)
+        for j, colour in zip(largest, canvas.PALETTE, strict=False)
+    ]
+    if others := np.count_nonzero(np.delete(sizes, largest) > NEGLIGIBLE * sizes.max()):
+        rest = np.delete(values, largest, axis=1).sum(axis=1)
+        layers.append((rest, f"{others:,} other{'s' * int(others > 1)}", canvas.FAINT))
+
+    entries: list[tuple[Any, str]] = []
+    reached = np.zeros((2, len(x)))
+    for part, label, colour in layers:
+        ends = reached + np.array([part.clip(min=0), part.clip(max=0)])
+        for start, end in zip(reached, ends, strict=True):
+            bars = ax.fill_between(x, start, end, step="mid", color=colour, linewidth=0)
+        entries.append((bars, label))
+        reached = ends
+    width = float(np.clip(150 / len(x), 0.3, 1.2))  # A thick line would hide narrow bars.
+    (line,) = ax.plot(x, values.sum(axis=1), color=canvas.INK, linewidth=width)
+    ax.axhline(0, color=canvas.GREY, linewidth=0.6)
+    ax.margins(x=0.01)
+    ax.set_ylabel("Departure from the baseline", fontsize=canvas.NORMAL)
+    canvas.set_title(ax, f"Historical decomposition of {canvas.caption(name)}")
+    canvas.add_legend(
+        ax, [*entries, (line, "all together")], loc="upper left", bbox_to_anchor=(1, 1)
+    )
+    canvas.tidy(ax)
+    return figure
+
+
+# Connectedness through time.
+
+FEW_WINDOWS = 30  # Up to this many, each is marked: a line alone would not show a single one.
+
+
+def _marker(windows: int) -> str:
+    return "." if windows <= FEW_WINDOWS else ""
+
+
+def plot_total(total: pd.Series, title: str, ax: "Axes | None" = None) -> "Figure":
+    figure, ax = canvas.one_panel(ax, (8, 3.8))
+    x = place_times(ax, total.index)
+    ax.plot(x, total.to_numpy(), color=canvas.BLUE, linewidth=1.4, marker=_marker(len(x)))
+    ax.set_ylabel("Total, in percent", fontsize=canvas.NORMAL)
+    ax.margins(x=0.01)
+    canvas.set_title(ax, title)
+    canvas.tidy(ax)
+    return figure
+
+
+def plot_directional(
+    given: pd.DataFrame, taken: pd.DataFrame, title: str, ax: "Axes | None" = None
+) -> "Figure":
+    """One panel for each column: what it transmits, what it receives, and the difference."""
+    count = given.shape[1]
+    if not count:
+        raise ValueError("series is empty. Name at least one.")
+    if ax is None:
+        columns = math.ceil(math.sqrt(count))
+        figure, axes = canvas.panel_grid(count, columns, (8, 3.8) if count == 1 else (4.2, 2.6))
+        figure.suptitle(title, fontsize=canvas.LARGE)
+    elif count == 1:
+        figure, axes, columns = canvas.one_panel(ax, (8, 3.8))[0], [ax], 1
+    else:
+        raise ValueError(f"ax holds one panel, not {count}. Name one series.")
+    for j, panel in enumerate(axes):
+        x, sent, received = place_times(panel, given.index), given.iloc[:, j], taken.iloc[:, j]
+        net = panel.fill_between(x, sent - received, color=canvas.FAINT, linewidth=0)
+        style: dict[str, Any] = {"linewidth": 1.1, "marker": _marker(len(x))}
+        lines = panel.plot(
+            x, sent.to_numpy(), canvas.BLUE, x, received.to_numpy(), canvas.VERMILION, **style
+        )
+        panel.axhline(0, color=canvas.GREY, linewidth=0.6)
+        panel.margins(x=0.01, y=0.15)
+        if j:
+            panel.sharey(axes[0])
+        else:
+            entries = list(zip([*lines, net], ("to others", "from others", "net"), strict=True))
+            canvas.add_legend(panel, entries, loc="upper left", ncols=3)
+        if j % columns == 0:
+            panel.set_ylabel("Percent", fontsize=canvas.NORMAL)
+        canvas.set_title(panel, canvas.caption(given.columns[j]), canvas.NORMAL)
+        canvas.tidy(panel)
+    return figure

@@ -1,1 +1,0 @@
-"""Summary tables in text, HTML, LaTeX and CSV."""
