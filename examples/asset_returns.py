@@ -108,7 +108,7 @@ print(returns.iloc[-3:, :6].round(2).to_string())
 
 # %% fit
 res = sv.SparseVAR(returns, lags=1, missing="em").fit()
-print(res.summary(max_rows=3))
+print(res.summary().tables[0])
 
 # %% network
 links = res.edges("contemporaneous")

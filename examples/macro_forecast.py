@@ -117,7 +117,7 @@ if transform is not None:
 
 model = sv.SparseVAR(table, args.lags, transform=transform, seasonal=args.seasonal, missing="em")
 res = model.fit("ensemble")
-print(res.summary(max_rows=5))
+print(res.summary().tables[0])
 
 # %% nowcast
 late = res.imputed_se.iloc[-1] > 0
@@ -162,7 +162,7 @@ backtest = model.backtest(
     fits={"ensemble": {"method": "ensemble"}, "sparse": {}},
     volatility="dynamic",
 )
-print(backtest.summary())
+print(backtest.summary().tables[1])
 if can_plot:
     backtest.plot().savefig(args.output / "macro_backtest.png")
 
