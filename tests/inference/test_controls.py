@@ -23,7 +23,7 @@ def further_controls(results):
     [
         ("monthly seasons", "seasons"),
         ("seasons without dates", "a cycle of"),
-        ("trends", "a trend"),
+        ("mild trends", "a trend"),
         ("a slow cycle", "a cycle of"),
         ("levels of 30 subjects", "the level of each replicate"),
         ("a faint shared profile", "the time points' means"),
