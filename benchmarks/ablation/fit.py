@@ -65,7 +65,7 @@ SWITCHES = {
     },
     "covariance: penalty set by the common variance": {"estimation.covariance.LEAST": 1.4},
     "covariance: no factors for local links": {
-        "estimation.common_variance.Errors.edge_under": _returning(0.0)
+        "estimation.covariance.Errors.edge_under": _returning(0.0)
     },
 }
 

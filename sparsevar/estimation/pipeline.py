@@ -18,8 +18,7 @@ from sparsevar.estimation.level import (
 )
 from sparsevar.estimation.minnesota import minnesota
 from sparsevar.estimation.outliers import real_scale, without_outliers
-from sparsevar.estimation.penalized import penalized_likelihood
-from sparsevar.estimation.regulators import by_regulators
+from sparsevar.estimation.penalized import by_regulators, penalized_likelihood
 from sparsevar.estimation.seasons import shrink_seasons
 from sparsevar.estimation.settings import Settings
 from sparsevar.estimation.stability import stabilised

@@ -11,8 +11,7 @@ import pandas as pd
 from sparsevar.arrays import Floats
 from sparsevar.checks import check_integer, check_jobs
 from sparsevar.core.estimate import Tuning
-from sparsevar.estimation.common_variance import Errors
-from sparsevar.estimation.covariance import count_factors, with_factors
+from sparsevar.estimation.covariance import Errors, count_factors, with_factors
 from sparsevar.estimation.settings import Plan
 from sparsevar.evaluation.windows import Fit, Fits, Window, Windows, map_windows
 from sparsevar.inputs.names import named, take_rows

@@ -21,9 +21,8 @@ from sparsevar.checks import (
 )
 from sparsevar.design.timeline import Timeline
 from sparsevar.forecasting.forecaster import Course, Forecaster
-from sparsevar.forecasting.given import read_given
 from sparsevar.forecasting.level import SampleLevel
-from sparsevar.forecasting.origin import Origin, find_origin
+from sparsevar.forecasting.origin import Origin, find_origin, read_given
 from sparsevar.forecasting.prediction import (
     Prediction,
     Sampler,

@@ -1,22 +1,27 @@
 """All that a forecast starts from, as arrays with one row for each step."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sparsevar.arrays import Floats, Ints
+from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.design.seasons import dated_seasons
 from sparsevar.design.timeline import Timeline
+from sparsevar.design.transforms import Transform
 from sparsevar.exceptions import listing
 from sparsevar.forecasting.past import Past, read_past
-from sparsevar.inputs.cells import require_complete
-from sparsevar.inputs.frames import row_text
-from sparsevar.inputs.future import read_future_exog
+from sparsevar.inputs.axes import Axes
+from sparsevar.inputs.cells import filled_rows, inner_rows, require_complete, to_floats
+from sparsevar.inputs.coding import exog_axes
+from sparsevar.inputs.frames import read_source, row_text
+from sparsevar.inputs.keys import key_names
+from sparsevar.inputs.names import match_rows, positions_of
 from sparsevar.inputs.panel import Panel
-from sparsevar.inputs.time.calendar import continued
+from sparsevar.inputs.time.calendar import LONGEST_HOLIDAY, comparable, continued
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,3 +151,169 @@ def _profile(past: Past, profile: Floats, position: Ints, needs_future: bool) ->
         )
     means[last + 1 :] = np.nan_to_num(means[last + 1 :])
     return means
+
+
+# Reading given: the future cells that a forecast must pass through.
+
+
+def read_given(given: Any, panel: Panel, future: pd.Index, transform: Transform) -> Floats:
+    """[step, series], NaN where free. Any of the series and any of the steps may be left out."""
+    frame, columns = _table(given, panel, future)
+    values = to_floats(frame, "given")
+    bounded = np.where(np.isnan(values), 0.0, values)
+    require_complete(bounded, frame.index, frame.columns, "given", "Use NaN for a free cell.")
+    used = filled_rows(values)
+    cells = np.full((len(future), len(panel.columns)), np.nan)
+    cells[np.ix_(_steps(frame.index, used, future), columns)] = values[used]
+    transform.check(cells, lambda i, j: f"given's {panel.columns[j]!r} at {row_text(future[i])}")
+    return cells
+
+
+def _table(given: Any, panel: Panel, future: pd.Index) -> tuple[pd.DataFrame, Ints]:
+    """The cells, and each column's place among the series."""
+    if isinstance(given, Mapping):  # Its series may be given for different numbers of steps.
+        given = pd.DataFrame({name: pd.Series(cells) for name, cells in given.items()})
+    source = read_source(given, "given", panel.columns)
+    frame, series = source.frame, list(panel.columns)
+    if future.name in frame.columns and future.name not in series:
+        frame = frame.set_index(future.name)
+    by_name = source.named and (panel.named or frame.columns.isin(series).all())
+    if by_name:
+        return frame, positions_of(list(frame), series, "In given, no series is named")
+    if frame.shape[1] != len(series):
+        raise ValueError(
+            f"given has {frame.shape[1]} unnamed columns, and there are {len(series)} series. "
+            f"Name them, as in given={{{series[0]!r}: [...]}}, or fill the others with NaN."
+        )
+    return frame, np.arange(len(series))
+
+
+def _steps(labels: pd.Index, used: Bools, future: pd.Index) -> Ints:
+    """The step of each row that is ``used``. Rows numbered from zero start at the first step."""
+    if labels.equals(pd.RangeIndex(len(labels))):
+        steps, past = np.where(labels < len(future), labels, -1)[used], np.zeros(used.sum(), bool)
+    else:
+        steps, past = _match(labels[used], future)
+    span = f"the forecast's rows are {row_text(future[0])} to {row_text(future[-1])}"
+    if past.any():
+        strays = [row_text(label) for label in labels[used][past]]
+        raise ValueError(
+            f"given has values at {listing(strays, 4)}, which is not in the future: {span}. "
+            "Put earlier values in the data, or in history."
+        )
+    if (steps < 0).any():
+        strays = [row_text(label) for label in labels[used][steps < 0]]
+        raise ValueError(
+            f"given has values at {listing(strays, 4)}, but {span}. "
+            "Label them as the forecast does, or ask for more steps."
+        )
+    if len(set(steps)) < len(steps):
+        repeated = future[np.bincount(steps).argmax()]
+        raise ValueError(f"given has several rows for {row_text(repeated)}. Keep one.")
+    return steps
+
+
+def _match(labels: pd.Index, future: pd.Index) -> tuple[Ints, Bools]:
+    """Where each label lies in ``future``, or -1, and whether it comes before all of it.
+
+    Dates, periods and their text are alike.
+    """
+    steps, past = np.full(len(labels), -1), np.zeros(len(labels), bool)
+    with suppress(TypeError, ValueError):
+        if isinstance(future, pd.PeriodIndex) and not isinstance(labels, pd.PeriodIndex):
+            labels = pd.PeriodIndex(labels.astype(str), freq=future.freq)
+        elif isinstance(future, pd.DatetimeIndex) and isinstance(labels, pd.PeriodIndex):
+            future = future.tz_localize(None).to_period(labels.freq)
+        elif isinstance(future, pd.DatetimeIndex) and not isinstance(labels, pd.DatetimeIndex):
+            labels = pd.DatetimeIndex(labels.astype(str), tz=future.tz)
+        if future.is_unique and labels.nlevels == 1:
+            steps = future.get_indexer(labels)
+            past = (steps < 0) & np.asarray(labels < future[0])
+    return steps, past
+
+
+# Reading exog over a forecast's horizon.
+
+
+def read_future_exog(
+    exog: Any, panel: Panel, past: Panel, replicate: Hashable, times: pd.Index, future: pd.Index
+) -> tuple[Floats, pd.Index]:
+    """The values at ``times`` and in ``future``, and the labels of that, which holidays may move.
+
+    ``past`` is the sample or the history that has ``times``. Values there are NaN if not given.
+    """
+    steps, columns, last = len(future), panel.coding.columns, times[-1:]
+    needed = (
+        f"{steps} future rows ({row_text(future[0])} to {row_text(future[-1])}) of "
+        f"{listing(list(columns))}"
+    )
+    if exog is None:
+        raise ValueError(f"The model has exog, so a forecast needs exog= with {needed}.")
+    axes = _axes(exog, panel, replicate)
+    values = panel.coding.encode(axes.data)
+    kept = inner_rows(filled_rows(values))
+    if np.count_nonzero(kept) < steps:
+        raise ValueError(f"exog has {kept.sum()} rows, but the forecast needs {needed}.")
+
+    given = axes.rows
+    on_calendar = future.name != "step" or last.name == "step"
+    if axes.timed and past.timed:
+        later = _later_rows(given, last)[:steps]
+        if len(later) == steps and (not on_calendar or _only_holidays(panel, last, given[later])):
+            rows, future = later, given[later].rename(future.name) if on_calendar else future
+        elif on_calendar:
+            rows = match_rows(future, given, "exog")
+        else:
+            raise ValueError(f"exog needs {steps} rows later than {row_text(last[0])}.")
+    elif _repeats_sample(values, panel) or (on_calendar and _continues_labels(axes, past, future)):
+        if past.timed or axes.timed or not on_calendar:
+            raise ValueError(f"exog starts with the rows fitted. Pass only the {needed}.")
+        rows = match_rows(future, given, "exog")
+    else:
+        rows = (given.argsort() if axes.timed else np.arange(len(given)))[:steps]
+    require_complete(values[rows], given[rows], columns[panel.coding.origin], "exog", "Fill it in.")
+    earlier = np.full((len(times), values.shape[1]), np.nan)
+    if axes.timed == past.timed and comparable(given, times) and given.is_unique:
+        found = given.get_indexer(times)
+        known = (found >= 0) & ~np.isin(found, rows) & (axes.timed or rows[0] > 0)
+        earlier[known] = values[found[known]]
+    return np.vstack([earlier, values[rows]]), future
+
+
+def _axes(exog: Any, panel: Panel, replicate: Hashable) -> Axes:
+    axes = exog_axes(exog, panel.coding, key_names(panel.replicates), panel.time, panel.times)
+    if axes.replicates is not None:
+        codes, labels = pd.factorize(axes.replicates)
+        own = codes == positions_of([replicate], labels.tolist(), "exog lacks the replicate")[0]
+        axes = replace(axes, data=axes.data[own], rows=axes.rows[own])
+    if isinstance(axes.rows, pd.MultiIndex):
+        raise ValueError("exog has several index levels. Pass one time course's future rows.")
+    return axes
+
+
+def _later_rows(given: pd.Index, last: pd.Index) -> Ints:
+    if not comparable(given, last) or given.has_duplicates:
+        return np.empty(0, int)
+    return given.argsort()[given.sort_values() > last[0]]
+
+
+def _only_holidays(panel: Panel, last: pd.Index, later: pd.Index) -> bool:
+    """Whether dates are the next trading days. The user knows the coming holidays better."""
+    if not panel.calendar.has_holidays or not comparable(panel.times, last):
+        return False
+    places = panel.calendar.places(later, last[0])
+    return bool(np.diff(places, prepend=0).max() <= LONGEST_HOLIDAY and (np.diff(places) > 0).all())
+
+
+def _repeats_sample(values: Floats, panel: Panel) -> bool:
+    """Whether exog is the whole table again, whose first rows are not the future."""
+    spare = range(min(len(values) - len(panel.exog), 24) + 1)  # Trimming may have cut its start.
+    return any(np.array_equal(values[i : i + len(panel.exog)], panel.exog, True) for i in spare)
+
+
+def _continues_labels(axes: Axes, past: Panel, future: pd.Index) -> bool:
+    """Whether exog's row numbers continue the past's, and so say which row is due."""
+    given = axes.rows
+    if past.timed or past.replicates is not None or not comparable(given, future) or given[0] == 0:
+        return False
+    return bool(given.isin(future).any() or given.isin(past.times).any())

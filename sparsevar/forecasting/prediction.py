@@ -6,10 +6,10 @@ from functools import cached_property, partial
 from statistics import NormalDist
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.design.transforms import Transform
-from sparsevar.forecasting.posterior import mixture_deviation
 from sparsevar.forecasting.volatility import Garch
 from sparsevar.process import Process
 from sparsevar.smoothing.conditioning import ConditionalLaw, condition
@@ -224,3 +224,34 @@ def normal_interval(
     margin = NormalDist().inv_cdf(1 - alpha / 2) * spread
     ends = transform.shift(mean, -margin), transform.shift(mean, margin)
     return np.minimum(*ends), np.maximum(*ends)
+
+
+# Forecast intervals under a posterior: a mixture of the forecasts that its draws make.
+
+DRAWS = 200  # They leave a tenth of noise in the part of the variance that estimation adds.
+COVERAGE = 0.95
+BISECTIONS = 25
+
+
+def mixture_deviation(
+    mean: Floats, draw: Callable[[np.random.Generator], tuple[Floats, Floats]], transform: Transform
+) -> Floats:
+    """The levels' standard error whose normal interval around ``mean`` holds 95% of the mixture.
+
+    ``draw`` gives one forecast's mean and standard errors. The mixture's variance would be that
+    of its few explosive draws.
+    """
+    rng, z = np.random.default_rng(0), ndtri((1 + COVERAGE) / 2)
+    means, deviations = map(np.array, zip(*(draw(rng) for _ in range(DRAWS)), strict=True))
+    with np.errstate(all="ignore"):  # An explosive draw may overflow, and a given value is exact.
+        distances = np.abs(transform.change(mean, means))
+        low = np.zeros(mean.shape)
+        high = np.sort(distances + 2 * z * deviations, axis=0)[round(COVERAGE * DRAWS)]
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            inside = ndtr((middle - distances) / deviations) - ndtr(
+                (-middle - distances) / deviations
+            )
+            short = np.nansum(inside, axis=0) < COVERAGE * DRAWS
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return high / z

@@ -19,7 +19,7 @@ from sparsevar.core.estimate import Estimate
 from sparsevar.core.problem import MIN_ROWS, Problem
 from sparsevar.design.specification import numbered_by
 from sparsevar.design.timeline import Timeline
-from sparsevar.estimation.common_variance import Errors
+from sparsevar.estimation.covariance import Errors
 from sparsevar.evaluation.rolling import (
     RollingConnectedness,
     roll_connectedness,

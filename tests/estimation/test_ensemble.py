@@ -6,7 +6,7 @@ from sklearn.linear_model import Ridge as ReferenceRidge
 
 import sparsevar as sv
 from sparsevar.core.sample import Sample
-from sparsevar.estimation.ridge import GaussianPrior, Ridge
+from sparsevar.estimation.ensemble import GaussianPrior, Ridge
 from tests import judges
 
 
