@@ -41,7 +41,7 @@ from sparsevar.structural.signs import Signs
 
 keep_old_paths()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AIC",
