@@ -183,6 +183,17 @@ class Estimate(Parameters):
         """Whether the coefficients are shrunk, and none is dropped."""
         return bool(self.tuning.members) or self.posterior is not None
 
+    def criterion(self, name: str, llf: float, nobs: int, unpenalised: int, extra: float) -> float:
+        """Each equation has ``unpenalised`` terms, and the model ``extra`` parameters more."""
+        price = {"aic": 2.0, "bic": np.log(nobs), "hqic": 2 * np.log(np.log(nobs))}[name]
+        # A dense fit's coefficients are all nonzero, and most are shrunk to nearly nothing.
+        count = self.df.sum() if self.is_dense else len(entries(self.coef)[0])
+        equations = self.varying.sum()
+        count += equations * unpenalised
+        return float(
+            (price * (count + extra) - 2 * llf) / nobs - equations * (1 + np.log(2 * np.pi))
+        )
+
     def choosing(self, **choices: Any) -> "Estimate":
         """With these fields of the tuning set."""
         return replace(self, tuning=replace(self.tuning, **choices))

@@ -1,7 +1,7 @@
 """``SparseVAR``'s options: checked against its data, and turned into a timeline."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
 from sparsevar.checks import check_flag, check_integer, check_size
+from sparsevar.core.problem import MIN_ROWS
 from sparsevar.design.centring import Centring
 from sparsevar.design.seasons import natural_period, seasons_of
 from sparsevar.design.timeline import TRENDS, Terms, Timeline, places
@@ -17,7 +18,7 @@ from sparsevar.exceptions import listing
 from sparsevar.inputs.cells import filled_rows, inner_rows, require_complete
 from sparsevar.inputs.frames import row_text, text
 from sparsevar.inputs.keys import joined, key_names
-from sparsevar.inputs.names import measured
+from sparsevar.inputs.names import measured, positions_of
 from sparsevar.inputs.panel import Panel
 
 MOST_SEASONS = 2016  # A week of five-minute steps. Each season has a column in every row.
@@ -125,6 +126,34 @@ def numbered_by(panel: Panel, keys: tuple[int, ...]) -> Ints:
     if panel.replicates is None or not keys:
         return np.zeros(panel.replicate[-1] + 1, int)
     return pd.factorize(joined([panel.replicates.get_level_values(key) for key in keys]))[0]
+
+
+def subject_means(panel: Panel, timeline: Timeline) -> pd.DataFrame:
+    """One row for each subject that has a mean of every series."""
+    subject = timeline.centring.group
+    if subject is None:
+        conditions, keys = set(timeline.centring.condition_keys), key_names(panel.replicates)
+        first = next((key for key in range(len(keys)) if key not in conditions), 0)
+        subject = numbered_by(panel, (*conditions, first))
+    means = replace(timeline, centring=replace(timeline.centring, group=subject)).means
+    means = means[np.unique(subject, return_index=True)[1]]
+    means = means[np.isfinite(means).all(axis=1)]
+    if len(means) < MIN_ROWS:
+        raise ValueError(
+            f"between_graph needs replicates= with at least {MIN_ROWS} subjects, as does "
+            f"kind='between', and the model has {len(means)}."
+        )
+    return pd.DataFrame(means, columns=panel.columns)
+
+
+def chosen_lags(lags: int | list[int] | None, orders: Sequence[int]) -> list[int]:
+    """Those of a model's lags that the user names, or all of them."""
+    if lags is None:
+        return list(orders)
+    positions = positions_of(np.ravel(lags).tolist(), list(orders), "The model has no lag")
+    if not len(positions):
+        raise ValueError("lags must name at least one.")
+    return [orders[i] for i in positions]
 
 
 def read_lags(name: str, lags: Any, lowest: int) -> int | tuple[int, ...]:

@@ -157,6 +157,21 @@ class Errors:
         return bool(pairs.size and chdtrc(pairs.size, self.n * pairs @ pairs) < FALSE_ALARMS)
 
 
+def ignored_correlation_notes(problem: Problem, estimate: Estimate) -> list[Warning]:
+    """For a fit of separate equations, whose covariance is diagonal."""
+    if problem.regulators is not None:  # Its docs say so, and there is no other method.
+        return []
+    if not (estimate.varying.any() and Errors(problem, estimate).correlated):
+        return []
+    return [
+        DataWarning(
+            "The residuals are correlated, but method='separate' takes their covariance to be "
+            "diagonal, so this leaves out all that happens within a period. Use the default "
+            "method, or 'pwgl' for separate equations with an estimated covariance."
+        )
+    ]
+
+
 def _debiased(estimate: Estimate, errors: Errors, settings: Settings) -> Estimate:
     """Keep only the zeros of the precision, and estimate the rest again."""
     precision, accuracy = estimate.covariance.precision, settings.accuracy

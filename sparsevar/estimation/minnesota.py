@@ -25,7 +25,7 @@ from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.arrangement import Arrangement
 from sparsevar.core.covariance import Covariance
 from sparsevar.core.estimate import Estimate, Parameters, Sampler, Tightness, Tuning
-from sparsevar.core.outliers import Outliers
+from sparsevar.core.outliers import BOUND, Outliers
 from sparsevar.core.problem import COLLINEAR, Problem, mean, probe, row_weights
 from sparsevar.core.sample import Sample
 from sparsevar.estimation.prior_means import centred
@@ -338,7 +338,6 @@ def minnesota(problem: Problem, settings: Settings, tuning: Tuning | None) -> Es
 TAIL = 1e-4  # The share of Gaussian rows that may lose weight.
 VOLATILE = 3.0  # Nor does a row unless it is this many times the usual size, as in no mere spell.
 EXTREME_CELL = 8.0  # Standard deviations. Among many series, one such cell hardly enlarges its row.
-BOUND = 4.0  # Standard deviations, beyond which a cell of a discounted row is reported.
 ROUNDS, SETTLED = 6, 0.1  # Each round finds the outliers that the last one's had masked.
 
 

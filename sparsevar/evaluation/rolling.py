@@ -14,9 +14,9 @@ from sparsevar.core.estimate import Tuning
 from sparsevar.estimation.covariance import Errors, count_factors, with_factors
 from sparsevar.estimation.settings import Plan
 from sparsevar.evaluation.windows import Fit, Fits, Window, Windows, map_windows
+from sparsevar.inputs.frames import label_index
 from sparsevar.inputs.names import named, take_rows
 from sparsevar.inputs.panel import Panel
-from sparsevar.networks.graphs import label_index
 from sparsevar.options import AIC, Lasso
 from sparsevar.selection.grid import AUTOMATIC, Grid
 from sparsevar.smoothing.fitting import FittedVAR

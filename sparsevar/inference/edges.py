@@ -20,7 +20,7 @@ from sparsevar.inference.contemporaneous import has_rows_for_all, partial_correl
 from sparsevar.inference.ftests import FTests, UnitVariances, discoveries, over_units
 from sparsevar.inference.granger import GrangerTests
 from sparsevar.inference.preparation import Prepared, Sampling, prepare
-from sparsevar.inputs.frames import text
+from sparsevar.inputs.frames import label_index, text
 from sparsevar.inputs.names import Labels, named
 from sparsevar.linalg.threads import threaded
 from sparsevar.smoothing.fitting import FittedVAR
@@ -60,9 +60,7 @@ class Completion(NamedTuple):
         seen_x = timeline.observed[rows[:, None] - problem.lag, problem.own] | (problem.own < 0)
         sides = _inflation(seen_y, seen_y, estimate.covariance.precision != 0)
         return cls(
-            problem,
-            _inflation(seen_y, seen_x, estimate.coef != 0),
-            np.maximum(sides, sides.T),
+            problem, _inflation(seen_y, seen_x, estimate.coef != 0), np.maximum(sides, sides.T)
         )
 
 
@@ -114,7 +112,7 @@ class EdgeTests:
         """A regression's groups, or a VAR's series."""
         if self.problem.lag.any():  # Any further groups are a VAR's exog.
             return self.labels.responses
-        return pd.Index(self.labels.groups, tupleize_cols=False)
+        return label_index(self.labels.groups)
 
     @cached_property
     def completion(self) -> Completion:

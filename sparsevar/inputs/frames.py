@@ -1,6 +1,6 @@
 """Any table as a DataFrame, and its labels as text."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -26,6 +26,11 @@ def row_text(label: Any) -> str:
     if isinstance(label, pd.Timestamp) and label.time() == pd.Timestamp(0).time():
         return str(label.date())
     return str(label)
+
+
+def label_index(labels: Iterable[Hashable], name: Hashable = None) -> pd.Index:
+    """Tuples stay single labels."""
+    return pd.Index(list(labels), name=name, tupleize_cols=False)
 
 
 def levels_of(index: pd.Index) -> list[pd.Index]:
@@ -141,7 +146,7 @@ def _stacked(tables: dict[Hashable, Source], role: str) -> Source:
                 f"and the first differ in {listing(sorted(odd, key=text))}."
             )
     frame = pd.concat([table.frame for table in tables.values()])
-    labels = pd.Index(list(tables), name=REPLICATE, tupleize_cols=False)
+    labels = label_index(tables, REPLICATE)
     labels = labels.repeat([len(table.frame) for table in tables.values()])
     frame.index = pd.MultiIndex.from_arrays([labels, *levels_of(frame.index)])
     return Source(frame, role, first.named, first.indexed, True)

@@ -15,14 +15,7 @@ from sparsevar.inputs.frames import text
 from sparsevar.inputs.names import Labels
 from sparsevar.linalg.threads import threaded
 from sparsevar.models import weights as aligned
-from sparsevar.options import (
-    DEFAULT_SELECT,
-    Adaptive,
-    Method,
-    PenaltyOption,
-    Prior,
-    SelectOption,
-)
+from sparsevar.options import DEFAULT_SELECT, Adaptive, Method, PenaltyOption, Prior, SelectOption
 from sparsevar.results.tuning import RESOURCES, FitTuning
 from sparsevar.storage.codec import alike
 

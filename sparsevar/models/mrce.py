@@ -14,7 +14,7 @@ from sparsevar.design.folds import IndependentRows
 from sparsevar.estimation import pipeline
 from sparsevar.estimation.settings import Conventions, Plan, Settings
 from sparsevar.exceptions import warn
-from sparsevar.inputs.frames import text
+from sparsevar.inputs.frames import label_index, text
 from sparsevar.inputs.names import Labels, positions_of
 from sparsevar.inputs.table import Table, read_regression
 from sparsevar.models.base import Model
@@ -41,7 +41,7 @@ def read_groups(groups: Any, table: Table) -> tuple[Ints, list[Hashable], Ints |
     if groups is None:
         return coding.origin, columns, None
     if isinstance(groups, Mapping):
-        groups = pd.Series(list(groups.values()), pd.Index(list(groups), tupleize_cols=False))
+        groups = pd.Series(list(groups.values()), label_index(groups))
     if isinstance(groups, str) or not np.iterable(groups):
         raise TypeError("groups must hold a label for each predictor, or for each coefficient.")
     labels = np.array(groups, dtype=object)

@@ -10,7 +10,7 @@ from sparsevar.design.seasons import natural_period, seasons_of
 from sparsevar.design.timeline import Timeline
 from sparsevar.evaluation.windows import has_ended, silences
 from sparsevar.exceptions import DataWarning, StabilityWarning, listing
-from sparsevar.inputs.frames import row_text, text
+from sparsevar.inputs.frames import label_index, row_text, text
 from sparsevar.inputs.panel import Panel
 from sparsevar.screening import (
     code_notes,
@@ -60,7 +60,7 @@ def design_notes(panel: Panel, timeline: Timeline) -> list[Warning]:
         whole = replace(timeline, values=np.zeros_like(timeline.values), exog=timeline.exog[:, :0])
         lost = timeline.transform.depth + max(timeline.lags, *timeline.terms.exog_lags)
         holes = pd.DataFrame(~np.isfinite(np.hstack([panel.values, panel.exog])))
-        holes.columns = pd.Index([*panel.columns, *panel.coding.names], tupleize_cols=False)
+        holes.columns = label_index([*panel.columns, *panel.coding.names])
         advice = "Pass missing='em' to fit on every observed cell, or drop such columns."
         notes += loss_notes(len(timeline.targets), len(whole.run_ends(lost + 1)), holes, advice)
     return notes

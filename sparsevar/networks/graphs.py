@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Bools, Floats, Ints
-from sparsevar.core.estimate import entries
+from sparsevar.core.estimate import Estimate, entries
 from sparsevar.core.problem import Problem, Projection
 from sparsevar.inference.edges import EdgeTests
 from sparsevar.inference.regulators import NO_CONTEMPORANEOUS
+from sparsevar.inputs.frames import label_index
+from sparsevar.inputs.names import Labels
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -21,11 +23,6 @@ NETWORK_KINDS: tuple[NetworkKind, ...] = ("directed", "contemporaneous")
 EdgeKind = NetworkKind | Literal["between"]  # A fit of replicates also has one between subjects.
 EDGE_KINDS = (*NETWORK_KINDS, "between")
 NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def label_index(labels: Sequence[Hashable], name: str | None = None) -> pd.Index:
-    """Tuples stay single labels."""
-    return pd.Index(list(labels), name=name, tupleize_cols=False)
 
 
 def edge_list(
@@ -116,15 +113,22 @@ def by_node(squares: Any, node: Ints, n_nodes: int) -> Floats:
     return total
 
 
-# A fit's two networks as tables of edges: those that it kept, or those that tests discover.
-
-
 def standardized(
     problem: Problem, varying: Bools, equation: Ints, predictor: Ints, value: Floats
 ) -> Floats:
     """Coefficients in standard deviations of the response per one of the predictor."""
     x, y = (Projection(problem, part) for part in (problem.x, problem.y))
     return value * x.spread[predictor] / np.where(varying & ~y.constant, y.spread, np.inf)[equation]
+
+
+def standardized_table(problem: Problem, labels: Labels, estimate: Estimate) -> pd.DataFrame:
+    """Of the predictors that all equations share, with the equations in rows."""
+    columns, equations = np.flatnonzero(problem.shared), np.arange(len(labels.responses))
+    coef = estimate.coef[:, columns]
+    coef = coef if isinstance(coef, np.ndarray) else coef.toarray()
+    values = standardized(problem, estimate.varying, equations[:, None], columns, coef)
+    names = label_index([labels.predictors[j] for j in columns])
+    return pd.DataFrame(values, labels.responses.copy(), names)
 
 
 def directed_edges(tests: EdgeTests, pvalues: bool, fdr: float | None) -> pd.DataFrame:

@@ -8,19 +8,27 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats, Ints
-from sparsevar.checks import check_choice, check_flag, check_number
+from sparsevar.checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_jobs,
+    check_number,
+    check_resamples,
+)
 from sparsevar.core.problem import Problem
 from sparsevar.design.folds import draw_subsamples
 from sparsevar.estimation import pipeline
 from sparsevar.estimation.settings import Settings
 from sparsevar.exceptions import warn_of_failed_refits
 from sparsevar.inference.regulators import NO_CONTEMPORANEOUS
+from sparsevar.inputs.frames import label_index
+from sparsevar.inputs.names import Labels
 from sparsevar.networks.graphs import (
     NETWORK_KINDS,
     NetworkKind,
     by_node,
     edge_list,
-    label_index,
     to_graph,
     without_loops,
 )
@@ -47,17 +55,23 @@ def _refit(
     return directed.astype(np.float16), contemporaneous.astype(np.float16), fit.report.converged
 
 
-def count_edges(
+def edge_stability(
     problem: Problem,
+    labels: Labels,
     settings: Settings,
-    node: Ints,
-    n_nodes: int,
     n_resamples: int,
     block_length: int | None,
     seed: int,
     n_jobs: int | None,
-) -> tuple[Floats, Floats]:
-    """For both networks: the share of subsamples with each edge, stacked on its mean sign."""
+) -> "StabilityResults":
+    """For both networks: the share of subsamples with each edge, and its mean sign."""
+    n_resamples = check_resamples(n_resamples)
+    if block_length is not None:
+        block_length = check_integer("block_length", block_length, 1)
+    seed, n_jobs = check_integer("seed", seed, 0), check_jobs(n_jobs)
+    if problem.regulators is not None:
+        labels = labels.with_nodes(problem.regulators)
+    node, n_nodes = labels.node, len(labels.nodes)
     units = problem.rows.units(block_length)
     subsamples = draw_subsamples(units, 0.5, n_resamples, seed)
     if units.max() < 3 or min(map(len, subsamples)) < problem.min_rows:
@@ -76,7 +90,8 @@ def count_edges(
         for total, sign in zip(totals, signs, strict=True):
             total += [~np.isnan(sign), np.nan_to_num(sign)]
     warn_of_failed_refits(failures, n_resamples)
-    return totals[0] / n_resamples, totals[1] / n_resamples
+    shares = (total / n_resamples for total in totals)
+    return StabilityResults(labels.nodes, labels.responses.tolist(), *shares)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -229,9 +244,7 @@ class StabilityResults:
         from sparsevar.plotting.networks import plot_network
 
         kind = check_choice("kind", kind, NETWORK_KINDS)
-        graphs = {
-            "directed": self.directed_graph(threshold, self_loops=False),
-        }
+        graphs = {"directed": self.directed_graph(threshold, self_loops=False)}
         if kind == "contemporaneous" or self._contemporaneous.size:
             graphs["contemporaneous"] = self.contemporaneous_graph(threshold)
         title = f"Stable {kind} edges (frequency above {threshold:g})"

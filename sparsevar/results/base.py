@@ -26,6 +26,7 @@ from sparsevar.estimation.settings import Plan, Settings
 from sparsevar.exceptions import warn
 from sparsevar.inference.edges import EdgeTests
 from sparsevar.inference.refit import RefitResults, refit
+from sparsevar.inputs.frames import label_index
 from sparsevar.inputs.names import Labels
 from sparsevar.networks.graphs import (
     EDGE_KINDS,
@@ -34,12 +35,12 @@ from sparsevar.networks.graphs import (
     degree_table,
     directed_edges,
     hub_table,
-    standardized,
+    standardized_table,
     to_graph,
     without_loops,
 )
 from sparsevar.networks.scores import edge_scores
-from sparsevar.networks.stability import StabilityResults, count_edges
+from sparsevar.networks.stability import StabilityResults, edge_stability
 from sparsevar.results.tuning import FitTuning
 from sparsevar.storage import archive, records
 
@@ -109,7 +110,7 @@ class Results(ABC):
 
     def _by_parameter(self, values: Floats) -> pd.DataFrame:
         rows = [*self._labels.unpenalised, *self._labels.predictors]
-        return self._by_equation(values, pd.Index(rows, tupleize_cols=False))
+        return self._by_equation(values, label_index(rows))
 
     @property
     def _regression(self) -> Problem:
@@ -128,7 +129,7 @@ class Results(ABC):
 
     @property
     def _source_index(self) -> pd.Index:
-        return pd.Index(self._labels.nodes, tupleize_cols=False)
+        return label_index(self._labels.nodes)
 
     @property
     def _paired(self) -> Covariance:
@@ -147,14 +148,7 @@ class Results(ABC):
     @property
     def _standardized(self) -> pd.DataFrame:
         """The shared predictors' coefficients in standard deviations, with equations in rows."""
-        problem, columns = self._problem, np.flatnonzero(self._problem.shared)
-        coef = self._estimate.coef[:, columns]
-        coef = coef if isinstance(coef, np.ndarray) else coef.toarray()
-        values = standardized(
-            problem, self._estimate.varying, np.arange(self.neqs)[:, None], columns, coef
-        )
-        names = pd.Index([self._labels.predictors[j] for j in columns], tupleize_cols=False)
-        return self._by_equation(values.T, names).T
+        return standardized_table(self._problem, self._labels, self._estimate)
 
     @cached_property
     def tuning(self) -> FitTuning:
@@ -246,14 +240,8 @@ class Results(ABC):
 
     def _criterion(self, name: str, extra: float = 0.0) -> float:
         """``extra`` parameters are counted beside the coefficients."""
-        price = {"aic": 2.0, "bic": np.log(self.nobs), "hqic": 2 * np.log(np.log(self.nobs))}[name]
-        fitted, varying = self._estimate, self._estimate.varying
-        # A dense fit's coefficients are all nonzero, and most are shrunk to nearly nothing.
-        count = fitted.df.sum() if fitted.is_dense else len(entries(fitted.coef)[0])
-        count += varying.sum() * len(self._labels.unpenalised)
-        return float(
-            (price * (count + extra) - 2 * self.llf) / self.nobs
-            - varying.sum() * (1 + np.log(2 * np.pi))
+        return self._estimate.criterion(
+            name, self.llf, self.nobs, len(self._labels.unpenalised), extra
         )
 
     @property
@@ -514,16 +502,10 @@ class Results(ABC):
                 "a sparse fit, or edges(fdr=)."
             )
         warn(self._tests.profile_notes)
-        labels, regulators = self._labels, self._problem.regulators
-        labels = labels if regulators is None else labels.with_nodes(regulators)
         settings = self._settings.with_shape(self._estimate.tuning.penalties.shape)
-        counts = count_edges(
-            self._evidence, settings, labels.node,
-            len(labels.nodes), check_resamples(n_resamples),
-            None if block_length is None else check_integer("block_length", block_length, 1),
-            check_integer("seed", seed, 0), check_jobs(n_jobs),
-        )  # fmt: skip
-        return StabilityResults(labels.nodes, self.names, *counts)
+        return edge_stability(
+            self._evidence, self._labels, settings, n_resamples, block_length, seed, n_jobs
+        )
 
     def edges(
         self, kind: EdgeKind = "directed", *, pvalues: bool = False, fdr: float | None = None

@@ -14,8 +14,8 @@ from sparsevar.exceptions import listing, warn
 from sparsevar.inference.comparison import Differences, directed_differences, partial_differences
 from sparsevar.inference.edges import EdgeTests, directed_discoveries
 from sparsevar.inference.ftests import simes_pvalue
-from sparsevar.inputs.frames import text
-from sparsevar.networks.graphs import EDGE_KINDS, NETWORK_KINDS, EdgeKind, label_index
+from sparsevar.inputs.frames import label_index, text
+from sparsevar.networks.graphs import EDGE_KINDS, NETWORK_KINDS, EdgeKind
 from sparsevar.results.var import SparseVARResults
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from sparsevar.core.estimate import Tightness, entries
 from sparsevar.core.problem import Projection
 from sparsevar.design.timeline import Terms, Timeline
 from sparsevar.exceptions import listing
-from sparsevar.inputs.frames import row_text, text
+from sparsevar.inputs.frames import label_index, row_text, text
 from sparsevar.inputs.keys import key_names
 from sparsevar.inputs.panel import Panel
 from sparsevar.networks.graphs import contemporaneous_edges, directed_edges, standardized
@@ -377,7 +377,7 @@ def exog_tables(results: Results, terms: Terms) -> tuple[pd.DataFrame, pd.DataFr
     problem, first = results._problem, len(terms.names) - terms.intercept
     others = replace(problem, free=problem.free[:, :first])
     x, y = Projection(others, problem.free[:, first:]), Projection(others, problem.y)
-    names = pd.Index(results._labels.unpenalised[len(terms.names) :], tupleize_cols=False)
+    names = label_index(results._labels.unpenalised[len(terms.names) :])
     coef = results._by_equation(results._estimate.free_coef.T[first:], names).T
     return coef, coef * (x.spread / np.where(y.constant, np.inf, y.spread)[:, None])
 

@@ -9,23 +9,15 @@ import numpy as np
 import pandas as pd
 
 from sparsevar.arrays import Floats
-from sparsevar.checks import (
-    check_choice,
-    check_flag,
-    check_number,
-    check_steps,
-)
+from sparsevar.checks import check_choice, check_flag, check_number, check_steps
 from sparsevar.core.estimate import Estimate
-from sparsevar.core.problem import MIN_ROWS, Problem
-from sparsevar.design.specification import numbered_by
+from sparsevar.core.problem import Problem
+from sparsevar.design.specification import chosen_lags, subject_means
 from sparsevar.design.timeline import Timeline
-from sparsevar.estimation.covariance import Errors
-from sparsevar.evaluation.rolling import (
-    RollingConnectedness,
-    roll_connectedness,
-)
+from sparsevar.estimation.covariance import ignored_correlation_notes
+from sparsevar.evaluation.rolling import RollingConnectedness, roll_connectedness
 from sparsevar.evaluation.windows import Windows
-from sparsevar.exceptions import DataWarning, warn
+from sparsevar.exceptions import warn
 from sparsevar.forecasting.forecast import (
     ErrorModel,
     Forecast,
@@ -37,8 +29,7 @@ from sparsevar.forecasting.volatility import Volatility
 from sparsevar.inference.edges import EdgeTests
 from sparsevar.inference.preparation import Sampling
 from sparsevar.inference.regulators import RegulatorTests
-from sparsevar.inputs.keys import key_names
-from sparsevar.inputs.names import named, positions_of
+from sparsevar.inputs.names import named
 from sparsevar.networks.graphs import EdgeKind
 from sparsevar.networks.scores import padded_problem
 from sparsevar.options import CENTRE_NAMES
@@ -169,9 +160,7 @@ class SparseVARResults(Results):
     def _imputation(self) -> tuple[Floats, Floats]:
         """Values and standard errors, on the panel's rows."""
         holes = self._fitted.holes or Holes(self._timeline, self._settings.memory_limit)
-        law = holes.law(self._process)
-        values = holes.in_user_units(law.mean)
-        return values, np.sqrt(law.variances()[holes.rows]) * holes.transform.slopes(values)
+        return holes.imputed(self._process)
 
     def _shocks(self, kind: str, kinds: tuple[str, ...], identification: Scheme | None) -> Shocks:
         if check_choice("kind", kind, kinds) != "unit":
@@ -185,18 +174,8 @@ class SparseVARResults(Results):
         return measure
 
     def _warn_of_ignored_correlation(self) -> None:
-        estimate = self._estimate
-        if self._settings.method != "separate" or self._settings.factors:
-            return
-        if self._problem.regulators is not None:  # Its docs say so, and there is no other method.
-            return
-        if estimate.varying.any() and Errors(self._fitted.evidence, estimate).correlated:
-            note = DataWarning(
-                "The residuals are correlated, but method='separate' takes their covariance to be "
-                "diagonal, so this leaves out all that happens within a period. Use the default "
-                "method, or 'pwgl' for separate equations with an estimated covariance."
-            )
-            warn([note])
+        if self._settings.method == "separate" and not self._settings.factors:
+            warn(ignored_correlation_notes(self._evidence, self._estimate))
 
     @property
     def _error_scale(self) -> Floats:
@@ -342,14 +321,7 @@ class SparseVARResults(Results):
         from sparsevar.results.summary import exog_tables
 
         lag, standardized = self._problem.lag[self._problem.shared], self._standardized
-        orders = list(self._timeline.lag_orders)
-        if lags is not None:
-            orders = [
-                orders[i]
-                for i in positions_of(np.ravel(lags).tolist(), orders, "The model has no lag")
-            ]
-            if not orders:
-                raise ValueError("lags must name at least one.")
+        orders = chosen_lags(lags, self._timeline.lag_orders)
         chosen = None if series is None else named(series, self.names, "series")
         if self._problem.regulators is not None:
             shown = standardized.loc[:, np.isin(lag, [0, *orders])]
@@ -858,21 +830,7 @@ class SparseVARResults(Results):
         return self._between_fit(lambda_precision).contemporaneous_graph()
 
     def _between_fit(self, lambda_precision: float | None) -> "SparseVARResults":
-        timeline, panel = self._timeline, self.model._panel
-        subject = timeline.centring.group
-        if subject is None:
-            conditions, keys = set(timeline.centring.condition_keys), key_names(panel.replicates)
-            first = next((key for key in range(len(keys)) if key not in conditions), 0)
-            subject = numbered_by(panel, (*conditions, first))
-        means = replace(timeline, centring=replace(timeline.centring, group=subject)).means
-        means = means[np.unique(subject, return_index=True)[1]]
-        means = means[np.isfinite(means).all(axis=1)]
-        if len(means) < MIN_ROWS:
-            raise ValueError(
-                f"between_graph needs replicates= with at least {MIN_ROWS} subjects, as does "
-                f"kind='between', and the model has {len(means)}."
-            )
-        between = type(self.model)(pd.DataFrame(means, columns=panel.columns), 0, time=False)
+        between = type(self.model)(subject_means(self.model._panel, self._timeline), 0, time=False)
         return between.fit(lambda_precision=lambda_precision, factors=0)
 
     def test_whiteness(self, nlags: int = 10, signif: float = 0.05, adjusted: bool = False) -> Any:

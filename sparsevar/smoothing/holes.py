@@ -171,7 +171,13 @@ class Holes:
         signature = np.add.reduceat(row_marks(self._standardized), self.firsts)
         return law.draws(count, np.random.default_rng(0), run_keys=signature)
 
-    def in_user_units(self, levels: Floats) -> Floats:
+    def imputed(self, process: Process) -> tuple[Floats, Floats]:
+        """The given rows' values and their standard errors, in the user's units."""
+        law = self.law(process)
+        values = self._in_user_units(law.mean)
+        return values, np.sqrt(law.variances()[self.rows]) * self.transform.slopes(values)
+
+    def _in_user_units(self, levels: Floats) -> Floats:
         """A complete path of the grid's levels, as values of the given rows.
 
         Differences do not tell the level of a series that a replicate lacks. It starts at the

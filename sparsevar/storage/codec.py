@@ -15,6 +15,7 @@ import pandas as pd
 from dateutil import relativedelta
 
 from sparsevar import options
+from sparsevar.inputs.frames import is_calendar, levels_of
 
 _OPTIONS = {
     kind.__name__: kind
@@ -158,8 +159,7 @@ def _offset(frequency: dict[str, Any] | None) -> Any:
 
 def index_record(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.MultiIndex):
-        levels = [index.get_level_values(i) for i in range(index.nlevels)]
-        return {"kind": "multi", "levels": levels}
+        return {"kind": "multi", "levels": levels_of(index)}
     parts: dict[str, Any]
     if isinstance(index, pd.RangeIndex):
         parts = {"kind": "range", "values": [index.start, index.stop, index.step]}
@@ -175,7 +175,7 @@ def index_record(index: pd.Index) -> dict[str, Any]:
         parts = {"kind": "array", "values": index.to_numpy()}
     else:
         parts = {"kind": "labels", "values": index.tolist(), "dtype": str(index.dtype)}
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+    if is_calendar(index):
         parts["frequency"] = _frequency(index.freq)
     return {**parts, "name": index.name}
 

@@ -83,9 +83,7 @@ def quantile_bands(values: Floats, alpha: float, axes: dict[int, pd.Index]) -> B
 
 @threaded()
 def _posterior_draws(
-    fitted: FittedVAR,
-    identification: Identification,
-    seeds: list[np.random.SeedSequence],
+    fitted: FittedVAR, identification: Identification, seeds: list[np.random.SeedSequence]
 ) -> list[Draw]:
     draws = []
     for rng in map(np.random.default_rng, seeds):

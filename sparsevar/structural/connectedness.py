@@ -11,8 +11,9 @@ import pandas as pd
 
 from sparsevar.arrays import Bools, Floats
 from sparsevar.checks import check_number, check_size
+from sparsevar.inputs.frames import label_index
 from sparsevar.inputs.names import unused_name
-from sparsevar.networks.graphs import edge_list, label_index, to_graph
+from sparsevar.networks.graphs import edge_list, to_graph
 from sparsevar.process import Process
 from sparsevar.smoothing.fitting import FittedVAR
 from sparsevar.structural.identification import KINDS, Identification

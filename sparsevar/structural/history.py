@@ -10,8 +10,8 @@ import pandas as pd
 
 from sparsevar.arrays import Floats
 from sparsevar.checks import check_size
+from sparsevar.inputs.frames import label_index
 from sparsevar.inputs.names import named, one_named, unused_name
-from sparsevar.networks.graphs import label_index
 from sparsevar.structural.bands import Bands, quantile_bands, simulated
 from sparsevar.structural.draws import Draw
 from sparsevar.structural.identification import Identified, residuals_under

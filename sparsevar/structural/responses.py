@@ -11,8 +11,8 @@ import pandas as pd
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.checks import check_flag, check_size
+from sparsevar.inputs.frames import label_index
 from sparsevar.inputs.names import named
-from sparsevar.networks.graphs import label_index
 from sparsevar.structural.bands import Bands, quantile_bands, simulated
 from sparsevar.structural.draws import Draw
 from sparsevar.structural.identification import KINDS, Identified, Shocks
