@@ -23,6 +23,9 @@ NEARLY_FULL, NEGLIGIBLE_GAIN = 0.9, 1e-4
 # It is abandoned when this much denser than the incumbent, and still behind it after this many
 # more gains like the last.
 DENSER, GAINS_TO_CATCH_UP = 1.5, 3
+# With this share of the coefficients in, a fit under a precision converges slowly, and its rough
+# solution would depend on rounding. It is then solved this many times more finely.
+DENSE, FINER = 0.25, 100
 
 PRECISION_RATIO = 0.65  # Between neighbouring lambdas. Each solve is slow, and the score is flat.
 PRECISION_DEPTH = 2e-3  # Of the last lambda to the first: far below a correlation's sampling error.
@@ -52,9 +55,11 @@ def search_coefficients(
     best, coefs = Best(), {sample: np.empty((sample.q, sample.p)) for sample in solvers}
     scores: list[Score] = []
     candidates: list[Candidate] = []
+    size, (tol, max_iter) = 0.0, subproblem.accuracy
     for lambda_coef in grid.walk(top, RATIO**subproblem.power, DEPTH):
+        dense = subproblem.use_precision and size > DENSE * last.p * last.q
         for solver in solvers.values():
-            solver.solve(lambda_coef, *subproblem.accuracy)
+            solver.solve(lambda_coef, tol / FINER if dense else tol, max_iter)
         df = scorer.degrees_of_freedom(solvers[last], lambda_coef)
         saturated = bool(scores) and scorer.is_saturated(df)
         if saturated and grid.automatic:

@@ -1,6 +1,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -86,3 +87,10 @@ def test_scale_shift_and_order_change_no_edge_and_no_forecast(seed, order, power
     assert pairs[0] == pairs[1]
     restored = second.forecast(3)[data.columns] / scale - shift
     np.testing.assert_allclose(restored, first.forecast(3), atol=1e-6)
+
+
+def test_a_dense_default_fit_ignores_rounding_noise(data_dir):
+    courses = pd.read_csv(data_dir / "tcell34.csv", index_col=[0, 1]).to_numpy().reshape(34, 10, -1)
+    noise = 1e-10 * np.random.default_rng(0).standard_normal(courses.shape)
+    one, other = (sv.SparseVAR(each).fit().coefs for each in (courses, courses[::-1] + noise))
+    np.testing.assert_array_equal(one != 0, other != 0)
