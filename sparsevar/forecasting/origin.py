@@ -153,7 +153,7 @@ def _profile(past: Past, profile: Floats, position: Ints, needs_future: bool) ->
     return means
 
 
-# Reading given: the future cells that a forecast must pass through.
+# Reading ``given``: the future cells that a forecast must pass through.
 
 
 def read_given(given: Any, panel: Panel, future: pd.Index, transform: Transform) -> Floats:
@@ -232,7 +232,7 @@ def _match(labels: pd.Index, future: pd.Index) -> tuple[Ints, Bools]:
     return steps, past
 
 
-# Reading exog over a forecast's horizon.
+# Reading ``exog`` over a forecast's horizon.
 
 
 def read_future_exog(
