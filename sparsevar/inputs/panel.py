@@ -189,8 +189,15 @@ def _exog_rows(axes: Axes, rows: Ints, inputs: Axes | None) -> tuple[Floats, Cod
     return coding.encode(frame), coding
 
 
-def read_history(history: Any, like: Panel, role: str = "history") -> Panel:
+def read_history(history: Any, like: Panel) -> Panel:
     """New rows of a model's series. Missing cells and gaps are left for the caller to judge."""
+    if (panel := _read_rows(history, like, "history", like.times)) is None:
+        raise ValueError("history has only missing values.")
+    return panel
+
+
+def _read_rows(history: Any, like: Panel, role: str, near: pd.Index) -> Panel | None:
+    """None if every row is empty. Dates in text are read so as to lie beside ``near``."""
     if (panel := _clean_history(history, like)) is not None:
         return panel
     source = read_source(history, role, like.columns)
@@ -199,10 +206,10 @@ def read_history(history: Any, like: Panel, role: str = "history") -> Panel:
     if names and keys is None and frame.index.nlevels > 1 + source.stacked:
         keys = frame.index.get_level_values(0)
     series = [*(like.columns if like.named else ()), *like.coding.columns]
-    axes = split_axes(source, keys, time_in(frame, like.time), "any", series, like.times)
+    axes = split_axes(source, keys, time_in(frame, like.time), "any", series, near)
     data = select_columns(axes.data, source, like.columns, like.named)
     if not data.notna().any(axis=None):
-        raise ValueError(f"{role} has only missing values.")
+        return None
     panel, order = _arrange(
         axes, data, not like.joined_rows.size, "drop" if like.step else "trim", like
     )
@@ -248,7 +255,11 @@ def appended(panel: Panel, endog: Any, exog: Any, missing: str) -> tuple[Panel, 
             "append does not work with paired=False, because new samples may change a time "
             "point's mean. Fit the whole table, with fit(tuning=res.tuning) to skip the search."
         )
-    new = read_history(endog, panel, "endog")
+    # Only the latest times tell 12/01 from 01/12, since the sample may hold the other reading.
+    stop = np.searchsorted(panel.replicate, panel.replicate, side="right")
+    latest = panel.times[np.arange(len(stop)) >= stop - 2]
+    if (new := _read_rows(endog, panel, "endog", latest)) is None:  # Such as a market holiday.
+        return panel, np.arange(len(panel.values))
     labels, replicate = _replicates(panel, new)
     both = np.append(panel.replicate, replicate)
     order = np.argsort(both, kind="stable")
@@ -257,7 +268,7 @@ def appended(panel: Panel, endog: Any, exog: Any, missing: str) -> tuple[Panel, 
     longer = replace(
         panel,
         values=np.vstack([panel.values, new.values])[order],
-        exog=np.vstack([panel.exog, _exog(panel, new, exog)])[order],
+        exog=np.vstack([panel.exog, _exog(panel, new, exog, latest)])[order],
         replicate=both[order],
         replicates=labels,
         layout=None,
@@ -295,7 +306,7 @@ def _later_times(panel: Panel, new: Panel, last: Ints, continues: Ints) -> pd.In
     if not new.shares_clock(panel):
         raise ValueError(
             f"The sample ends at {row_text(panel.times[-1])}, and the new rows have no such times. "
-            "Label them as the sample's rows are."
+            f"Label them as the sample's rows are: with {panel.times.dtype}, not {new.times.dtype}."
         )
     times = new.times
     if getattr(panel.times, "tz", None) is not None:
@@ -326,7 +337,7 @@ def _row_labels(panel: Panel, new: Panel) -> pd.Index:
     return times.append(pd.RangeIndex(first, first + len(new.values))).rename(times.name)
 
 
-def _exog(panel: Panel, new: Panel, exog: Any) -> Floats:
+def _exog(panel: Panel, new: Panel, exog: Any, near: pd.Index) -> Floats:
     coding = panel.coding
     if exog is None:
         if new.exog.shape[1] < panel.exog.shape[1]:
@@ -335,7 +346,7 @@ def _exog(panel: Panel, new: Panel, exog: Any) -> Floats:
         return new.exog
     if not len(coding.columns):
         raise ValueError("exog was given, but the model was fitted without any.")
-    axes = exog_axes(exog, coding, key_names(panel.replicates), panel.time, panel.times)
+    axes = exog_axes(exog, coding, key_names(panel.replicates), panel.time, near)
     values = coding.encode(axes.data)
     if axes.timed and new.timed:
         wanted = new.times if axes.replicates is None else new.index

@@ -29,6 +29,7 @@ from sparsevar.models.base import Model
 from sparsevar.models.notes import design_notes, fit_notes, table_notes
 from sparsevar.options import CV, GroupLasso, Penalty, Selector, ValidationSet
 from sparsevar.results.var import SparseVARResults
+from sparsevar.screening import spacing_notes
 from sparsevar.selection.paths import ShapeOptions
 from sparsevar.smoothing.fitting import FittedVAR, fit_timeline
 from sparsevar.storage.records import panel_record
@@ -258,6 +259,8 @@ class SparseVAR(Model[SparseVARResults]):
         panel, rows = appended(self._panel, endog, exog, self._specified.missing)
         model = SparseVAR.__new__(SparseVAR)
         model._set_up(panel, **asdict(self._specified))
+        if not self._panel.joined_rows.size:
+            warn(spacing_notes(panel))
         return model, rows
 
     @property

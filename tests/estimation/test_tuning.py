@@ -132,6 +132,22 @@ def test_appended_rows_continue_their_replicates_or_start_new_ones():
     assert res.append(table[~early]).outliers.index.equals(whole.resid.index)
 
 
+@pytest.mark.parametrize("spelling", ["%m/%d/%Y", "%d/%m/%Y"])
+@pytest.mark.parametrize("day", ["2024-02-01", "2024-04-01", "2024-05-03"])
+def test_an_appended_date_in_text_is_the_one_that_follows_the_sample(day, spelling):
+    days = pd.bdate_range(end=day, periods=120)
+    table, exog = (part.assign(date=days.strftime(spelling)) for part in (DATA, EXOG))
+    res = sv.SparseVAR(table[:-1], exog=exog[:-1]).fit(lambda_coef=0.1, lambda_precision=0.1)
+    assert res.append(table[-1:], exog[-1:]).resid.index[-1] == days[-1]
+
+
+def test_an_empty_appended_row_is_trimmed_and_a_skipped_one_is_named():
+    res = sv.SparseVAR(DATED[:-2]).fit(lambda_coef=0.1, lambda_precision=0.1)
+    assert res.append(DATED[-2:-1] * np.nan).forecast(2).equals(res.forecast(2))
+    with pytest.warns(sv.DataWarning, match="from 2009-10 to 2009-12"):
+        res.append(DATED[-1:])
+
+
 def test_an_appended_row_may_have_holes_and_outliers():
     new = DATED[118:].copy()
     new.iloc[0, 0], new.iloc[1, 1] = np.nan, 50.0
