@@ -268,6 +268,8 @@ def refuse_holes(panel: Panel, timeline: Timeline) -> None:
         "Pass missing='em' to fit on every observed cell, or missing='drop' to skip the rows "
         "that need it."
     )
+    if panel.elapsed is not None:
+        hint = "Pass missing='drop' to skip the rows that need it."
     if np.isfinite(panel.values).all() and np.isfinite(panel.exog).all():
         return
     require_complete(panel.values, panel.index, panel.columns, "endog", hint)

@@ -55,24 +55,30 @@ def profile_notes(problem: Problem) -> list[Warning]:
             f"The replicates share a time profile, which makes up {share[strong].mean():.0%} of "
             f"the variance of {_named(problem, strong)}. Series with like profiles get edges "
             "in the fit whether or not they affect each other, and only the tests allow for that. "
-            "Pass center_times=True to remove it."
+            "Pass center_times=True to remove it, if the samples are paired."
         )
     ]
 
 
-def level_notes(problem: Problem, series: Ints | None = None) -> list[Warning]:
-    """Why tests or bands that involve these ``series`` (or any) may be too confident."""
+def level_notes(problem: Problem, series: Ints | None = None, even: bool = True) -> list[Warning]:
+    """Why tests or bands that involve these ``series`` (or any) may be too confident.
+
+    Differences are advised only where the gaps are ``even``.
+    """
     rows = problem.rows
     if not isinstance(rows, OrderedRows) or not problem.lag.any():
         return []
     notes: list[Warning] = []
     near = near_unit_root(problem, series)
     if len(near):
+        advice = (
+            " Difference such series, for example with transform='diff'. For bands in levels, use "
+            "fit('minnesota')."
+        )
         notes.append(
             StabilityWarning(
                 f"{_named(problem, near)}: at or near a unit root, where p-values are too small "
-                "and bands too narrow. Difference such series, for example with transform='diff'. "
-                "For bands in levels, use fit('minnesota')."
+                f"and bands too narrow.{advice if even else ''}"
             )
         )
     n_means = min(problem.absorbed, replicate_means(problem))

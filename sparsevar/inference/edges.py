@@ -172,9 +172,13 @@ class EdgeTests:
     def profile_notes(self) -> list[Warning]:
         return profile_notes(self.problem)
 
+    @property
+    def _even(self) -> bool:
+        return self.fitted is None or self.fitted.timeline.elapsed is None
+
     @cached_property
     def _level_notes(self) -> list[Warning]:
-        return level_notes(self.problem)
+        return level_notes(self.problem, even=self._even)
 
     def notes(self, kind: str) -> list[Warning]:
         """Why one network's p-values may mislead."""
@@ -266,7 +270,7 @@ class EdgeTests:
         equations = named(caused, names, "caused")
         sources, tested = self._causing(causing, equations)
         involved = np.append(equations, self.problem.own[tested])
-        warn([*self.notes("contemporaneous"), *level_notes(self.problem, involved)])
+        warn([*self.notes("contemporaneous"), *level_notes(self.problem, involved, self._even)])
         test = self._block(tested, equations)
         df_num, df_denom = round(float(test.df_num), 1), float(test.df_denom)
         df_num = int(df_num) if df_num.is_integer() else df_num

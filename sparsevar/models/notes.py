@@ -62,6 +62,8 @@ def design_notes(panel: Panel, timeline: Timeline) -> list[Warning]:
         holes = pd.DataFrame(~np.isfinite(np.hstack([panel.values, panel.exog])))
         holes.columns = label_index([*panel.columns, *panel.coding.names])
         advice = "Pass missing='em' to fit on every observed cell, or drop such columns."
+        if timeline.elapsed is not None:
+            advice = "Consider dropping such columns."
         notes += loss_notes(len(timeline.targets), len(whole.run_ends(lost + 1)), holes, advice)
     return notes
 
@@ -102,11 +104,13 @@ def fit_notes(panel: Panel, fitted: FittedVAR) -> list[Warning]:
             )
         )
     if not fitted.is_stable and not _has_intended_unit_roots(fitted):
+        advice = "If the series are levels, consider differencing them with transform='diff'."
+        if timeline.elapsed is not None:
+            advice = "The time courses may end before every series has returned to its level."
         notes.append(
             StabilityWarning(
                 "The fitted VAR is not stable: it has a root on or outside the unit circle. "
-                "Short-term forecasts may still be good, but shocks never die out. If the "
-                "series are levels, consider differencing them with transform='diff'."
+                f"Short-term forecasts may still be good, but shocks never die out. {advice}"
             )
         )
     return notes

@@ -246,7 +246,7 @@ def bootstrap_draws(
             "fixed. For series whose level wanders, use trend='c' with fit('minnesota')."
         )
     estimator = _estimator(fitted, shocks.long_run)
-    warn(level_notes(fitted.problem))
+    warn(level_notes(fitted.problem, even=fitted.timeline.elapsed is None))
     world = fit_by(estimator.fit, fitted.timeline)
     leaning = _leaning(fitted, shocks, columns)
     bootstrap = _Bootstrap(estimator, world, shocks.identification, leaning)

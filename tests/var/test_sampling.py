@@ -200,3 +200,13 @@ def test_unpaired_samples_may_be_stacked_and_have_holes_and_exog():
     results = sv.SparseVAR(cube, exog=exog, paired=False, missing="drop").fit()
     expected = sv.SparseVAR(np.nanmean(cube, axis=0), exog=exog.reshape(3, 30).mean(axis=0)).fit()
     np.testing.assert_allclose(results.params, expected.params)
+
+
+def test_uneven_gaps_get_no_advice_that_they_would_refuse():
+    growing = DATA.mul(np.exp(0.1 * DATA.index.get_level_values("hour")), axis=0)
+    with pytest.warns(UserWarning) as caught:
+        sv.SparseVAR(growing, step=1, **KEYS).fit(**PLAIN).edge_pvalues()
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "not stable" in said and "unit root" in said and "diff" not in said
+    with pytest.raises(ValueError, match="Pass missing='drop'"):
+        sv.SparseVAR(DATA.replace(DATA.iloc[3, 0], np.nan), step=1, **KEYS)
