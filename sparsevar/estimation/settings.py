@@ -261,11 +261,13 @@ def _refuse_with_regulators(settings: Settings) -> None:
         "Lasso(per_response=True)": getattr(settings.penalty, "per_response", False),
         "Adaptive(pilot='lasso')": settings.adaptive and settings.adaptive.pilot == "lasso",
     }
+    way_out = ", or list the regulators in fit(prior=Prior(regulators=...)) instead"
+    if settings.method in ("ensemble", "minnesota"):  # These take no prior either.
+        way_out = ""
     for name in filter(given.get, given):
         raise ValueError(
             f"{name} does not work with regulators=, which fits each equation alone and estimates "
-            "no error correlations. Leave it out, or list the regulators in "
-            "fit(prior=Prior(regulators=...)) instead."
+            f"no error correlations. Leave it out{way_out}."
         )
 
 

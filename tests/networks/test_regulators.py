@@ -101,8 +101,9 @@ def test_a_regulator_that_was_not_measured_is_named():
     ],
 )
 def test_options_that_join_the_equations_are_refused(name, options):
-    with pytest.raises(ValueError, match=f"{name}.* does not work with regulators="):
+    with pytest.raises(ValueError, match=f"{name}.* does not work with regulators=") as refusal:
         sv.SparseVAR(DATA, regulators=REGULATORS).fit(**options)
+    assert ("Prior" in str(refusal.value)) == (name != "ensemble")
 
 
 def test_nothing_is_of_size_genes_by_genes(monkeypatch, tmp_path):
