@@ -35,6 +35,7 @@ from sparsevar.solvers.precision import PrecisionFit, PrecisionSolver
 # with no path to compare with, nearly all rows.
 DRIFT_ROWS, DRIFT_GROWTH, NEARLY_ALL_ROWS = 0.5, 1.2, 0.95
 COLLAPSED = 0.25  # It has drifted toward B = 0 with this share of its degrees of freedom left.
+RUNAWAY = 10  # A precision that has grown this much is interpolating a combination of responses.
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,9 @@ def _with_certificate(solution: Solution, choice: PrecisionChoice, fit: Precisio
 def solve_jointly(tuner: Tuner, fit: CoefficientFit, choice: PrecisionChoice) -> Solution:
     """Alternate. If a tuned fit drifts from the one that was chosen, hold its precision fixed."""
     grid, accuracy, full = tuner.settings.lambda_coef, tuner.settings.accuracy, tuner.full
-    regression = fit.subproblem.regressions[full]
+    regression, chosen = fit.subproblem.regressions[full], choice.precisions.get(full)
     max_df = NEARLY_ALL_ROWS * full.room if grid.automatic else np.inf
-    if fit.score is not None and full in choice.precisions:
+    if fit.score is not None and chosen is not None:
         max_df = max(DRIFT_ROWS * full.room, DRIFT_GROWTH * float(fit.score.df.max()))
     start = fit.subproblem.start(full, fit.lambda_coef, fit.coefs[full])
     solver = regression.solver(fit.subproblem.weights[full], start)
@@ -107,7 +108,9 @@ def solve_jointly(tuner: Tuner, fit: CoefficientFit, choice: PrecisionChoice) ->
     df, precision = solver.degrees_of_freedom(fit.lambda_coef), joint.precision.precision
 
     collapsed = grid.automatic and df.sum() < COLLAPSED * fit.search.best.df - 1
-    if (joint.degenerate or collapsed) and not grid.fixed:
+    runaway = chosen is not None and (precision.diagonal() > RUNAWAY * chosen.diagonal()).any()
+    drifted = joint.degenerate or collapsed or (runaway and joint.violation > accuracy.tol)
+    if drifted and not grid.fixed:
         return solve_precision_first(tuner, fit, choice)
     if joint.degenerate:
         exact = regression.exactly_fitted(regression.variances - solver.explained())
