@@ -44,7 +44,8 @@ def require_memory(
     """Under EM, ``filling`` is the smoother's gigabytes, and n counts the copies of each row."""
     needed = gigabytes_needed(n, p, q, work or Workload()) + filling
     if needed > check_number("memory_limit", limit, strict=True):
-        hint = " If the series are in rows, transpose the table." if q > 10 * n else ""
+        wide = " If the series are in rows, transpose the table. For a genome, list regulators=."
+        hint = wide if q > 10 * n else ""
         rows = "rows, counting the copies that missing='em' makes," if filling else "rows"
         raise MemoryLimitError(
             f"A fit of {q:,} series on {p:,} predictors and {n:,} {rows} needs about {needed:.3g} "

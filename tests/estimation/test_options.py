@@ -111,5 +111,5 @@ resource.setrlimit(resource.RLIMIT_AS, (in_use + 500 * 2**20,) * 2)
 sv.SparseVAR(np.random.default_rng(0).standard_normal((12, 20_000))).fit()
 """
     errors = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr
-    assert "ValueError: A fit of 20,000 series" in errors
+    assert "MemoryLimitError: A fit of 20,000 series" in errors
     assert "transpose" in errors
