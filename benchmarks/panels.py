@@ -111,15 +111,15 @@ class Standardiser:
 
     def __init__(self, sample, lags):
         self.varying = np.ptp(sample[lags:-lags], axis=0) > 0  # As a response and at every lag.
-        self.mean, self.spread = sample.mean(axis=0), sample.std(axis=0, ddof=1)[self.varying]
+        self.mean, self.sd = sample.mean(axis=0), sample.std(axis=0, ddof=1)[self.varying]
         self.sample = self.standardise(sample)
 
     def standardise(self, rows):
-        return (rows - self.mean)[:, self.varying] / self.spread
+        return (rows - self.mean)[:, self.varying] / self.sd
 
     def forecast(self, coef, history):
         path = np.tile(self.mean, (STEPS, 1))
-        path[:, self.varying] += iterate(coef, self.standardise(history)) * self.spread
+        path[:, self.varying] += iterate(coef, self.standardise(history)) * self.sd
         return path
 
 

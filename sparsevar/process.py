@@ -21,7 +21,7 @@ class Process:
     level: Level | None = None  # Forecast errors count it. Paths and responses are around it.
 
     @cached_property
-    def error_spread(self) -> Floats:
+    def error_sd(self) -> Floats:
         return np.sqrt(self.covariance.diagonal())
 
     @cached_property
@@ -120,12 +120,12 @@ class Process:
             yield recent[0]
 
     def cholesky(self) -> Floats:
-        spread = np.sqrt(self.covariance.diagonal())
-        correlation = self.covariance / spread / spread[:, None]
+        sd = np.sqrt(self.covariance.diagonal())
+        correlation = self.covariance / sd / sd[:, None]
         try:
-            return spread[:, None] * np.linalg.cholesky(correlation)
+            return sd[:, None] * np.linalg.cholesky(correlation)
         except np.linalg.LinAlgError:  # Singular to rounding.
-            return spread[:, None] * np.linalg.cholesky(correlation + 1e-10 * np.eye(len(spread)))
+            return sd[:, None] * np.linalg.cholesky(correlation + 1e-10 * np.eye(len(sd)))
 
     def error_covariances(
         self,
@@ -157,7 +157,7 @@ class Process:
             yield total / total.sum(axis=1, keepdims=True)
 
     def is_stable(self) -> bool:
-        return not any(unstable_loops(self.coefs, self.error_spread))
+        return not any(unstable_loops(self.coefs, self.error_sd))
 
     def spectral_radius(self) -> float:
-        return spectral_radius(self.coefs * (self.error_spread / self.error_spread[:, None]))
+        return spectral_radius(self.coefs * (self.error_sd / self.error_sd[:, None]))

@@ -20,7 +20,7 @@ CONSTANT_NOISE = 1e-12  # A constant has no error, but the precision must stay p
 
 
 def _scale(projection: Projection) -> Floats:
-    return np.where(projection.constant, 1, projection.spread)
+    return np.where(projection.constant, 1, projection.sd)
 
 
 def signature(projection: Projection, marks: Floats) -> Floats:

@@ -29,14 +29,14 @@ class Grouping:
     @cached_property
     def allowed(self) -> Bools:
         """The coefficients that are not forced to zero."""
-        return self.spread(self.weights < np.inf)
+        return self.expand(self.weights < np.inf)
 
     @cached_property
     def _sizes(self) -> Ints:
         assert self.starts is not None
         return self.starts[1:] - self.starts[:-1]
 
-    def spread(self, per_group: Floats) -> Floats:
+    def expand(self, per_group: Floats) -> Floats:
         """Give each coefficient its group's value."""
         if self.starts is None:
             return per_group[self.labels]

@@ -143,9 +143,9 @@ class Projection:
         self.residuals = by_rows(
             lambda rows, terms, scale: self.remove(terms, rows) * scale, values, free, roots
         )
-        self.spread = root_mean_square(self.residuals)
+        self.sd = root_mean_square(self.residuals)
         size = root_mean_square(values) if free.shape[1] else np.abs(self.mean)
-        self.constant: Bools = self.spread <= ROUNDING * size + 1e-120
+        self.constant: Bools = self.sd <= ROUNDING * size + 1e-120
         self.residuals[:, self.constant] = 0.0
 
     def _regress(self, problem: Problem, targets: Floats, roots: Floats) -> None:

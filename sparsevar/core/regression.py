@@ -37,7 +37,7 @@ class Regression:
         self.centre, self.y, cross = centred
         self.target = by_rows(lambda rows: rows * self.factors, cross)
         self.variances = root_mean_square(self.y) ** 2
-        self._floor = VARIANCE_FLOOR * sample.spread**2
+        self._floor = VARIANCE_FLOOR * sample.sd**2
 
     def solver(self, weights: Floats, start: Floats | None = None) -> CoefficientSolver:
         grouping = self.grouping
@@ -106,7 +106,7 @@ class Regression:
         allowed = weights < np.inf
         if lambda_coef > 0 and weights[allowed].any():
             return guess
-        return self.least_squares(self.grouping.spread(allowed))
+        return self.least_squares(self.grouping.expand(allowed))
 
     def can_interpolate(self, weights: Floats) -> bool:
         """Whether some equation may use as many predictors as there are rows."""

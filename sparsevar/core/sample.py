@@ -18,7 +18,7 @@ RIDGE = 1e-10  # Of a variance: a ridge just above a Gram matrix's rounding erro
 TINY = 1e-300  # Replaces the variance of a constant.
 
 
-class Centre(NamedTuple):
+class PriorMean(NamedTuple):
     """A prior mean on a sample's scale. Row i holds entries of equation ``equations[i]``."""
 
     equations: Ints
@@ -30,7 +30,7 @@ class Centre(NamedTuple):
 class Centred(NamedTuple):
     """A prior mean, the responses net of what it predicts, and their products with ``x``."""
 
-    centre: Centre
+    centre: PriorMean
     y: Floats
     cross: Floats
 
@@ -63,11 +63,11 @@ class Sample:
         self.room = max(self.n - problem.intercept - problem.free.shape[1], 1)
         x, y = Projection(problem, problem.x), Projection(problem, problem.y)
         self.constant = y.constant
-        self.x_scale = np.where(x.constant | (not standardize), 1.0, x.spread)
-        sd = y.spread.copy()
-        sd[y.constant] = (parent.spread * parent.y_scale)[y.constant] if parent else 1.0
+        self.x_scale = np.where(x.constant | (not standardize), 1.0, x.sd)
+        sd = y.sd.copy()
+        sd[y.constant] = (parent.sd * parent.y_scale)[y.constant] if parent else 1.0
         self.y_scale: Floats = sd if standardize is True else np.ones(self.q)
-        self.spread: Floats = sd / self.y_scale
+        self.sd: Floats = sd / self.y_scale
         self.x = by_rows(np.divide, x.residuals.T, self.x_scale[:, None]).T
         self.y = by_rows(np.divide, y.residuals.T, self.y_scale[:, None]).T
         self.holdout = Holdout(self.x[:0], self.y[:0], self.y[:0])
@@ -148,7 +148,7 @@ class Sample:
     def least_squares(self, equations: Ints, columns: Ints) -> tuple[Floats, Floats]:
         """Those regressions' coefficients and residual standard deviations."""
         gram, cross = self.moments(equations, columns)
-        coef, total = solve_each(gram, cross[..., None])[..., 0], self.spread[equations] ** 2
+        coef, total = solve_each(gram, cross[..., None])[..., 0], self.sd[equations] ** 2
         left = np.maximum(total - (coef * cross).sum(axis=1), RIDGE * total)
         return coef, np.sqrt(
             left * self.room / np.maximum(self.room - (columns >= 0).sum(axis=1), 1)
@@ -158,7 +158,7 @@ class Sample:
     def noise(self) -> Floats:
         """Each equation's residual standard deviation after its own lags, if it has any."""
         equations, columns = self.own_lags(self.room // ROWS_PER_COEFFICIENT)
-        noise = self.spread.copy()
+        noise = self.sd.copy()
         noise[equations] = self.least_squares(equations, columns)[1]
         return noise
 

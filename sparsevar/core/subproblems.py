@@ -51,8 +51,8 @@ class CoefficientSubproblem:
     def solver(self, sample: Sample, start: Floats | None = None) -> CoefficientSolver:
         precision = self.precisions[sample]
         solver = self.regressions[sample].solver(self.weights[sample], start)
-        noise = np.minimum(precision.diagonal() ** -0.5, sample.spread)
-        solver.set_precision(precision, np.maximum(noise, LEAST_NOISE * sample.spread))
+        noise = np.minimum(precision.diagonal() ** -0.5, sample.sd)
+        solver.set_precision(precision, np.maximum(noise, LEAST_NOISE * sample.sd))
         return solver
 
     def start(self, sample: Sample, lambda_coef: float, guess: Floats | None) -> Floats | None:

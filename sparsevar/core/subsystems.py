@@ -57,7 +57,7 @@ def subsystems(problem: Problem) -> list[Subsystem]:
     """Targets are dealt out in an order that depends on neither their position nor their units."""
     assert problem.regulators is not None
     y = Projection(problem, problem.y)
-    marks = row_marks(y.residuals / np.where(y.constant, 1, y.spread))
+    marks = row_marks(y.residuals / np.where(y.constant, 1, y.sd))
     order = np.argsort(signature(y, marks), kind="stable")
     targets = order[~np.isin(order, problem.regulators)]
     count = max(-(-len(targets) // targets_at_once(len(problem.regulators))), 1)

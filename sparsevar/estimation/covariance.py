@@ -87,23 +87,23 @@ class Errors:
         # An exact fit leaves only rounding, and keeps the least variance that its estimator gave.
         least = estimate.covariance.precision.diagonal()[varying] ** -0.5
         variances = by_rows(partial(np.var, axis=1), problem.y.T)[varying]
-        exact = residuals.spread**2 < ROUNDING * variances
-        sd = np.where(exact | residuals.constant, least, residuals.spread)
+        exact = residuals.sd**2 < ROUNDING * variances
+        sd = np.where(exact | residuals.constant, least, residuals.sd)
         scale = ~exact / (sd * np.sqrt(len(problem.y)))
         rows = by_rows(np.multiply, residuals.residuals.T, scale[:, None]).T
         order = np.argsort(by_rows(lambda part: root_mean_square(part.T**2), rows.T), kind="stable")
-        self.series, self.spread = varying[order], sd[order]
+        self.series, self.sd = varying[order], sd[order]
         self.rows = take_columns(rows, order)
         self.n = max(effective_rows(problem) - problem.intercept - problem.free.shape[1], 1)
 
     def scaled(self, precision: Floats) -> Floats:
         """A precision in the user's order and units, brought to these."""
-        return rescaled(submatrix(precision, self.series, self.series), self.spread)
+        return rescaled(submatrix(precision, self.series, self.series), self.sd)
 
     def restored(self, scaled: Floats, precision: Floats) -> Floats:
         """The inverse of ``scaled``. Constant series keep their entries of ``precision``."""
         whole = np.diag(precision.diagonal())
-        return placed(rescaled(scaled, 1 / self.spread), self.series, self.series, whole)
+        return placed(rescaled(scaled, 1 / self.sd), self.series, self.series, whole)
 
     @cached_property
     def _first_axis(self) -> tuple[float, Floats]:
@@ -282,8 +282,8 @@ def with_factors(
         )
     standard, weights = _factor_analysis(errors.rows, count)
     loadings, scores = np.zeros((2, len(problem.names), count))
-    loadings[errors.series] = standard * errors.spread[:, None]
-    scores[errors.series] = weights / errors.spread[:, None]
+    loadings[errors.series] = standard * errors.sd[:, None]
+    scores[errors.series] = weights / errors.sd[:, None]
 
     def remainder(part: Problem) -> Problem:
         residuals = estimate.residuals(part) * estimate.varying

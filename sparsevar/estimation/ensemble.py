@@ -80,7 +80,7 @@ class GaussianPrior(NamedTuple):
     signal: float
 
 
-def calmed(problem: Problem) -> Problem:
+def volatility_weighted(problem: Problem) -> Problem:
     """Inverse-volatility row weights. Without them a few rows would dominate a dense fit."""
     given = row_weights(problem)
     sample = Sample(problem, standardize=True)
@@ -161,7 +161,7 @@ class _Rows(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "_Rows":
-        weighted = calmed(problem)
+        weighted = volatility_weighted(problem)
         return cls(problem, weighted, Sample(weighted, standardize=True))
 
     def folds(self, cv: CV) -> tuple[Sample, ...]:

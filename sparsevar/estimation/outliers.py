@@ -246,7 +246,7 @@ def _overdispersion(problem: Problem, innovations: Floats) -> float:
     """
     sizes = []
     for part in (Projection(problem, problem.x), Projection(problem, innovations)):
-        shares = np.where(part.constant, 1.0, part.spread) ** -2.0
+        shares = np.where(part.constant, 1.0, part.sd) ** -2.0
         squares = by_rows(lambda rows, shares=shares: (rows * rows) @ shares, part.residuals)
         sizes.append(squares / max(np.count_nonzero(~part.constant), 1))
     weights = row_weights(problem)

@@ -188,7 +188,7 @@ def _penalties(
         arrangement.restore_square(choice.subproblem.weights[full][: full.q, : full.q], entries)
     return replace(
         levels,
-        weights=arrangement.restore(tuner.grouping.spread(weights), np.inf),
+        weights=arrangement.restore(tuner.grouping.expand(weights), np.inf),
         precision_weights=entries,
         start=None
         if start is None
@@ -212,7 +212,7 @@ def _require_rows_for_least_squares(tuner: Tuner) -> None:
         unshrunk = grouping.weights < np.inf
     if not unshrunk.any():
         return
-    most = int(grouping.spread(unshrunk)[:, full.x.any(axis=0)].sum(axis=1).max())
+    most = int(grouping.expand(unshrunk)[:, full.x.any(axis=0)].sum(axis=1).max())
     if most >= full.room:
         raise ValueError(
             f"An equation has {most} unpenalised coefficients, which would fit its {full.n:.0f} "

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from sparsevar.arrays import Bools, Floats, Ints
 from sparsevar.core.problem import root_mean_square
-from sparsevar.core.sample import Centre, Centred, Sample
+from sparsevar.core.sample import Centred, PriorMean, Sample
 from sparsevar.linalg.passes import by_rows, copied, solve_each
 
 # Standard deviations of a first lag around the common mean: from none to practically unlimited.
@@ -159,29 +159,31 @@ def _posterior(
     return posterior._replace(coef=coef, df=posterior.df * members, evidence=evidence)
 
 
-def _prior_mean(sample: Sample, equations: Ints, own: Ints, posterior: _Posterior) -> Centre:
+def _prior_mean(sample: Sample, equations: Ints, own: Ints, posterior: _Posterior) -> PriorMean:
     """A sum above one would be explosive, and is scaled back."""
     coef = posterior.coef / np.maximum(posterior.coef.sum(axis=1, keepdims=True), 1.0)
     df = np.zeros(sample.q)
     df[equations] = posterior.df
-    return Centre(equations, own, coef * sample.x_scale[own] / sample.y_scale[equations, None], df)
+    return PriorMean(
+        equations, own, coef * sample.x_scale[own] / sample.y_scale[equations, None], df
+    )
 
 
-def marginal_autoregression(sample: Sample) -> Centre:
+def marginal_autoregression(sample: Sample) -> PriorMean:
     """Pooled own lags without controls, for a dense fit."""
     equations, own = sample.own_lags(np.inf)
     if not len(equations):
-        return Centre(equations, own, np.zeros(own.shape))
+        return PriorMean(equations, own, np.zeros(own.shape))
     return _prior_mean(
         sample, equations, own, _posterior(sample, equations, own, own[:, :0], False)
     )
 
 
-def pooled_autoregression(sample: Sample, longest: float = np.inf) -> Centre:
+def pooled_autoregression(sample: Sample, longest: float = np.inf) -> PriorMean:
     """Pooled own lags up to ``longest``, given controls. Zero for a series that has none."""
     equations, own = sample.own_lags(longest)
     if not len(equations):
-        return Centre(equations, own, np.zeros(own.shape))
+        return PriorMean(equations, own, np.zeros(own.shape))
     none, n, p = own[:, :0], sample.n, sample.p
     # A series that others drive is autocorrelated with no own lags. So own lags are estimated with
     # controls: the other predictors that the extended BIC adds to them.
@@ -193,23 +195,23 @@ def pooled_autoregression(sample: Sample, longest: float = np.inf) -> Centre:
         controls, evidence = _select_controls(sample, equations, own, none, np.log(max(n, p)))
         beaten = evidence > EVIDENCE_SHARE * _posterior(sample, equations, own, none).evidence
         if beaten and not _posterior(sample, equations, own, controls).coef.any():
-            return Centre(equations, own, np.zeros(own.shape))
+            return PriorMean(equations, own, np.zeros(own.shape))
     return _prior_mean(sample, equations, own, posterior)
 
 
-def random_walk(sample: Sample) -> Centre:
+def random_walk(sample: Sample) -> PriorMean:
     equations, columns = sample.own_lags(1)
-    return Centre(equations, columns, sample.x_scale[columns] / sample.y_scale[equations, None])
+    return PriorMean(equations, columns, sample.x_scale[columns] / sample.y_scale[equations, None])
 
 
-def persistent(sample: Sample) -> Centre:
+def persistent(sample: Sample) -> PriorMean:
     """A random walk for the series that their last value predicts better than their mean does."""
     equations, columns, one, _ = random_walk(sample)
     changes = root_mean_square(sample.y[:, equations] - sample.x[:, columns[:, 0]] * one[:, 0])
-    return Centre(equations, columns, one * (changes < sample.spread[equations])[:, None])
+    return PriorMean(equations, columns, one * (changes < sample.sd[equations])[:, None])
 
 
-PRIOR_MEANS: dict[str, Callable[[Sample], Centre]] = {
+PRIOR_MEANS: dict[str, Callable[[Sample], PriorMean]] = {
     "autoregression": pooled_autoregression,
     "first_lag": partial(pooled_autoregression, longest=1),
     "marginal": marginal_autoregression,
@@ -221,7 +223,7 @@ PRIOR_MEANS: dict[str, Callable[[Sample], Centre]] = {
 def centred(sample: Sample, name: str, allowed: Bools | bool = True) -> Centred:
     """The sample net of the prior mean ``name``, which is zero where it is not ``allowed``."""
     if name == "zero":
-        nothing = Centre(np.empty(0, int), np.empty((0, 0), int), sample.y[:0, :0])
+        nothing = PriorMean(np.empty(0, int), np.empty((0, 0), int), sample.y[:0, :0])
         return Centred(nothing, sample.y, sample.cross)
     if name not in sample.prior_means:
         equations, columns, values, df = PRIOR_MEANS[name](sample)
@@ -230,5 +232,5 @@ def centred(sample: Sample, name: str, allowed: Bools | bool = True) -> Centred:
         y[:, equations] -= np.einsum("tkj,kj->tk", sample.x[:, columns], values)
         cross = copied(sample.cross)
         cross[equations] = by_rows(sample.cross_left, equations, columns, values, row_size=sample.p)
-        sample.prior_means[name] = Centred(Centre(equations, columns, values, df), y, cross)
+        sample.prior_means[name] = Centred(PriorMean(equations, columns, values, df), y, cross)
     return sample.prior_means[name]

@@ -253,7 +253,7 @@ def held(tuner: Tuner, chosen: Penalties) -> Solution:
         start = regression.locate(chosen.start * full.x_scale / full.y_scale[:, None])
     subproblem = replace(unweighted, weights={full: weights})
     level = 1.0 if isinstance(chosen.lambda_coef, np.ndarray) else chosen.lambda_coef
-    fit = CoefficientFit(subproblem, level, {full: start * grouping.spread(weights < np.inf)})
+    fit = CoefficientFit(subproblem, level, {full: start * grouping.expand(weights < np.inf)})
     if given is not None:
         fit = replace(fit, subproblem=subproblem.under({full: full.scale_precision(given)}, np.nan))
     if chosen.lambda_precision is None or chosen.precision_weights is None:
@@ -294,7 +294,7 @@ def _without_precision(
 def _stacked(tuner: Tuner, separate: CoefficientSubproblem) -> PrecisionSubproblem:
     scatters, weights, errors = {}, {}, {}
     for sample in tuner.scorer.samples:
-        usable = (tuner.grouping.spread(separate.weights[sample]) < np.inf).any(axis=0)
+        usable = (tuner.grouping.expand(separate.weights[sample]) < np.inf).any(axis=0)
         stacked = np.hstack([sample.y, sample.x * usable])
         sd = root_mean_square(stacked)
         floor = np.where(sd > 0, VARIANCE_FLOOR * sd**2, 1.0)

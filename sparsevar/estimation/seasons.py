@@ -132,7 +132,7 @@ def shrink_seasons(problem: Problem, estimate: Estimate, rescale: bool) -> Estim
 
     if rescale:  # The dummies fitted noise too, which is now back in the errors.
         usable = estimate.varying & ~noise.constant
-        ratio = np.divide(rest.spread, noise.spread, np.ones(len(usable)), where=usable)
+        ratio = np.divide(rest.sd, noise.sd, np.ones(len(usable)), where=usable)
         outliers = outliers and replace(outliers, bounds=outliers.bounds * ratio)
         estimate = replace(estimate, covariance=estimate.covariance.times(ratio), outliers=outliers)
     return replace(

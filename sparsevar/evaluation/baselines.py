@@ -143,7 +143,7 @@ def _sampler(
 ) -> Sampler:
     """Of whole rows of ``errors``. A hole takes another error of its series."""
     if forecaster.garch is not None:
-        shocks = errors / forecaster.process.error_spread
+        shocks = errors / forecaster.process.error_sd
         errors = errors / np.sqrt(forecaster.garch.within_replicates(shocks, replicate))
     pool = errors[~np.isnan(errors).all(axis=1)]
     for j in np.flatnonzero(np.isnan(pool).any(axis=0)):

@@ -95,7 +95,7 @@ class Contender:
                 scored[:, i] = score_draws(actual[i], prediction.mean, draws, scoring.alpha)
             else:
                 scored[:, i] = score_normal(
-                    actual[i], prediction.mean, prediction.spread, own.transform, scoring.alpha
+                    actual[i], prediction.mean, prediction.sd, own.transform, scoring.alpha
                 )
         return scored
 

@@ -102,7 +102,7 @@ class Forecast:
         if self._paths is not None:
             lower, upper = np.quantile(self._paths, [alpha / 2, 1 - alpha / 2], axis=0)
             return lower, upper
-        return normal_interval(prediction.mean, prediction.spread, alpha, prediction.transform)
+        return normal_interval(prediction.mean, prediction.sd, alpha, prediction.transform)
 
     @property
     def predicted_mean(self) -> pd.DataFrame:

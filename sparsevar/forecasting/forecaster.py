@@ -130,7 +130,7 @@ class Forecaster:
 
     def with_volatility(self, errors: Floats, replicate: Ints) -> "Forecaster":
         """Let the variances move as they did in these past ``errors``, which may have holes."""
-        deviations, outliers = self.process.error_spread, self.outliers
+        deviations, outliers = self.process.error_sd, self.outliers
         errors = without_echoes(outliers, self.process, errors, replicate) / deviations
         ordinary = None if outliers is None else (outliers.bounds / BOUND / deviations) ** 2
         return replace(self, garch=fit_garch(errors, replicate, ordinary))
@@ -231,18 +231,18 @@ class Forecaster:
             FreeOutlook(self.levels_process, levels[rows], push, self.garch, first)
             for rows, push, first in zip(recent, pushes, firsts, strict=False)
         ]
-        spread = np.sqrt([outlook.covariances(diagonal=True) for outlook in outlooks])
-        spread = spread * self._widening(course.inputs[ends[:, None] + np.arange(steps)])
+        sd = np.sqrt([outlook.covariances(diagonal=True) for outlook in outlooks])
+        sd = sd * self._widening(course.inputs[ends[:, None] + np.arange(steps)])
 
         for i in np.flatnonzero(np.isnan(levels[recent]).any(axis=(1, 2))).tolist():
             prediction = self.predict(given.cut(starts[i], ends[i], steps))
-            mean[i], spread[i] = prediction.mean, prediction.spread
-        return mean, spread
+            mean[i], sd[i] = prediction.mean, prediction.sd
+        return mean, sd
 
     def _widening(self, inputs: Floats) -> Floats:
         """The factors [..., step, series] by which estimation error widens the intervals."""
         if self.estimation_error is None:
-            return np.ones((*inputs.shape[:-1], len(self.process.error_spread)))
+            return np.ones((*inputs.shape[:-1], len(self.process.error_sd)))
         return self.estimation_error.widening(self._around_level, inputs)
 
     def _first_needed(self, course: Course) -> int:
@@ -306,7 +306,7 @@ class Forecaster:
             return None
         errors, one_run = self._errors(course)[1], np.zeros(len(course.values), int)
         errors = without_echoes(self.outliers, self.process, errors, one_run)
-        return self.garch.states(errors / self.process.error_spread)
+        return self.garch.states(errors / self.process.error_sd)
 
     def _variances_after(self, course: Course, starts: Ints, ends: Ints) -> list[Floats | None]:
         """The next step's at each end. Under constant volatility one None serves all ends."""

@@ -12,7 +12,7 @@ from sparsevar.arrays import Floats, Ints
 from sparsevar.design.transforms import Transform
 from sparsevar.forecasting.volatility import Garch
 from sparsevar.process import Process
-from sparsevar.smoothing.conditioning import ConditionalLaw, condition
+from sparsevar.smoothing.conditioning import Conditional, condition
 from sparsevar.smoothing.fitting import FittedVAR
 
 Sampler = Callable[[tuple[int, ...]], Floats]  # Rows of errors at their constant variance.
@@ -46,8 +46,8 @@ def residual_sampler(fitted: FittedVAR, garch: Garch | None, rng: np.random.Gene
     pool = fitted.shocks
     if garch is not None:
         errors, replicate = observed_errors(fitted)
-        spread = fitted.process.error_spread
-        pool = pool / np.sqrt(garch.within_replicates(errors / spread, replicate))
+        sd = fitted.process.error_sd
+        pool = pool / np.sqrt(garch.within_replicates(errors / sd, replicate))
     return lambda shape: draw_residuals(pool, shape, rng)
 
 
@@ -85,8 +85,8 @@ class FreeOutlook:
         """[draw, row, series], over the rows of ``mean``."""
         shocks = sample((count, len(self.pushes)))
         if self.garch is not None and self.first_variances is not None:
-            spread = self.process.error_spread
-            shocks = spread * self.garch.simulate(self.first_variances, shocks / spread)
+            sd = self.process.error_sd
+            shocks = sd * self.garch.simulate(self.first_variances, shocks / sd)
         recent = np.broadcast_to(self.recent, (count, *self.recent.shape))
         return np.concatenate(
             [recent, self.process.run(recent, self.pushes + self.process.pushes(shocks))], axis=1
@@ -97,26 +97,32 @@ class FreeOutlook:
 class ConditionalOutlook:
     """The past has holes, or some of the future is given. Its methods are ``FreeOutlook``'s."""
 
-    law: ConditionalLaw
+    conditional: Conditional
     steps: int
-    around: Floats | None = None  # With it, the last rows of ``law`` are changes in this path.
+    around: Floats | None = None  # With it, the last rows are changes in this path.
 
     @property
     def mean(self) -> Floats:
-        return self._paths(self.law.mean)
+        return self._paths(self.conditional.mean)
 
     def _paths(self, drawn: Floats) -> Floats:
         return drawn if self.around is None else self.around + drawn[..., -len(self.around) :, :]
 
     def covariances(self, *, diagonal: bool = False, cumulative: bool = False) -> Floats:
-        first = len(self.law.mean) - self.steps
+        first = len(self.conditional.mean) - self.steps
         if not cumulative:
-            return self.law.variances()[first:] if diagonal else self.law.covariances(first)
-        sums = self.law.cumulative_covariances(first)
+            return (
+                self.conditional.variances()[first:]
+                if diagonal
+                else self.conditional.covariances(first)
+            )
+        sums = self.conditional.cumulative_covariances(first)
         return np.einsum("tkk->tk", sums) if diagonal else sums
 
     def draws(self, count: int, sample: Sampler, rng: np.random.Generator) -> Floats:
-        return self._paths(self.law.draws(count, rng, sample((count, len(self.law.mean)))))
+        return self._paths(
+            self.conditional.draws(count, rng, sample((count, len(self.conditional.mean))))
+        )
 
 
 def conditional_outlook(
@@ -128,16 +134,16 @@ def conditional_outlook(
     without a scenario follow a process in which the level is a long tail of lags.
     """
     if process.level is None:
-        law = condition(process, levels, drift, differences=differences, scale=scale)
-        return ConditionalOutlook(law, steps)
+        conditional = condition(process, levels, drift, differences=differences, scale=scale)
+        return ConditionalOutlook(conditional, steps)
     past = np.where(np.arange(len(levels))[:, None] < len(levels) - steps, levels, np.nan)
     around = condition(process, past, drift, differences=differences, scale=scale).mean
     unsettled = len(levels) - int(np.isnan(past).any(axis=1).argmax())
     lagged = process.with_level_as_lags(min(unsettled, max(LEVEL_CELLS // levels.shape[1], 1)))
     padding = (len(lagged.coefs) + differences.max(), 0), (0, 0)
     changes, scale = np.pad(levels - around, padding), np.pad(scale, padding, constant_values=1.0)
-    law = condition(lagged, changes, np.zeros(1), differences=differences, scale=scale)
-    return ConditionalOutlook(law, steps, around)
+    conditional = condition(lagged, changes, np.zeros(1), differences=differences, scale=scale)
+    return ConditionalOutlook(conditional, steps, around)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,21 +170,21 @@ class Prediction:
         return self.path[-self.steps :]
 
     @cached_property
-    def spread(self) -> Floats:
+    def sd(self) -> Floats:
         """The standard errors [step, series] of the levels, estimation error included."""
         if (redraw := self.redraw) is None:
             return np.sqrt(self.outlook.covariances(diagonal=True)) * self.widening()
 
         def moments(rng: np.random.Generator) -> tuple[Floats, Floats]:
             drawn = redraw(rng)[0]
-            return drawn.mean, drawn.spread
+            return drawn.mean, drawn.sd
 
         return mixture_deviation(self.mean, moments, self.transform)
 
     @property
     def standard_errors(self) -> Floats:
         """``spread`` in the user's units, to first order."""
-        return self.spread * self.transform.slopes(self.mean)
+        return self.sd * self.transform.slopes(self.mean)
 
     def covariances(self, cumulative: bool) -> Floats:
         """[step, series, series] at known coefficients. Under logs they hold to first order."""
@@ -218,10 +224,10 @@ def _mixed(sample: Sampler, mixing: Floats, shape: tuple[int, ...]) -> Floats:
 
 
 def normal_interval(
-    mean: Floats, spread: Floats, alpha: float, transform: Transform
+    mean: Floats, sd: Floats, alpha: float, transform: Transform
 ) -> tuple[Floats, Floats]:
     """The interval of the levels with coverage ``1 - alpha``, taken back to the user's units."""
-    margin = NormalDist().inv_cdf(1 - alpha / 2) * spread
+    margin = NormalDist().inv_cdf(1 - alpha / 2) * sd
     ends = transform.shift(mean, -margin), transform.shift(mean, margin)
     return np.minimum(*ends), np.maximum(*ends)
 

@@ -62,7 +62,7 @@ class Residuals:
             (fitted.shocks * estimate.varying)[:, series],
             place[timeline.targets],
             timeline.shares[:, timeline.targets],
-            x.remove(problem.free, problem.x) / np.where(x.constant, np.inf, x.spread),
+            x.remove(problem.free, problem.x) / np.where(x.constant, np.inf, x.sd),
             ((dense(estimate.coef) != 0) & (problem.lag > 0))[series],
             problem.own == np.flatnonzero(series)[:, None],
         )

@@ -118,7 +118,7 @@ def standardized(
 ) -> Floats:
     """Coefficients in standard deviations of the response per one of the predictor."""
     x, y = (Projection(problem, part) for part in (problem.x, problem.y))
-    return value * x.spread[predictor] / np.where(varying & ~y.constant, y.spread, np.inf)[equation]
+    return value * x.sd[predictor] / np.where(varying & ~y.constant, y.sd, np.inf)[equation]
 
 
 def standardized_table(problem: Problem, labels: Labels, estimate: Estimate) -> pd.DataFrame:

@@ -379,7 +379,7 @@ def exog_tables(results: Results, terms: Terms) -> tuple[pd.DataFrame, pd.DataFr
     x, y = Projection(others, problem.free[:, first:]), Projection(others, problem.y)
     names = label_index(results._labels.unpenalised[len(terms.names) :])
     coef = results._by_equation(results._estimate.free_coef.T[first:], names).T
-    return coef, coef * (x.spread / np.where(y.constant, np.inf, y.spread)[:, None])
+    return coef, coef * (x.sd / np.where(y.constant, np.inf, y.sd)[:, None])
 
 
 def _imputation_facts(fitted: FittedVAR) -> Facts:

@@ -402,7 +402,7 @@ class SparseVARResults(Results):
         """The Gaussian log-likelihood of the observed cells, without constant series."""
         if (holes := self._fitted.holes) is None:
             return super().llf - float(np.log(self._error_scale[:, self._estimate.varying]).sum())
-        return holes.law(self._process, np.flatnonzero(self._estimate.varying)).loglike
+        return holes.conditional(self._process, np.flatnonzero(self._estimate.varying)).loglike
 
     @steps_come_first
     def forecast(

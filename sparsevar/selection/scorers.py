@@ -136,7 +136,7 @@ class CriterionScorer(Scorer):
 
     def _by_equation(self, variances: Floats, df: Floats) -> Floats:
         """Each equation's criterion under its own Gaussian likelihood."""
-        relative = np.maximum(variances / self.full.spread**2, VARIANCE_FLOOR)
+        relative = np.maximum(variances / self.full.sd**2, VARIANCE_FLOOR)
         return self.full.n_observed * np.log(relative) + self._size_cost(df)
 
     def degrees_of_freedom(self, solver: CoefficientSolver, lambda_coef: float) -> Floats:

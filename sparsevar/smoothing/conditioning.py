@@ -69,7 +69,7 @@ class Pattern:
         return needed
 
 
-class ConditionalLaw:
+class Conditional:
     """The distribution of a path given its known cells. Made by :func:`condition`."""
 
     def __init__(
@@ -229,7 +229,7 @@ def condition(
     scale: Floats | None = None,
     rough: bool = False,
     memory_limit: float = DEFAULT_LIMIT,
-) -> ConditionalLaw:
+) -> Conditional:
     """The distribution of the cells of ``path`` that are NaN, given the others.
 
     Parameters
@@ -254,7 +254,7 @@ def condition(
 
     Returns
     -------
-    ConditionalLaw
+    Conditional
         Its ``mean`` is the path with each unknown cell at its conditional mean.
     """
     differences = np.zeros(path.shape[1], int) if differences is None else differences
@@ -265,7 +265,7 @@ def condition(
     scale = np.broadcast_to(1.0 if scale is None else scale, path.shape)
     path = np.where(unknown, np.nan, path)
     priors = first_row_priors(process, path, drift, differences, pattern.firsts, rough)
-    return ConditionalLaw(process, path, drift, differences, scale, pattern, priors)
+    return Conditional(process, path, drift, differences, scale, pattern, priors)
 
 
 # Least squares in which each equation touches only unknowns that lie close together.

@@ -20,7 +20,7 @@ from sparsevar.core.sample import Sample
 from sparsevar.design.transforms import difference, difference_weights
 from sparsevar.exceptions import ConvergenceWarning
 from sparsevar.process import Process
-from sparsevar.smoothing.conditioning import ConditionalLaw
+from sparsevar.smoothing.conditioning import Conditional
 from sparsevar.smoothing.holes import Holes
 
 # A fit has stopped when a round moves the typical series by a tenth of its sampling error, and no
@@ -210,7 +210,7 @@ def expected_size(holes: Holes) -> tuple[int, int, int]:
 
 def expected_problem(holes: Holes, process: Process) -> Problem:
     order, touched = holes.emptiest_first, holes.touched
-    law, back = holes.law(process, order, rough=True), np.argsort(order)
+    law, back = holes.conditional(process, order, rough=True), np.argsort(order)
     completed = holes.completed(law.mean[:, back])
     problem, rows = completed.problem(), completed.targets[touched]
     orders = np.array([0, *completed.lag_orders])
@@ -239,7 +239,7 @@ def expected_problem(holes: Holes, process: Process) -> Problem:
     return expected
 
 
-def _exact_moments(law: ConditionalLaw, rows: Ints, orders: Ints, differences: Ints) -> Floats:
+def _exact_moments(law: Conditional, rows: Ints, orders: Ints, differences: Ints) -> Floats:
     """The covariance of the first few modelled series at each lag order, summed over rows."""
     weights, count = difference_weights(differences), len(differences)
     lags = np.unique(orders[:, None] + np.arange(len(weights)))

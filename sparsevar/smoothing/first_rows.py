@@ -92,7 +92,7 @@ def _modelled_moments(
         # A run that is all first rows has only their drift to go by.
         skipped = np.where(np.bincount(run) > depth, depth, 0)
         drifts = [part[n:] for part, n in zip(np.split(drift, firsts[1:]), skipped, strict=True)]
-        sd = process.error_spread
+        sd = process.error_sd
         long_run = np.eye(len(sd)) - process.coefs.sum(axis=0) * sd / sd[:, None]
         typical = np.array([part.mean(axis=0) for part in drifts])
         means = np.linalg.solve(long_run, (typical / sd).T).T * sd
@@ -105,7 +105,7 @@ def _modelled_moments(
 
 def stationary_covariance(process: Process, rows: int) -> Floats | None:
     """The covariance of ``rows`` successive rows, oldest first; None if the process has none."""
-    sd, lags = process.error_spread, len(process.coefs)
+    sd, lags = process.error_sd, len(process.coefs)
     k, coefs = len(sd), process.coefs * sd / sd[:, None]
     size = k * max(lags, 1)
     transition, state = np.eye(size, k=-k), np.zeros((size, size))

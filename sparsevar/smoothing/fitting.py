@@ -42,7 +42,9 @@ class FittedVAR:
     @classmethod
     def filling(cls, holes: Holes | None, timeline: Timeline, estimate: Estimate) -> "FittedVAR":
         if holes is not None:
-            timeline = holes.completed(holes.law(timeline.process(estimate), rough=True).mean)
+            timeline = holes.completed(
+                holes.conditional(timeline.process(estimate), rough=True).mean
+            )
         return cls(timeline, timeline.problem(), estimate, holes)
 
     def extended(self, timeline: Timeline, rows: Ints, memory_limit: float) -> "FittedVAR":
@@ -135,7 +137,7 @@ class FittedVAR:
         if self.holes is None:
             return self.problem
         order = self.holes.emptiest_first
-        (levels,) = self.holes.draws(self.holes.law(self.process, order, rough=True), 1)
+        (levels,) = self.holes.draws(self.holes.conditional(self.process, order, rough=True), 1)
         return self.holes.completed(levels[:, np.argsort(order)]).problem()
 
     @cached_property

@@ -12,7 +12,7 @@ from sparsevar.design.timeline import Timeline
 from sparsevar.design.transforms import difference
 from sparsevar.exceptions import listing
 from sparsevar.process import Process
-from sparsevar.smoothing.conditioning import PATH_COPIES, ConditionalLaw, Pattern, condition
+from sparsevar.smoothing.conditioning import PATH_COPIES, Conditional, Pattern, condition
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,9 +132,9 @@ class Holes:
             drift += process.level.follow(errors, inputs, rows == first)
         return drift, usual.scale(process, inputs)
 
-    def law(
+    def conditional(
         self, process: Process, order: Ints | None = None, rough: bool = False
-    ) -> ConditionalLaw:
+    ) -> Conditional:
         """The distribution of the grid's levels, with the series taken in ``order``."""
         order = np.arange(self.levels.shape[1]) if order is None else order
         drift, scale = self._drift_and_scale(process)
@@ -163,19 +163,19 @@ class Holes:
         signature = np.abs(row_marks(self._standardized) @ self._standardized)
         return np.lexsort((signature, self.observed.sum(axis=0)))
 
-    def draws(self, law: ConditionalLaw, count: int) -> Floats:
+    def draws(self, conditional: Conditional, count: int) -> Floats:
         """Fixed draws from a distribution of the series taken ``emptiest_first``.
 
         Replicates too get their random numbers in an order that only their data decide.
         """
         signature = np.add.reduceat(row_marks(self._standardized), self.firsts)
-        return law.draws(count, np.random.default_rng(0), run_keys=signature)
+        return conditional.draws(count, np.random.default_rng(0), run_keys=signature)
 
     def imputed(self, process: Process) -> tuple[Floats, Floats]:
         """The given rows' values and their standard errors, in the user's units."""
-        law = self.law(process)
-        values = self._in_user_units(law.mean)
-        return values, np.sqrt(law.variances()[self.rows]) * self.transform.slopes(values)
+        conditional = self.conditional(process)
+        values = self._in_user_units(conditional.mean)
+        return values, np.sqrt(conditional.variances()[self.rows]) * self.transform.slopes(values)
 
     def _in_user_units(self, levels: Floats) -> Floats:
         """A complete path of the grid's levels, as values of the given rows.

@@ -44,7 +44,7 @@ class Generalized:
     kind: ClassVar[str] = "generalized"
 
     def impact(self, process: Process, rng: np.random.Generator | None = None) -> Floats:
-        return process.covariance / process.error_spread
+        return process.covariance / process.error_sd
 
 
 @dataclass(frozen=True, eq=False)

@@ -245,7 +245,7 @@ class ImpulseResponses(Identified):
         """
         from sparsevar.plotting.structural import ResponseCurves, plot_responses
 
-        values, spread = self.values, self._fitted.process.error_spread
+        values, spread = self.values, self._fitted.process.error_sd
         if bands is not None and np.shape(bands) != (2, *values.shape):
             raise ValueError("bands must be the pair that this object's bands() returned.")
         what = "Cumulative responses" if self.cumulative else "Responses"

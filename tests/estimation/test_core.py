@@ -8,7 +8,7 @@ import pytest
 import sparsevar as sv
 from sparsevar.core.covariance import Covariance
 from sparsevar.core.estimate import Estimate
-from sparsevar.core.sample import Centre, Sample
+from sparsevar.core.sample import PriorMean, Sample
 from sparsevar.estimation import pipeline
 from sparsevar.estimation.pipeline import ESTIMATORS
 from sparsevar.estimation.prior_means import PRIOR_MEANS
@@ -91,7 +91,7 @@ def test_the_penalty_shrinks_toward_any_centre(monkeypatch):
             for ours, given in ((sample.x, X), (sample.y, Y))
         )
         values = centre[np.ix_(columns, equations)].T
-        return Centre(np.arange(3), np.tile(np.arange(6), (3, 1)), values)
+        return PriorMean(np.arange(3), np.tile(np.arange(6), (3, 1)), values)
 
     settings = settings.with_shape(settings.shapes.first._replace(centre="given"))
     monkeypatch.setitem(PRIOR_MEANS, "given", on_sample)
