@@ -291,7 +291,7 @@ def _is_multiplicative(now: Floats, previous: Floats) -> bool:
 
     logs = loglike(np.log(pairs))
     # Near zero, logs magnify what square roots would not, such as an interest rate's small steps.
-    near_zero = pairs.min() < 2 * np.median(np.abs(pairs[0] - pairs[1]))
+    near_zero = pairs.min() < 2 * np.abs(pairs[0] - pairs[1]).mean()
     return logs > loglike(2 * np.sqrt(pairs) if near_zero else pairs) + LOG_EVIDENCE
 
 

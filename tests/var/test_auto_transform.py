@@ -55,6 +55,13 @@ def test_a_rate_that_rests_near_zero_gets_no_log():
     assert chosen(rate) == [2]
 
 
+def test_a_rate_that_is_still_for_most_of_the_sample_gets_no_log():
+    rng = np.random.default_rng(0)
+    still = 0.1 + 0.01 * rng.integers(-2, 3, 140)
+    climb = np.cumsum(rng.choice([0.02, 0.25, 0.5], 20))
+    assert chosen(np.concatenate([climb[::-1], still, climb]) + 0.05) == [2]
+
+
 def test_the_choice_is_kept_by_a_file_and_by_append(tmp_path):
     res = sv.SparseVAR(KINDS[:300], transform="auto").fit()
     res.save(tmp_path / "fit")
