@@ -63,10 +63,12 @@ def weigh(z: Floats, later: Ints, effects: Effects, odds: Floats, ahead: int) ->
     ``later`` [row, lag] numbers the rows after each, with -1 for none. The first ``ahead`` of them
     are evidence.
     """
+    found = Weighed(z.copy("C"), np.zeros(z.shape), np.zeros(z.shape))
+    if not (np.abs(z) > BOUND).any():  # Most first fits are spared a kernel's compilation.
+        return found
     order = np.argsort(effects.source, kind="stable")
     starts = np.searchsorted(effects.source[order], np.arange(z.shape[1] + 1))
     lag, equation, _, value = (part[order] for part in effects)
-    found = Weighed(z.copy("C"), np.zeros(z.shape), np.zeros(z.shape))
     later, lag, equation = (np.ascontiguousarray(each, np.intp) for each in (later, lag, equation))
     _weigh(*found, later, starts, lag, equation, value, np.array(odds, float), ahead)
     return found
