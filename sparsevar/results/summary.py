@@ -220,6 +220,8 @@ def _selection(results: Results, shape_facts: Sequence[tuple[str, str]]) -> Fact
     if alternates and results.use_precision and not report.alternated:
         use += ", but held fixed"
     verdict = "yes" if report.converged else f"NO: {report.violation:.0e} short of an optimum"
+    if (lift := results._plan.options.get("lift")) is not None:
+        facts.append(("Evidence", "used" if lift.any() else "ignored: the data do not confirm it"))
     facts += [("Tuning", "held from an earlier fit")] * report.held
     return [*facts, *shape_facts, ("Error correlations", use), ("Converged", verdict)]
 

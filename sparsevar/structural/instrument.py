@@ -171,7 +171,15 @@ def _as_periods(rows: pd.Index, labels: pd.Index) -> tuple[pd.Index, pd.Index]:
         else:
             return rows, labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels
     if isinstance(labels, pd.DatetimeIndex):
-        return rows, labels.tz_localize(None).to_period(rows.freq)
+        labels = labels.tz_localize(None).to_period(rows.freq)
+        steps = np.unique(np.diff(np.unique(labels.asi8)))
+        if len(steps) == 1 and steps[0] > np.median(np.diff(np.unique(rows.asi8))):
+            raise ValueError(
+                f"The instrument has one value in every {steps[0]} periods of the data, so its "
+                "frequency is lower. Bring the data to that frequency. If its values belong to "
+                "single periods, give it a PeriodIndex."
+            )
+        return rows, labels
     first, last = (labels.asfreq(rows.freq, how) for how in ("start", "end"))
     if np.median(last.asi8 - first.asi8) > 1:
         raise ValueError(

@@ -1,5 +1,7 @@
 """What the ranking adds to lagged effects: moves within a step, early rows, and evidence."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,6 +76,7 @@ def test_good_evidence_beats_both_itself_and_the_data_and_survives_saving(tmp_pa
     ]
     assert precisions[0] > precisions[1] + 0.1
     assert_frame_equal(results.edge_pvalues(), model.fit().edge_pvalues())
+    assert re.search(r"Evidence +used", str(results.summary()))
     results.save(tmp_path / "fit")
     for again in (sv.load(tmp_path / "fit"), model.fit(tuning=results.tuning)):
         assert_frame_equal(again.edge_scores(n_resamples=5), scores)

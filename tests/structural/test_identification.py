@@ -111,6 +111,7 @@ def test_an_instrument_is_matched_by_date_however_that_is_written(stamped):
         (0 * NEWS, "constant"),
         (pd.concat([NEWS, NEWS[:1]]), "several values"),
         (NEWS[::3].set_axis(NEWS.index[::3].asfreq("Q")), "longer than"),
+        (NEWS[::3].to_timestamp(), "every 3 periods"),
     ],
 )
 def test_an_unusable_instrument_is_refused(series, message):
