@@ -254,6 +254,7 @@ def _code(choice: Any, what: str) -> int:
 
 FEWEST_CHANGES = 8  # A series with fewer is left as it is.
 LOG_EVIDENCE = 2.0  # Of log-likelihood. Logs rule out values of zero or less, so they must earn it.
+LARGE_STEP = 0.9  # A series is near zero if a step of this quantile would take it there.
 WINSORIZED = 0.025  # Of each tail, because one gross value makes any series look stationary.
 # Under a unit root the statistic is about -3 for each mean removed (Harris and Tzavalis, 1999).
 # With one mean these add up to Dickey and Fuller's critical value at 1%.
@@ -291,7 +292,7 @@ def _is_multiplicative(now: Floats, previous: Floats) -> bool:
 
     logs = loglike(np.log(pairs))
     # Near zero, logs magnify what square roots would not, such as an interest rate's small steps.
-    near_zero = pairs.min() < 2 * np.abs(pairs[0] - pairs[1]).mean()
+    near_zero = pairs.min() < np.quantile(np.abs(pairs[0] - pairs[1]), LARGE_STEP)
     return logs > loglike(2 * np.sqrt(pairs) if near_zero else pairs) + LOG_EVIDENCE
 
 

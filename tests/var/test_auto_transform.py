@@ -56,10 +56,13 @@ def test_a_rate_that_rests_near_zero_gets_no_log():
 
 
 def test_a_rate_that_is_still_for_most_of_the_sample_gets_no_log():
+    """Its usual step is tiny, yet a step of its active years would take it to zero."""
     rng = np.random.default_rng(0)
-    still = 0.1 + 0.01 * rng.integers(-2, 3, 140)
-    climb = np.cumsum(rng.choice([0.02, 0.25, 0.5], 20))
-    assert chosen(np.concatenate([climb[::-1], still, climb]) + 0.05) == [2]
+    floor, peak = (
+        level + 0.01 * rng.integers(-2, 3, rows) for level, rows in ((0.1, 140), (5, 30))
+    )
+    climb = np.linspace(0.3, 4.8, 16)
+    assert chosen(np.concatenate([peak, climb[::-1], floor, climb])) == [2]
 
 
 def test_the_choice_is_kept_by_a_file_and_by_append(tmp_path):
