@@ -395,3 +395,12 @@ def test_published_files_reach_a_fit(data_dir, name):
         table[[column]][-500:], replicates=table.index.names[:-1] or None, missing="drop"
     )
     assert np.isfinite(model.fit(**FIXED).params).all(axis=None)
+
+
+def test_a_count_of_days_beside_its_dates_is_no_series():
+    rows = (
+        f"{43906.5 + day},2020-03-{16 + day} 12:0{day}:00,{day % 3},{40000 + day % 2}"
+        for day in range(8)
+    )
+    table = read("\n".join(["Scheduled,Response,mood,steps", *rows]))
+    assert list(table) == ["mood", "steps"] and table.index[0].date().isoformat() == "2020-03-16"

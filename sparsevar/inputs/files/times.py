@@ -21,6 +21,7 @@ from sparsevar.inputs.time import detection
 from sparsevar.inputs.time.dates import MONTHS, UnreadableDate, as_dates
 
 Axis = tuple[pd.Index, list]  # Times, and the columns that gave them.
+DAY_ZERO = pd.Timestamp("1899-12-30")  # Of the spreadsheets' count of days.
 _PART_NUMBERS = {name: n for n, name in enumerate(MONTHS, 1)} | {f"q{n}": n for n in (1, 2, 3, 4)}
 
 
@@ -42,10 +43,29 @@ def parse_dates(frame: pd.DataFrame, layout: Layout, reading: Reading) -> None:
     for name, problem in errors:
         if name in (reading.time or ()) or (reading.time is None and not dated):
             raise problem
+    _convert_day_counts(frame)
     for name in _worded(frame):
         if detection.part_name(name) in ("month", "quarter"):
             numbers = frame[name].str[:3].str.lower().map(_PART_NUMBERS)
             frame[name] = frame[name] if numbers.hasnans else numbers
+
+
+def _convert_day_counts(frame: pd.DataFrame) -> None:
+    """Numbers that keep within a day of a column of dates are a spreadsheet's form of them."""
+    kinds = [dtype.kind for dtype in frame.dtypes]
+    dates = [pd.DatetimeIndex(frame.iloc[:, j]) for j, kind in enumerate(kinds) if kind == "M"]
+    days = [
+        ((each.tz_localize(None) - DAY_ZERO) / pd.Timedelta(days=1)).to_numpy() for each in dates
+    ]
+    for j in [j for j, kind in enumerate(kinds) if kind in "if"] if days else ():
+        numbers = frame.iloc[:, j].to_numpy(float)
+        gaps = (np.abs(numbers - each) for each in days)
+        if any((gap <= 1).sum() > 1 and not (gap > 1).any() for gap in gaps):
+            frame.isetitem(j, _from_day_counts(pd.Index(numbers)))
+
+
+def _from_day_counts(days: pd.Index) -> pd.Index:
+    return pd.to_datetime(days, unit="D", origin=DAY_ZERO).round("s")
 
 
 def find_time(
@@ -161,7 +181,7 @@ def _dated(times: pd.Index) -> pd.Index:
     # Row numbers have no name either, but they have no gaps.
     days = days or (detection.is_row_number(times) and times.max() - times.min() >= len(times))
     if days and times.min() > 1e4 and times.max() < 1e5:
-        return pd.to_datetime(times, unit="D", origin="1899-12-30").round("s")
+        return _from_day_counts(times)
     for unit, size in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if times.min() >= 1e8 * size and times.max() < 5e9 * size:
             return pd.to_datetime(times, unit=unit)
