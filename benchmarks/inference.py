@@ -198,7 +198,7 @@ def wide_cost():
     noisy = values + np.random.default_rng(0).standard_normal(values.shape)
     sv.SparseVAR(values[:40, :30]).fit(**UNTUNED).edge_pvalues()  # Imports what the tests need.
     print_row("all p-values of 300 series", "processor seconds", header=True)
-    for name, table in {"200 rows": values[:200], "30 courses": noisy.reshape(30, 20, -1)}.items():
+    for name, table in {"200 rows": values[:200], "30 courses": np.split(noisy, 30)}.items():
         tests = sv.SparseVAR(table).fit(**UNTUNED).edge_pvalues
         print_row(
             name, f"{sum(seconds(partial(tests, kind)) for kind in negative_controls.KINDS):.2f}"
