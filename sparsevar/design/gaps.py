@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsevar.arrays import Floats
+from sparsevar.core.mixture import fit_mixture
 from sparsevar.process import Process
 
 # Per median gap. The regression corrects the own lags, so the grid can be coarse.
 RATES = 2.0 ** np.arange(-8, 2.1, 0.5)
 SHARES = (1.0, 0.99, 0.97, 0.93, 0.85, 0.75, 0.6, 0.4, 0.25)
-MIXTURE_ROUNDS = 20  # Of EM, for the distribution of the rates over the series.
 
 
 class Factors(NamedTuple):
@@ -129,9 +129,7 @@ def _rates(
     squares = np.maximum(squares, 1e-13 * total + 1e-300)  # Less is only rounding.
     loglike = (np.log(weights).sum(axis=1)[:, None] - len(x) * np.log(squares)) / 2
     likelihood = np.exp(loglike - loglike.max(axis=0))
-    prior = np.full(len(grid), 1 / len(grid))
-    for _ in range(MIXTURE_ROUNDS):
-        prior *= likelihood @ (1 / (prior @ likelihood)) / likelihood.shape[1]
+    prior, _ = fit_mixture(likelihood, prior_count=0.0)
     marginal, logs = prior @ likelihood, np.log(grid)
     rates = np.full(len(varying), prior @ logs)
     rates[varying] = (prior * logs) @ likelihood / marginal

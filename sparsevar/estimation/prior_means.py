@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.core.mixture import fit_mixture
 from sparsevar.core.problem import root_mean_square
 from sparsevar.core.sample import Centred, PriorMean, Sample
 from sparsevar.linalg.passes import by_rows, copied, solve_each
@@ -23,7 +24,6 @@ DECAY = 0.5  # Prior variances fall as 1 / lag: recent lags matter more, but sea
 MAX_CONTROLS = 10  # Few series in a sparse network have more strong predictors.
 ROWS_PER_SEARCH = 3  # Times log p, for each control found. With under 2 no method can find one.
 EVIDENCE_SHARE = 0.75  # Of pooled own lags' evidence. Controls are not pooled, so they need less.
-MIXTURE_ROUNDS = 20  # Of EM, for a single share that only has to fall on the right side of a half.
 
 
 class _Posterior(NamedTuple):
@@ -59,11 +59,9 @@ def _pool(precisions: Floats, bases: Floats, scores: Floats, members: Bools) -> 
 
 def _have_own_lags(log_odds: Floats) -> Bools:
     """The series that more likely than not have own lags, given how many others do."""
-    odds, share = np.exp(np.clip(log_odds, -50, 50)), 0.5
-    for _ in range(MIXTURE_ROUNDS):
-        probability = odds / (odds + (1 - share) / share)
-        share = (float(probability.sum()) + 0.5) / (len(odds) + 1)
-    return probability > 0.5
+    odds = np.exp(np.clip(log_odds, -50, 50))
+    _, posterior = fit_mixture(np.array([odds, np.ones(len(odds))]))
+    return posterior[0] > 0.5
 
 
 def _mean_bias(coef: Floats, lags: Ints, n: int) -> Floats:

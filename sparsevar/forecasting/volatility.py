@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from sparsevar.arrays import Bools, Floats, Ints
+from sparsevar.core.mixture import fit_mixture
 from sparsevar.core.outliers import BOUND
 from sparsevar.linalg.compiled import kernel
 
@@ -24,7 +25,6 @@ SLOW_WEIGHTS = (0.2, 0.5, 0.75, 0.9, 0.98)  # Of the slow average, against the l
 FAST_WEIGHTS = (0.1, 0.25, 0.4, 0.6)  # Of the fast average, against those two.
 COMMON_WEIGHTS = (0.0, 0.3, 0.6)  # Of the panel's averages, against the series' own.
 TAIL = 8.0  # Student's degrees of freedom, so that one crash does not decide the weights.
-MIXTURE_ROUNDS = 20  # Of EM, for the distribution of the weights over the series.
 STILL = 0.01  # Errors that span less than this are a constant's rounding.
 WILDEST = 3.0  # The panel's average is at most this many medians, whatever one series does.
 
@@ -141,9 +141,6 @@ def fit_garch(errors: Floats, replicate: Ints, ordinary: Floats | None = None) -
             variances = _combined(mixed, *weights)[1]
             cells = TAIL * np.log(variances) - (TAIL + 1) * np.log(variances + squares)
             loglikes.append(cells.sum(axis=0, where=seen) / 2)
-    shares = np.full((len(grid), 1), 1 / len(grid))
-    for _ in range(MIXTURE_ROUNDS):
-        posterior = softmax(loglikes + np.log(shares), axis=0)
-        shares = posterior[:, varying].sum(axis=1, keepdims=True) + 1 / len(grid)
+    _, posterior = fit_mixture(softmax(loglikes, axis=0), counted=varying)
     common, slow, fast = grid.T @ posterior
     return replace(garch, slow=slow, fast=fast, common=common)
